@@ -1,0 +1,172 @@
+"""The layout of a formula: the body, "where" its parts, "provided" its conditions."""
+
+from __future__ import annotations
+
+import itertools
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+import sympy
+from sympy import Expr, Symbol
+
+from symcheck.algebra import tex
+from symcheck.algebra.residue_sum import ROOT, ResidueSum, free_letter
+from symcheck.syntax.arithmetic import written
+
+_TEXT_WIDTH = 100
+
+
+class _ShownSum(Expr):
+    """Arguments: the summand, what vanishes at the roots, the root's name, and whether residues are taken."""
+
+    is_commutative = True
+
+    def _sympystr(self, printer: Any) -> str:
+        summand, zero, root, _ = map(printer._print, self.args)
+        return f"sum({f'residue of {summand}' if self.args[3] else summand} over the roots {root} of {zero})"
+
+    def _opening(self, printer: Any) -> str:
+        _, zero, root, residues = self.args
+        residue = rf"\operatorname{{Res}}_{{{printer._print(root)}}} " if residues else ""
+        return rf"\Bigl(\sum_{{{printer._print(zero)} = 0}} {residue}"
+
+    def _latex(self, printer: Any) -> str:
+        return rf"{self._opening(printer)}{printer._print(self.args[0])}\Bigr)"
+
+    def latex_pieces(self, printer: tex.Typesetter) -> Iterator[str]:
+        return tex.wrapped(self._opening(printer), printer.pieces(self.args[0]), r"\Bigr)")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A formula in which each polynomial under a sum over roots has a name, such as D(z)."""
+
+    body: Expr
+    parts: Sequence[tuple[Symbol, Expr]]
+    distinct: Sequence[Sequence[Symbol]]
+    conditions: Sequence[Expr]
+    simple_roots: Sequence[Symbol]
+    spellings: dict[Expr, str]
+
+    @classmethod
+    def of(cls, definitions: Sequence[tuple[Symbol, Expr]], body: Expr, conditions: Sequence[Expr]) -> Layout:
+        expressions = [body, *(expr for _, expr in definitions)]
+        sums = list(
+            dict.fromkeys(n for e in expressions for n in sympy.postorder_traversal(e) if isinstance(n, ResidueSum))
+        )
+        factors = list(dict.fromkeys(factor for total in sums for factor, _ in total.factors()))
+        everything = [*expressions, *conditions]
+        root = free_letter(*everything)
+        stems = {symbol.name.rstrip("_0123456789") for expr in everything for symbol in expr.free_symbols}
+        letter = next(
+            choice
+            for choice in itertools.chain("DQW", (f"D{'D' * n}" for n in itertools.count(1)))
+            if choice not in stems
+        )
+        names, slopes, spellings = {}, {}, {}
+        for number, factor in enumerate(factors, 1):
+            stem = f"{letter}_{number}" if len(factors) > 1 else letter
+            for table, prime in ((names, ""), (slopes, "'")):
+                table[factor] = Symbol(f"{stem}{prime}({root})")
+                spellings[table[factor]] = f"{tex.name(stem)}{prime}({tex.name(root.name)})"
+        shown: dict[Expr, Expr] = {}
+        simple = {}
+        for total in sums:
+            own = total.factors()
+            numerator = total.numerator.xreplace(shown).xreplace({ROOT: root})
+            plain = len(own) == 1 and own[0][1] == 1
+            below = slopes[own[0][0]] if plain else sympy.Mul(*(names[factor] ** power for factor, power in own))
+            zero = sympy.Mul(*(names[factor] for factor, _ in own))
+            shown[total] = _ShownSum(numerator / below, zero, root, sympy.Integer(not plain))
+            if plain:
+                simple[zero] = None
+        parts = [(name, expr.xreplace(shown)) for name, expr in definitions]
+        polynomials = [(names[factor], _by_falling_powers(factor, root)) for factor in factors]
+        return cls(body.xreplace(shown), polynomials + parts, *_grouped(conditions), list(simple), spellings)
+
+    def text(self, name: str | None) -> str:
+        """Without a name for it, the body is left out."""
+        lines = _wrapped_text(f"{name} = {written(self.body)}", "") if name else []
+        if self.parts:
+            lines.append("where")
+            for part, expr in self.parts:
+                lines += _wrapped_text(f"{part} = {written(expr)}", "  ")
+        provisos = [f"{', '.join(map(str, group))} are distinct" for group in self.distinct]
+        provisos += [*map(written, self.conditions), *(f"the roots of {part} are simple" for part in self.simple_roots)]
+        if provisos:
+            lines.append("provided")
+            lines += [line for proviso in provisos for line in _wrapped_text(proviso, "  ")]
+        return "\n".join(lines)
+
+    def latex_rows(self, name: str | None) -> list[str]:
+        printer = tex.Typesetter(self.spellings)
+        heads = [printer.doprint(part) for part, _ in self.parts]
+        heads[:1] = [rf"\text{{where}}\quad {head}" for head in heads[:1]]
+        room = tex.LINE_WIDTH - max([10, *map(tex.width, [name or "", *heads])]) - 3
+        rows = tex.filled(f"{name} &=", printer.pieces(self.body), room) if name else []
+        for head, (_, expr) in zip(heads, self.parts, strict=True):
+            rows += tex.filled(f"{head} &=", printer.pieces(expr), room)
+        provisos = [
+            [*(f"{printer.doprint(s)}," for s in group[:-1]), printer.doprint(group[-1]), r"\text{ are distinct}"]
+            for group in self.distinct
+        ]
+        provisos += [list(printer.pieces(condition)) for condition in self.conditions]
+        provisos += [
+            [rf"\text{{the roots of }} {printer.doprint(part)} \text{{ are simple}}"] for part in self.simple_roots
+        ]
+        for position, pieces in enumerate(provisos):
+            rows += tex.filled(r"&\quad" if position else r"\text{provided} &\quad", pieces, room)
+        return rows
+
+
+class _Polynomial(Expr):
+    """Terms in the order given, which SymPy's sums would lose."""
+
+    is_commutative = True
+
+    def _sympystr(self, printer: Any) -> str:
+        return " + ".join(map(printer._print, self.args)).replace("+ -", "- ")
+
+    def _latex(self, printer: Any) -> str:
+        return " ".join(self.latex_pieces(printer))
+
+    def latex_pieces(self, printer: tex.Typesetter) -> Iterator[str]:
+        for position, term in enumerate(self.args):
+            pieces = list(printer.pieces(term))
+            yield from tex.wrapped("{}" if pieces[0].startswith(("-", "{}-")) else "{}+ " * bool(position), pieces, "")
+
+
+def _by_falling_powers(polynomial: Expr, root: Symbol) -> Expr:
+    by_power: dict[int, list[Expr]] = {}
+    for term in sympy.Add.make_args(polynomial):
+        by_power.setdefault(term.as_coeff_exponent(ROOT)[1], []).append(term.xreplace({ROOT: root}))
+    return _Polynomial(*(sympy.Add(*by_power[power]) for power in sorted(by_power, reverse=True)))
+
+
+def _grouped(conditions: Sequence[Expr]) -> tuple[list[list[Symbol]], list[Expr]]:
+    """Three or more parameters that all differ make one proviso."""
+    graph = nx.Graph(c.args for c in conditions if isinstance(c, sympy.Ne) and all(side.is_Symbol for side in c.args))
+    groups = [
+        sorted(members, key=lambda symbol: (len(symbol.name), symbol.name))
+        for members in nx.connected_components(graph)
+        if len(members) > 2 and all(graph.degree[member] == len(members) - 1 for member in members)
+    ]
+    covered = {member for group in groups for member in group}
+    return groups, [c for c in conditions if not (isinstance(c, sympy.Ne) and covered.issuperset(c.args))]
+
+
+def _wrapped_text(line: str, indent: str) -> list[str]:
+    """Lines end before a sign, never inside a term."""
+    glued = line.replace(" + ", " +\0").replace(" - ", " -\0")
+    lines = textwrap.wrap(
+        glued,
+        _TEXT_WIDTH,
+        initial_indent=indent,
+        subsequent_indent=indent + "    ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return [piece.replace("\0", " ") for piece in lines]

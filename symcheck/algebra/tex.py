@@ -1,0 +1,222 @@
+"""LaTeX for users' names, and for expressions too long for one line."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from decimal import Decimal
+
+import sympy
+from sympy import Expr, Symbol
+from sympy.printing.latex import LatexPrinter
+
+from symcheck.syntax.text import GREEK
+
+# In widths of an average character; an article's text is about 62 wide at 11 pt.
+LINE_WIDTH = 58
+
+RELATIONS = {"!=": r"\neq", "<=": r"\leq", ">=": r"\geq", "==": "="}
+_SPECIAL = {c: "\\" + c for c in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': "''", "[": "{[}", "]": "{]}",
+}  # fmt: skip
+_SUBSCRIPT_DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
+
+
+def escaped(text: str) -> str:
+    """Any text for LaTeX's text mode. What pdfLaTeX's fonts lack is shown by its code point."""
+
+    def character(c: str) -> str:
+        if c in GREEK:
+            return f"$\\{GREEK[c]}$"
+        printable = " " <= c <= "~" or ("À" <= c <= "ž" and c.isalpha() and c not in "ĦħĸĿŀŉŦŧ")
+        return _SPECIAL.get(c, c) if printable else f"U+{ord(c):04X}"
+
+    return "".join(map(character, text))
+
+
+def word(text: str) -> str:
+    """A name as upright text inside mathematics, in a form that both LaTeX and MathJax read."""
+    parts = []
+    for run in re.findall(r"[^\W_]+|.", text, flags=re.DOTALL):
+        for piece in filter(None, re.split(f"([{''.join(GREEK)}])", run)):
+            if piece in GREEK:
+                parts.append(f"{{\\{GREEK[piece]}}}")
+            elif piece in "#$%&_{}" and len(piece) == 1:
+                parts.append("\\" + piece)
+            elif piece in ("\\", "^", "~", "<", ">", "|"):
+                parts.append({"\\": r"{\backslash}", "^": r"\hat{\ }", "~": r"{\sim}"}.get(piece, f"{{{piece}}}"))
+            else:
+                parts.append(rf"\text{{{escaped(piece)}}}")
+    return "".join(parts).replace(r"}\text{", "") if all(p.startswith(r"\text") for p in parts) else "".join(parts)
+
+
+def name(text: str) -> str:
+    """A symbol's name: Greek letters typeset, and a trailing number or what follows `_` as a subscript."""
+    match = re.fullmatch(r"([^\W\d_]+)(?:_([^\W_]+(?:_[^\W_]+)*)|([0-9]+))?", text.translate(_SUBSCRIPT_DIGITS))
+    if not match:
+        return f"{{{word(text)}}}"
+    subscript = match[2] or match[3]
+    return _stem(match[1]) + (f"_{{{','.join(map(_stem, subscript.split('_')))}}}" if subscript else "")
+
+
+def condition(text: str) -> str:
+    """A letter or a CSL formula, with its connectives as symbols."""
+    signs = RELATIONS | {
+        "!": r"\neg",
+        "&": r"\wedge",
+        "|": r"\vee",
+        "=>": r"\Rightarrow",
+        "<=>": r"\Leftrightarrow",
+        "*": r"\cdot",
+    }
+    tokens = re.findall(r'"[^"]*"|[\w.]+|<=>|[<>!=]=|=>|\S', text)
+    return " ".join(signs.get(t) or (t if t in "()[]<>=+-/,'@?:" else name(t.strip('"'))) for t in tokens).replace(
+        " '", "'"
+    )
+
+
+def _stem(text: str) -> str:
+    text = GREEK.get(text, text)
+    if text in GREEK.values():
+        return "\\" + text
+    if re.fullmatch(r"[A-Za-z]|[0-9]+", text):
+        return text
+    return rf"\mathit{{{text}}}" if re.fullmatch(r"[A-Za-z0-9]+", text) else f"{{{word(text)}}}"
+
+
+class Typesetter(LatexPrinter):
+    """`spellings` gives the LaTeX of symbols that stand for something else, such as D(z); `longest` is the width
+    above which an expression is cut into pieces."""
+
+    def __init__(self, spellings: Mapping[Expr, str] | None = None, longest: float = 0.7 * LINE_WIDTH) -> None:
+        super().__init__()
+        self._spellings, self._longest = spellings or {}, longest
+
+    def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
+        return self._spellings.get(symbol) or name(symbol.name)
+
+    def _hprint_Function(self, function: str) -> str:
+        return "\\" + function if function in ("sin", "cos", "sinh", "cosh", "exp") else name(function)
+
+    def _print_Rational(self, number: Expr) -> str:
+        top, bottom = f"{Decimal(abs(number.p)):f}", f"{Decimal(number.q):f}"
+        return ("- " if number.p < 0 and number.q > 1 else "-" if number.p < 0 else "") + (
+            top if number.q == 1 else rf"\frac{{{top}}}{{{bottom}}}"
+        )
+
+    def pieces(self, expr: Expr) -> Iterator[str]:
+        """An expression in pieces, between any two of which a line may end."""
+        if (whole := self._if_short(expr)) is not None:
+            yield whole
+        elif expr.is_Add:
+            for position, term in enumerate(self._as_ordered_terms(expr)):
+                negative = term.could_extract_minus_sign()
+                sign = "{}- " if negative else "{}+ " if position else ""
+                yield from wrapped(sign, self._factor(-term if negative else term), "")
+        elif expr.is_Integer:
+            yield from re.findall(r"-?\d{1,20}", self._print(expr))
+        elif expr.is_Rational or expr.is_Mul or (expr.is_Pow and expr.exp.is_negative):
+            yield from self._product(expr)
+        elif expr.is_Pow:
+            yield from wrapped(r"\bigl(", self.pieces(expr.base), rf"\bigr)^{{{expr.exp}}}")
+        elif expr.is_Relational:
+            yield from self.pieces(expr.lhs)
+            sign = RELATIONS.get(expr.rel_op, expr.rel_op)
+            yield from wrapped(f"{{}}{sign} ", self.pieces(expr.rhs), "")
+        elif hasattr(expr, "latex_pieces"):
+            yield from expr.latex_pieces(self)
+        elif isinstance(expr, sympy.Integral):
+            variable, low, high = map(self._print, expr.limits[0])
+            yield from wrapped(rf"\int_{{{low}}}^{{{high}}} ", self._factor(expr.function), rf"\, d{variable}")
+        elif expr.is_Function and len(expr.args) == 1:
+            yield from wrapped(
+                self._hprint_Function(expr.func.__name__) + r"\bigl(", self.pieces(expr.args[0]), r"\bigr)"
+            )
+        else:
+            yield self._print(expr)
+
+    def _if_short(self, expr: Expr) -> str | None:
+        for count, _ in enumerate(sympy.preorder_traversal(expr)):
+            if count > 150:
+                return None
+        text = str(self._print(expr))
+        return text if width(text) <= self._longest else None
+
+    def _factor(self, expr: Expr) -> Iterator[str]:
+        return wrapped(r"\bigl(", self.pieces(expr), r"\bigr)") if expr.is_Add else self.pieces(expr)
+
+    def _product(self, expr: Expr) -> Iterator[str]:
+        coefficient, rest = expr.as_coeff_Mul()
+        factors = rest.as_ordered_factors() if rest != 1 else []
+        under = [factor for factor in factors if factor.is_Pow and factor.exp.is_negative]
+        above = [sympy.Integer(abs(coefficient.p))] * (abs(coefficient.p) != 1) + [f for f in factors if f not in under]
+        below = [sympy.Integer(coefficient.q)] * (coefficient.q != 1) + [1 / factor for factor in under]
+        sign = "-" if coefficient < 0 else ""
+        long = [factor for factor in above if self._if_short(factor) is None or hasattr(factor, "latex_pieces")]
+        front = sympy.Mul(*(f for f in above if f not in long)) / sympy.Mul(*below)
+        if long and below and (short := self._if_short(front)) is not None and not front.is_Add:
+            yield sign + short
+            yield from wrapped(r"\, ", self._factors(long), "")
+            return
+        yield from wrapped(sign, self._factors(above), "") if above else [sign + "1"]
+        if below:
+            opening, closing = (r"\Bigl[", r"\Bigr]") if len(below) > 1 else ("", "")
+            yield from wrapped(r"\big/ " + opening, self._factors(below), closing)
+
+    def _factors(self, factors: list[Expr]) -> Iterator[str]:
+        for position, factor in enumerate(sorted(factors, key=lambda f: hasattr(f, "latex_pieces"))):
+            yield from wrapped(r"\, " if position else "", self._factor(factor), "")
+
+
+def wrapped(before: str, pieces: Iterable[str], after: str) -> Iterator[str]:
+    parts = list(pieces)
+    parts[0] = before + parts[0]
+    parts[-1] += after
+    return iter(parts)
+
+
+def aligned(rows: Iterable[str]) -> str:
+    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+
+
+def filled(head: str, pieces: Iterable[str], room: float) -> list[str]:
+    """Rows of an alignment: the first starts with `head`, which holds the `&`."""
+    rows, used = [head], 0.0
+    for piece in pieces:
+        if used and used + width(piece) > room:
+            rows.append(r"&\quad" + (r"{}\times" if piece.startswith(r"\, ") else ""))
+            used = 4.0
+        rows[-1] += " " + piece
+        used += width(piece)
+    return rows
+
+
+def width(latex: str) -> float:
+    """An estimate of how wide a piece of mathematics is set."""
+    tokens = iter(re.findall(r"\\[A-Za-z]+|\\.|\S", latex))
+
+    def group() -> float:
+        total = 0.0
+        for token in tokens:
+            if token == "}":
+                break
+            total += single(token)
+        return total
+
+    def single(token: str) -> float:
+        if token == "{":
+            return group()
+        if token == r"\frac":
+            return max(single(next(tokens, "")), single(next(tokens, ""))) + 0.5
+        if token in ("^", "_"):
+            return 0.75 * single(next(tokens, ""))
+        if token in (r"\left", r"\right", r"\bigl", r"\bigr", r"\,", r"\mathit", r"\text", r"\operatorname"):
+            return 0.3
+        if token in ("+", "-", "=", "<", ">", r"\neq", r"\leq", r"\sqrt", r"\int"):
+            return 2.2
+        if token in (r"\sinh", r"\cosh", r"\sin", r"\cos", r"\exp", r"\sum"):
+            return 3.5
+        return 1.45 if token.isupper() or token in "mw" else 1.05
+
+    return group()

@@ -1,0 +1,1 @@
+"""Questions that users ask, and their results."""

@@ -1,0 +1,92 @@
+"""The paper's construction, each step an object to inspect."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from symcheck.analysis.task import Task
+from symcheck.equations.pde import PDESystem
+from symcheck.equations.subgraphs import LinearSystem, Subgraph, partition
+from symcheck.equations.volterra import VolterraSystem
+from symcheck.errors import InputError
+from symcheck.lazy import lazy
+from symcheck.models.ctmc import CTMC
+from symcheck.models.dta import DTA
+from symcheck.models.pdp import PDP
+from symcheck.product.graph import region_graph
+from symcheck.product.listing import DMTA, ListedRegionGraph, listed_graph, listed_product
+
+
+def construct(
+    chain: CTMC,
+    spec: DTA | str,
+    values: Mapping[Any, Any] | None = None,
+    *,
+    disabled: str = "reject",
+    budget: float = 30,
+    within: Any = None,
+) -> Construction:
+    """The steps from a chain and a specification to their equations. The arguments are those of `check`."""
+    return Construction(Task.of(chain, spec, values, disabled, budget=budget, within=within))
+
+
+class Construction:
+    """Each step is computed when it is first read. Made by `construct`."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._product = task.question.product(task.setting)
+
+    @lazy
+    def product(self) -> DMTA:
+        return listed_product(self._product, self._task.setting)
+
+    def _listed(self, pruned: bool) -> ListedRegionGraph:
+        # One clock is kept in every location, as in the paper's figures; with more, dead clocks are forgotten.
+        forgetful = len(self._product.automaton.clocks) > 1
+        try:
+            graph = region_graph(self._product, self._task.setting, forgetful=forgetful)
+        except InputError:  # bounds whose order is open, and may not matter
+            graph = region_graph(self._product, self._task.setting)
+        return listed_graph(graph, self._task.setting, pruned)
+
+    @lazy
+    def region_graph(self) -> ListedRegionGraph:
+        """The vertices that can be reached and from which acceptance can be."""
+        return self._listed(pruned=True)
+
+    @lazy
+    def unpruned_region_graph(self) -> ListedRegionGraph:
+        """All vertices that can be reached."""
+        return self._listed(pruned=False)
+
+    @lazy
+    def pdp(self) -> PDP:
+        return self.region_graph.to_pdp()
+
+    @lazy
+    def subgraphs(self) -> tuple[Subgraph, ...]:
+        """For one live clock."""
+        return partition(self.region_graph, self._task.budget)
+
+    @lazy
+    def linear_system(self) -> LinearSystem:
+        """For one live clock."""
+        return LinearSystem(self.region_graph, self.subgraphs)
+
+    @lazy
+    def volterra(self) -> VolterraSystem:
+        return VolterraSystem(self.region_graph, self._task.budget)
+
+    @lazy
+    def pde(self) -> PDESystem:
+        """For accepting locations."""
+        if self._product.automaton.accept is None:
+            raise InputError(
+                "acceptance within a time bound needs accepting locations, not a Muller or Büchi condition"
+            )
+        return PDESystem(self.region_graph)
+
+    def __repr__(self) -> str:
+        return f"<Construction: {len(self._product.chain.states):,} states, {len(self._product.automaton.locations)} locations>"

@@ -1,0 +1,150 @@
+"""The value of a parameter at which the result crosses a target, with a proven bracket."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from sympy import Symbol
+
+from symcheck.analysis.task import Task
+from symcheck.errors import InputError, NoAnswerError, Place
+from symcheck.numerics.precision import to_fraction
+from symcheck.progress import report
+from symcheck.solvers.verdicts import compare
+from symcheck.syntax import arithmetic
+
+_SAMPLES = 16
+_MOST_STEPS = 400
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """The result is proven to be on opposite sides of the target at `low` and at `high`, or on it if they are equal.
+
+    `rising` tells the direction, and `others` counts the further crossings that were noticed in the range.
+    """
+
+    parameter: str
+    low: Fraction
+    high: Fraction
+    rising: bool
+    others: int
+    digits: int
+
+    @property
+    def value(self) -> Fraction:
+        return (self.low + self.high) / 2
+
+    def decimals(self) -> tuple[str, str, str]:
+        """The value, and the ends of the bracket rounded outwards."""
+        ends = (_decimal(self.low, self.digits + 3, ROUND_FLOOR), _decimal(self.high, self.digits + 3, ROUND_CEILING))
+        return format(_decimal(self.value, self.digits), "g"), format(ends[0], "g"), format(ends[1], "g")
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __str__(self) -> str:
+        value, low, high = self.decimals()
+        if self.low == self.high:
+            text = f"{self.parameter} = {self.low} (exactly on the target)"
+        else:
+            text = f"{self.parameter} = {value} ({'rising' if self.rising else 'falling'}; proven to cross in [{low}, {high}])"
+        return text + (f"\nthe range holds at least {self.others} more crossing(s)" if self.others else "")
+
+
+class _Sample(NamedTuple):
+    """`sign` is proven, or None; `gap` is approximate."""
+
+    at: Fraction
+    sign: int | None
+    gap: Fraction
+
+
+def _decimal(number: Fraction, digits: int, rounding: str | None = None) -> Decimal:
+    return Context(digits, rounding).divide(number.numerator, number.denominator)
+
+
+def _number(given: Any, what: str) -> Fraction:
+    return arithmetic.rational(arithmetic.exact(given, arithmetic.declared({}), Place(what)))
+
+
+def first_crossing(task: Task, parameter: object, target: Any, between: tuple[Any, Any], digits: int) -> Crossing:
+    symbol, level = task.setting.symbol(parameter), _number(target, "the target")
+    if isinstance(between, str) or len(between) != 2:
+        raise InputError("the range is a pair of numbers")
+    low, high = (_number(end, "the range") for end in between)
+    if not 0 <= low < high:
+        raise InputError("the range must run from a lower to a higher value, neither of them negative")
+    _refuse_bounds_of_several_clocks(task.at({symbol: high}), task, symbol)
+
+    def sample(at: Fraction) -> _Sample:
+        report(f"searching for {symbol}", 0)
+        here = task.at({symbol: at})
+        here.require_values()
+        number = here.value(digits + 3)
+        # Below 2^-10000 only the sign matters, and a Fraction would be enormous.
+        tiny = number.value != 0 and number.value.exp + number.value.bc < -10_000
+        gap = (Fraction(0) if tiny else to_fraction(number.value)) - level
+        if number.certified and not tiny and abs(gap) > to_fraction(number.error):
+            return _Sample(at, 1 if gap > 0 else -1, gap)
+        (comparison,) = compare(here.plan, here.setting, level, min(task.budget, 2))
+        return _Sample(at, comparison[0] if comparison else None, gap)
+
+    points = {low + (high - low) * Fraction(step, _SAMPLES) for step in range(_SAMPLES + 1)}
+    points |= {low + (high - low) / _SAMPLES / 4**power for power in range(1, 7)}
+    samples = [s for s in map(sample, sorted(points)) if s.sign is not None]
+    found = [(s, s) for s in samples if s.sign == 0] + [
+        (a, b) for a, b in pairwise(samples) if a.sign == -(b.sign or 2)
+    ]
+    if not found:
+        side = "above" if samples and samples[0].sign == 1 else "below"
+        raise NoAnswerError(
+            f"no crossing found: the value is {side} {target} at all {len(samples)} values of {symbol} tried from "
+            f"{between[0]} to {between[1]}; it could still cross and return between two of them"
+        )
+    left, right = min(found, key=lambda pair: pair[0].at)
+    rising = next((s.sign > 0 for s in samples if s.at >= right.at and s.sign), samples[0].sign == -1)
+    left, right = _narrowed(sample, left, right, digits)
+    return Crossing(symbol.name, left.at, right.at, rising, len(found) - 1, digits)
+
+
+def _refuse_bounds_of_several_clocks(at_one_value: Task, task: Task, symbol: Symbol) -> None:
+    graph = at_one_value.plan.graph
+    if graph and graph.regions.several and any(task.setting.moved(bound).has(symbol) for bound in task.question.bounds):
+        raise NoAnswerError(
+            f"solving for a time bound ({symbol}) is not supported with several live clocks; sweep it instead"
+        )
+
+
+def _narrowed(sample: Any, left: _Sample, right: _Sample, digits: int) -> tuple[_Sample, _Sample]:
+    """The Illinois method, with a bisection whenever it is slow. Trial points are short decimals."""
+    widths, last_side = [math.inf, math.inf, right.at - left.at], 0
+    for _ in range(_MOST_STEPS + 4 * digits):
+        tolerance = left.at / 10 ** (digits + 1)
+        if right.at - left.at <= tolerance:
+            return left, right
+        if left.at * 100 < right.at:
+            guess = right.at / 16
+        elif widths[-1] > widths[-3] / 2 or left.gap == right.gap:
+            guess = (left.at + right.at) / 2
+        else:
+            guess = left.at + (right.at - left.at) * left.gap / (left.gap - right.gap)
+        guess = min(max(guess, left.at + tolerance / 3), right.at - tolerance / 3)
+        middle = sample(Fraction(_decimal(guess, digits + 3)))
+        if middle.sign is None:  # too close to the crossing to tell
+            middle = sample(middle.at + tolerance / 4)
+        if middle.sign is None:
+            raise NoAnswerError("undecided: the value cannot be told from the target over a whole stretch")
+        if middle.sign == 0:
+            return middle, middle
+        side = 1 if middle.sign == right.sign else -1
+        stale = left if side == 1 else right
+        stale = stale._replace(gap=stale.gap / 2) if side == last_side else stale
+        (left, right), last_side = (stale, middle) if side == 1 else (middle, stale), side
+        widths.append(right.at - left.at)
+    raise NoAnswerError("no crossing found: the value jumps past the target as the parameter leaves 0")

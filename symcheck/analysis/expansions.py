@@ -1,0 +1,118 @@
+"""Series and limits.
+
+A series comes from the differentiated equations at the point of expansion, so it needs no closed form away from
+that point. Only where those equations are singular is SymPy asked to expand the formula itself.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from symcheck.algebra.budget import checkpoint, within_budget
+from symcheck.algebra.residue_sum import ResidueSum
+from symcheck.algebra.workspace import Workspace
+from symcheck.analysis.task import Task
+from symcheck.errors import InputError, NoFormulaError
+from symcheck.product.acceptance import ZeroRateError
+from symcheck.solvers.closed_form import exact_outputs, tidied
+from symcheck.solvers.plans import read_off
+
+
+def series(task: Task, parameter: object, point: Any, order: int) -> Expr:
+    if not isinstance(order, int) or order < 1:
+        raise InputError("the order of a series is a whole number, 1 or more")
+    symbol = task.setting.symbol(parameter)
+    centre = _centre(task, symbol, point)
+    try:
+        coefficients = _coefficients(task, symbol, centre, order)
+    except ZeroRateError:
+        return _by_sympy(task, sympy.series, symbol, centre, order)
+    terms = (coefficient * (symbol - centre) ** power for power, coefficient in enumerate(coefficients))
+    return sympy.Add(*terms) + sympy.Order((symbol - centre) ** order, (symbol, centre))
+
+
+def limit(task: Task, parameter: object, point: Any) -> Expr:
+    symbol = task.setting.symbol(parameter)
+    if point in (math.inf, sympy.oo, "oo", "inf", "∞"):
+        return _at_infinity(task, symbol)
+    centre = _centre(task, symbol, point)
+    try:
+        return _coefficients(task, symbol, centre, 1)[0]
+    except ZeroRateError:
+        return _by_sympy(task, sympy.limit, symbol, centre)
+
+
+def _centre(task: Task, symbol: Symbol, point: Any) -> Expr:
+    centre = task.setting.resolved({symbol: point})[symbol]
+    if centre.has(symbol):
+        raise InputError(f"the point of expansion cannot depend on {symbol} itself")
+    return centre
+
+
+def _coefficients(task: Task, symbol: Symbol, centre: Expr, count: int) -> list[Expr]:
+    near = replace(task, setting=task.setting.nudged(symbol, count - 1)).at({symbol: centre})
+    return within_budget(task.budget, _written_out, near, None)
+
+
+def _written_out(task: Task, endless: Symbol | None) -> list[Expr]:
+    workspace = Workspace(task.setting.free)
+    (jet,) = exact_outputs(task.plan, task.setting, workspace, endless)
+    values = [
+        workspace.expanded(tidied(value, workspace)) for value in read_off(jet, task.setting, keep=endless is None)
+    ]
+    if any(value.has(sympy.zoo, sympy.nan) for value in values):
+        raise ZeroRateError
+    return values
+
+
+def _at_infinity(task: Task, symbol: Symbol) -> Expr:
+    question, at_point = task.question, task.setting.at_point
+
+    def grows(expr: Expr) -> Expr:
+        return sympy.limit(at_point(expr), symbol, sympy.oo)
+
+    orders = [assumption.upper - assumption.lower for assumption in question.assumptions]
+    if any(grows(e).is_extended_negative for e in (*question.chain.rates, *orders) if at_point(e).has(symbol)):
+        raise InputError(f"{symbol} cannot grow without bound: a rate would turn negative, or an assumption fail")
+    in_chain = any(at_point(expr).has(symbol) for expr in (*question.chain.rates, *question.chain.initial.values()))
+    durations = [cell.duration for system in task.plan.systems for cell in system.cells if cell.duration]
+    if not in_chain and not task.setting.nudges and all(grows(d) == sympy.oo for d in durations if d.has(symbol)):
+        try:
+            return within_budget(task.budget, _endless, task, symbol)
+        except ZeroRateError:
+            pass
+    return _by_sympy(task, sympy.limit, symbol, sympy.oo)
+
+
+def _endless(task: Task, symbol: Symbol) -> Expr:
+    try:
+        return _written_out(task, symbol)[0]
+    except ZeroDivisionError:
+        raise ZeroRateError from None
+
+
+def _by_sympy(task: Task, operation: Callable[..., Expr], *arguments: Any) -> Expr:
+    return within_budget(task.budget, _applied, task, operation, arguments)
+
+
+def _applied(task: Task, operation: Callable[..., Expr], arguments: tuple[Any, ...]) -> Expr:
+    checkpoint(1e9)  # SymPy cannot be interrupted
+    expr = task.formula(math.inf).expr
+    what = f"the {operation.__name__} in {arguments[0]} at {arguments[1]} is singular"
+    if expr.has(ResidueSum):
+        raise NoFormulaError(f"{what}, which is not supported for sums over roots")
+    try:
+        result = operation(expr.rewrite([sympy.cosh, sympy.sinh], sympy.exp), *arguments)
+    except (NotImplementedError, ValueError, TypeError, sympy.PoleError):
+        result = sympy.nan
+    if result.has(sympy.nan, sympy.zoo, sympy.Limit, sympy.AccumBounds, sympy.sign) or (
+        result.has(sympy.oo, -sympy.oo) and result.free_symbols
+    ):
+        raise NoFormulaError(f"{what}, and SymPy cannot find it")
+    return result

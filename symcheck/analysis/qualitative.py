@@ -1,0 +1,101 @@
+"""Zero, one or in between, from the region graph alone (Proposition 5.5 of the paper)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from symcheck.analysis.task import Task
+from symcheck.models.ctmc import CTMC
+from symcheck.models.dta import DTA
+from symcheck.numerics.graphs import search
+from symcheck.product.acceptance import prospects
+from symcheck.product.graph import NOWHERE, RegionGraph, region_graph
+from symcheck.product.listing import vertex_of
+
+
+@dataclass(frozen=True)
+class WitnessStep:
+    """Where a path is, and the `event` that takes it on or ends it."""
+
+    state: str
+    location: str
+    region: str
+    event: str
+
+    def __str__(self) -> str:
+        return f"({self.state}, {self.location}, {self.region}): {self.event}"
+
+
+@dataclass(frozen=True)
+class Qualitative:
+    """`verdict` is "zero", "one" or "between", for all positive rates. Each path that exists is a shortest one."""
+
+    verdict: str
+    to_acceptance: tuple[WitnessStep, ...] | None
+    to_failure: tuple[WitnessStep, ...] | None
+
+    def __str__(self) -> str:
+        said = {"zero": "zero", "one": "one", "between": "strictly between zero and one"}[self.verdict]
+        lines = [f"The probability is {said}, for all positive rates."]
+        for title, path in (("acceptance", self.to_acceptance), ("failure", self.to_failure)):
+            lines += [f"A path to {title}:", *(f"  {step}" for step in path)] if path else []
+        return "\n".join(lines)
+
+
+def qualitative(
+    chain: CTMC,
+    spec: DTA | str,
+    values: Mapping[Any, Any] | None = None,
+    *,
+    disabled: str = "reject",
+    within: Any = None,
+) -> Qualitative:
+    """Whether the probability is zero, one or in between, with a witness path to acceptance and one to failure."""
+    return qualitative_of(Task.of(chain, spec, values, disabled, within=within))
+
+
+def qualitative_of(task: Task) -> Qualitative:
+    graph = region_graph(task.question.product(task.setting), task.setting)
+    outlook = prospects(graph)
+    order, predecessors = search(graph.size, *graph.links(), np.unique(graph.starts))
+    rejected = np.flatnonzero(graph.target == NOWHERE)
+
+    def path_to(ends: np.ndarray) -> list[int] | None:
+        path = order[ends[order]][:1].tolist()
+        while path and predecessors[path[-1]] != graph.size:
+            path.append(int(predecessors[path[-1]]))
+        return path[::-1] or None
+
+    winning = path_to(outlook.accepted)
+    losing = path_to(~outlook.possible | np.isin(np.arange(graph.size), graph.source[rejected]))
+    forever = graph.product.automaton.accept is None
+    won = "in an accepting bottom component" if forever else "accepted"
+    lost = "acceptance is out of reach from here"
+    if losing and outlook.possible[losing[-1]]:
+        row = rejected[graph.source[rejected] == losing[-1]][0]
+        lost = f"no edge allows the jump {graph.product.chain.jump(graph.transition[row])}"
+    verdict = "between" if winning and losing else "one" if winning else "zero"
+    return Qualitative(verdict, _described(graph, winning, won), _described(graph, losing, lost))
+
+
+def _described(graph: RegionGraph, path: list[int] | None, ending: str) -> tuple[WitnessStep, ...] | None:
+    if not path:
+        return None
+    events = []
+    for source, target in pairwise(path):
+        if graph.delay[source] == target:
+            events.append(
+                "time passes" + ", and an 'at' edge fires" * bool(graph.steps[graph.delay_step[source]].edges)
+            )
+        else:
+            row = np.flatnonzero((graph.source == source) & (graph.target == target))[0]
+            events.append(f"jump {graph.product.chain.jump(graph.transition[row])}")
+    vertices = (vertex_of(graph, index, "") for index in path)
+    return tuple(
+        WitnessStep(v.state, v.location, v.region, event) for v, event in zip(vertices, [*events, ending], strict=True)
+    )

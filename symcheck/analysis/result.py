@@ -1,0 +1,223 @@
+"""The answer to a question: a formula where there is one, and numbers wherever there are values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from sympy import Expr, Symbol
+
+from symcheck.algebra import export, tex
+from symcheck.algebra.formula import Formula
+from symcheck.analysis import crossing, expansions, functions, requirements, sensitivity
+from symcheck.analysis.task import Task
+from symcheck.analysis.value import Value, check_digits
+from symcheck.errors import InputError, NoFormulaError
+from symcheck.lazy import lazy
+from symcheck.models.ctmc import CTMC
+from symcheck.models.dta import DTA
+
+Values = Mapping[Any, Any]
+
+
+def check(
+    chain: CTMC,
+    spec: DTA | str,
+    values: Values | None = None,
+    *,
+    disabled: str = "reject",
+    engine: str = "auto",
+    budget: float = 30,
+    within: Any = None,
+) -> Result:
+    """The probability that a chain satisfies an automaton or a CSL formula. Nothing is solved until it is asked for.
+
+    Parameters
+    ----------
+    values
+        Numbers or expressions for some parameters, or for all.
+    disabled
+        What a jump that no edge allows does: `reject` the path, or not happen (`wait`).
+    engine
+        `auto`; `exact` (a closed form or an error); `numeric`; or `mpmath` (plain mpmath, as a second opinion).
+    budget
+        The seconds allowed for a closed form.
+    within
+        Count only acceptance by this time.
+
+    Examples
+    --------
+    >>> chain = CTMC([("up", "down", "lambda")], "up", {"down": ["down"]})
+    >>> result = check(chain, 'P=? [ F<=T "down" ]')
+    >>> result.expr
+    1 - exp(-T*lambda)
+    >>> result.evaluate({"lambda": "1/2", "T": 2}, digits=20).decimals()[0]
+    '0.63212055882855767840'
+    """
+    task = Task.of(chain, spec, values, disabled, engine, budget, within)
+    if isinstance(spec, DTA):
+        with suppress(NoFormulaError):
+            _ = task.plan  # finds overlapping edges and open orders now
+    return Result(task)
+
+
+class Result:
+    """A probability, or a derivative of one, as a function of the parameters that are still free. Made by `check`."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+
+    @property
+    def parameters(self) -> tuple[Symbol, ...]:
+        """The free parameters, as the symbols that stand in the formula."""
+        return self._task.setting.free
+
+    def symbol(self, name: str | Symbol) -> Symbol:
+        """The symbol of a free parameter, for use with SymPy."""
+        return self._task.setting.symbol(name)
+
+    @lazy
+    def _closed(self) -> Formula | NoFormulaError:
+        if self._task.engine in ("numeric", "mpmath"):
+            return NoFormulaError(f"the {self._task.engine} engine derives none")
+        try:
+            return self._task.formula()
+        except NoFormulaError as error:
+            return error
+
+    def _required(self) -> Formula:
+        if isinstance(self._closed, NoFormulaError):
+            raise NoFormulaError(f"no closed form: {self._closed}")
+        return self._closed
+
+    @property
+    def formula(self) -> Formula | None:
+        """The closed form, or None if none was reached; `reason` then says why."""
+        return self._required() if self._task.engine == "exact" or self.reason is None else None
+
+    @property
+    def reason(self) -> str | None:
+        return str(self._closed) if isinstance(self._closed, NoFormulaError) else None
+
+    @property
+    def expr(self) -> Expr:
+        """The closed form as one SymPy expression. It holds under `formula.conditions`."""
+        return self._required().expr
+
+    def evaluate(self, values: Values | None = None, digits: int = 15) -> Value:
+        """The number, to `digits` significant digits. A parameter that does not matter needs no value."""
+        return self._task.at(values).value(check_digits(digits))
+
+    def subs(self, values: Values) -> Result:
+        """The result for the model with these numbers or expressions put in, all at once. It is solved anew."""
+        return Result(self._task.at(values, chained=False))
+
+    def diff(self, *by: str | Symbol | int) -> Result:
+        """A derivative, as in SymPy: `diff("a")`, `diff("a", 2)`, `diff("a", "b")`."""
+        setting = self._task.setting
+        if not by or isinstance(by[0], int):
+            raise InputError("say which parameter to differentiate by")
+        for key, following in zip(by, (*by[1:], None), strict=True):
+            if isinstance(key, int) and (key < 0 or isinstance(following, int)):
+                raise InputError("the order of a derivative is one whole number, 0 or more")
+            if not isinstance(key, int):
+                setting = setting.differentiated(key, max(following, 0) if isinstance(following, int) else 1)
+        return Result(replace(self._task, setting=setting))
+
+    def gradient(self) -> dict[str, Result]:
+        """The derivative by each free parameter."""
+        return {symbol.name: self.diff(symbol) for symbol in self.parameters}
+
+    def elasticity(self, parameter: str | Symbol) -> Result:
+        """x/P dP/dx: the relative change of the result for a relative change of the parameter."""
+        return Result(sensitivity.elasticity(self._task, parameter))
+
+    def sensitivities(self, values: Values, digits: int = 6) -> list[sensitivity.Sensitivity]:
+        """The derivative and the elasticity for each parameter in `values`, largest elasticity first."""
+        return sensitivity.ranked(self._task, values, check_digits(digits))
+
+    def series(self, parameter: str | Symbol, point: Any = 0, order: int = 6) -> Expr:
+        """The expansion around `point`, as SymPy writes one: the powers below `order`, and an O term."""
+        return expansions.series(self._task, parameter, point, order)
+
+    def limit(self, parameter: str | Symbol, point: Any) -> Expr:
+        """The limit at a value, from above, or at infinity (`sympy.oo`)."""
+        return expansions.limit(self._task, parameter, point)
+
+    def require(self, requirement: str | None = None, values: Values | None = None) -> requirements.Verdict:
+        """Decide a requirement such as ">=0.99" by proof. Without one, that of the CSL formula is decided."""
+        return requirements.verdict(self._task.at(values), requirement)
+
+    def solve(
+        self,
+        parameter: str | Symbol,
+        target: Any,
+        between: tuple[Any, Any],
+        values: Values | None = None,
+        digits: int = 15,
+    ) -> crossing.Crossing:
+        """The first value in a range at which the result crosses `target`. Raises NoAnswerError if it finds none."""
+        return crossing.first_crossing(self._task.at(values), parameter, target, between, check_digits(digits))
+
+    def lambdify(self, parameters: Iterable[str | Symbol] | None = None, module: str = "numpy") -> Callable[..., Any]:
+        """A function of the parameters, by position or by name, for `numpy` arrays or `mpmath` numbers.
+
+        Wherever the formula would cancel or does not hold, and if there is none, the equations are solved instead.
+        """
+        symbols = (
+            self.parameters
+            if parameters is None
+            else tuple(map(self.symbol, [parameters] if isinstance(parameters, str | Symbol) else parameters))
+        )
+        return functions.function_of(self._task, self.formula, symbols, module)
+
+    def to_python(self, name: str = "probability") -> str:
+        """The source of a module that needs only mpmath. Its function takes the parameters in the formula, in order."""
+        formula = self._required()
+        return export.python(
+            formula.definitions,
+            formula.body,
+            formula.conditions,
+            [s for s in self.parameters if s in formula._symbols],
+            name,
+        )
+
+    def to_mathematica(self) -> str:
+        return self._required().mathematica()
+
+    def _name(self, latex: bool) -> str:
+        """P, or the derivative of it that this is."""
+        setting = self._task.setting
+        name = r"\Pr" if latex else next(n for n in ("P", "Pr", "Prob", "P_") if n not in map(str, self.parameters))
+        for nudge, order in zip(setting.nudges, setting.orders, strict=True):
+            by = tex.name(nudge.name) if latex else nudge.name
+            power = "" if order == 1 else f"^{{{order}}}" if latex else f"^{order}"
+            if nudge in setting.relative:
+                name = rf"\operatorname{{El}}_{{{by}}} {name}" if latex else f"elasticity({name}, {by})"
+            elif latex:
+                name = rf"\partial_{{{by}}}{power} {name}"
+            else:
+                name = f"d{power}{name if name.isalnum() else f'({name})'}/d{by}{power}"
+        return name
+
+    def latex(self) -> str:
+        """The formula as an `aligned` environment."""
+        return self._required().latex(self._name(latex=True))
+
+    def __str__(self) -> str:
+        if not self.parameters and self._task.engine != "exact":
+            return f"{self._name(latex=False)} = {self.evaluate()}"
+        return (
+            self._required().text(self._name(latex=False)) if self.reason is None else f"no closed form: {self.reason}"
+        )
+
+    def __repr__(self) -> str:
+        free = f" in {', '.join(map(str, self.parameters))}" if self.parameters else ""
+        return f"<Result: {self._name(latex=False)}{free}>"
+
+    def _repr_latex_(self) -> str:
+        if not self.parameters and self._task.engine != "exact":
+            return f"${self._name(latex=True)} = {self.evaluate().latex()}$"
+        return f"$${self.latex()}$$" if self.reason is None else f"${tex.word(f'no closed form: {self.reason}')}$"

@@ -1,0 +1,58 @@
+"""Simulation as users ask for it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from symcheck import limits
+from symcheck.analysis.task import Task
+from symcheck.errors import InputError, listing
+from symcheck.models.ctmc import CTMC
+from symcheck.models.dta import DTA
+from symcheck.solvers.simulation import Simulation, Simulator
+from symcheck.syntax.arithmetic import symbols_in
+
+_STEPS_TO_ACCEPTANCE, _STEPS_FOR_EVER = 20_000, 400
+
+
+def simulate(
+    chain: CTMC,
+    spec: DTA | str,
+    values: Mapping[Any, Any] | None = None,
+    *,
+    runs: int = 100_000,
+    seed: int | None = 0,
+    confidence: float = 0.99,
+    steps: int | None = None,
+    disabled: str = "reject",
+    within: Any = None,
+) -> Simulation:
+    """Estimate the probability from random timed paths, as a cross-check that shares no code with the solvers.
+
+    Parameters
+    ----------
+    steps
+        The most jumps in a run: by default 20,000, or 400 for Muller and Büchi conditions, where all runs take that many.
+    """
+    return simulation_of(Task.of(chain, spec, values, disabled, within=within), runs, seed, confidence, steps)
+
+
+def simulation_of(task: Task, runs: int, seed: int | None, confidence: float, steps: int | None) -> Simulation:
+    if not isinstance(runs, int) or not 1 <= runs <= limits.SIMULATED_RUNS:
+        raise InputError(f"runs must be a whole number from 1 to the limit of {limits.SIMULATED_RUNS:,}")
+    if not 0 < confidence < 1:
+        raise InputError("the confidence must be between 0 and 1, as in 0.99")
+    if (steps is not None and steps < 1) or (seed is not None and seed < 0):
+        raise InputError("steps must be positive, and the seed must not be negative")
+    chain = task.question.chain
+    numbers = [task.setting.at_point(expr) for expr in (*chain.rates, *chain.initial.values(), *task.question.bounds)]
+    if missing := symbols_in(numbers):
+        raise InputError(f"a simulation needs values for these parameters: {listing(missing, 50)}")
+    if any(number != 0 and not 1e-200 < float(number) < 1e200 for number in numbers):
+        raise InputError("a rate or a bound is too large or too small to simulate in doubles")
+    product = task.question.product(task.setting)
+    default = _STEPS_FOR_EVER if product.automaton.accept is None else _STEPS_TO_ACCEPTANCE
+    return Simulator(product.chain, product.automaton, task.setting, product.waiting, seed).run(
+        runs, steps or default, confidence
+    )

@@ -1,0 +1,52 @@
+"""Which parameters matter most."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sympy import Expr
+
+from symcheck.analysis.task import Task
+from symcheck.analysis.value import Value, value_of
+from symcheck.errors import NoAnswerError
+from symcheck.numerics.precision import to_ball, working_precision
+from symcheck.progress import tracked
+from symcheck.solvers.numeric import bits_for
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """How a result responds to one parameter at `value`. Where a number is missing, `note` says why."""
+
+    parameter: str
+    value: Expr
+    derivative: Value | None
+    elasticity: Value | None
+    note: str = ""
+
+
+def elasticity(task: Task, parameter: object) -> Task:
+    return replace(task, setting=task.setting.nudged(task.setting.symbol(parameter), 1, relative=True))
+
+
+def ranked(task: Task, values: Mapping[Any, Any], digits: int) -> list[Sensitivity]:
+    base = task.at(values).value(digits + 1)
+    point = task.setting.resolved(values)
+    rows = []
+    for symbol in tracked(point, "sensitivities", len(point)):
+        try:
+            slope = replace(task, setting=task.setting.differentiated(symbol)).at(values).value(digits + 1)
+        except NoAnswerError as refusal:
+            rows.append(Sensitivity(symbol.name, point[symbol], None, None, refusal.message))
+            continue
+        relative, note = None, "the value is 0 here, so it has no elasticity"
+        if base.value and point[symbol].is_Rational:
+            with working_precision(bits_for(digits) + 60):
+                ball = to_ball(point[symbol]) * slope.ball() / base.ball()
+                relative, note = replace(value_of(ball, digits, slope.engine, False), certified=slope.certified), ""
+        rows.append(Sensitivity(symbol.name, point[symbol], replace(slope, digits=digits), relative, note))
+    return sorted(
+        rows, key=lambda row: [-abs(n.value) if n is not None else 1 for n in (row.elasticity, row.derivative)]
+    )

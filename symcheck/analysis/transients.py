@@ -1,0 +1,51 @@
+"""The matrix exponential and transient distributions, on their own."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from symcheck.algebra.budget import within_budget
+from symcheck.algebra.matrix_exponential import exponential
+from symcheck.errors import InputError
+from symcheck.models.ctmc import CTMC, exact_matrix
+from symcheck.product.listing import check_listable
+from symcheck.syntax import arithmetic
+
+
+def expm(matrix: Any, time: Any = 1, *, budget: float = 30) -> sympy.Matrix:
+    """exp(matrix * time) in closed form, for a square matrix of rational functions and any eigenvalues.
+
+    It holds wherever no denominator vanishes, with the symbols taken to be positive. For rates that coincide,
+    put them in first.
+
+    Examples
+    --------
+    >>> expm([["-a", "a"], [0, 0]], "t")
+    Matrix([
+    [exp(-a*t), 1 - exp(-a*t)],
+    [        0,             1]])
+    """
+    rows = exact_matrix(matrix)
+    return within_budget(budget, exponential, rows, _time(time, arithmetic.symbols_in(x for row in rows for x in row)))[
+        0
+    ]
+
+
+def transient(chain: CTMC, time: Any, *, budget: float = 30) -> dict[str, Expr]:
+    """The probability of each state at a time, in closed form; it holds as `expm` does."""
+    if not isinstance(chain, CTMC):
+        raise InputError("a transient distribution is that of a CTMC")
+    check_listable(len(chain.states), "the chain")
+    moment = _time(time, list(chain.parameters))
+    if moment.is_negative:
+        raise InputError("the time is negative")
+    start = [chain.initial.get(state, sympy.S.Zero) for state in chain.states]
+    row = within_budget(budget, exponential, chain.generator().tolist(), moment, start)[0]
+    return dict(zip(chain.states, row, strict=True))
+
+
+def _time(time: Any, symbols: list[Symbol]) -> Expr:
+    return arithmetic.exact(time, arithmetic.declaring(arithmetic.by_name(symbols)))

@@ -1,0 +1,86 @@
+"""A number with its error."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import mpmath
+from flint import arb
+
+from symcheck import limits
+from symcheck.errors import InputError
+from symcheck.numerics.precision import to_mpf, working_precision
+
+
+@dataclass(frozen=True, repr=False)
+class Value:
+    """`value` and `error` are mpmath numbers. If `certified`, the error is a proven bound; otherwise an estimate."""
+
+    value: mpmath.mpf
+    error: mpmath.mpf
+    certified: bool
+    digits: int
+    engine: str
+
+    def decimals(self) -> tuple[str, str]:
+        """The value to `digits` significant digits, and an error that covers that rounding too."""
+        shown = _decimal(self.value, self.digits)
+        with working_precision(4 * self.digits + 100):
+            error = (abs(arb(shown) - _ball(self.value)) + _ball(self.error)).abs_upper()
+            if error == 0:
+                return _decimal(self.value, self.digits, strip=True), "0"
+            # Rounding to two digits takes off less than 5%.
+            return shown, _decimal(to_mpf(error * arb("1.06")), 2)
+
+    def ball(self) -> arb:
+        """The same as a python-flint ball."""
+        return arb(_ball(self.value), _ball(self.error))
+
+    def latex(self) -> str:
+        value, error = (_typeset(number) for number in self.decimals())
+        if error == "0" and self.certified:
+            return value
+        return rf"{value} \pm {error}" + ("" if self.certified else r"\ \text{(estimated)}")
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __str__(self) -> str:
+        value, error = self.decimals()
+        if error == "0" and self.certified:
+            return f"{value} (exact)"
+        return f"{value} ± {error} ({'proven bound' if self.certified else 'estimated error'})"
+
+    __repr__ = __str__
+
+    def _repr_latex_(self) -> str:
+        return f"${self.latex()}$"
+
+
+def check_digits(digits: Any) -> int:
+    if isinstance(digits, bool) or not hasattr(digits, "__index__") or not 1 <= digits <= limits.DIGITS:
+        raise InputError(f"digits must be a whole number from 1 to the limit of {limits.DIGITS:,}")
+    return int(digits)
+
+
+def value_of(ball: arb, digits: int, engine: str, probability: bool) -> Value:
+    if ball.contains(0):
+        return Value(mpmath.mpf(0), to_mpf(ball.abs_upper()), True, digits, engine)
+    value = to_mpf(ball)
+    return Value(mpmath.mpf(1) if probability and value > 1 else value, to_mpf(ball.rad()), True, digits, engine)
+
+
+def _ball(number: mpmath.mpf) -> arb:
+    sign, mantissa, exponent, _ = number._mpf_
+    return arb((-int(mantissa) if sign else int(mantissa), int(exponent)))
+
+
+def _decimal(number: mpmath.mpf, digits: int, strip: bool = False) -> str:
+    text = str(mpmath.libmp.to_str(number._mpf_, digits, strip_zeros=strip, min_fixed=-5, max_fixed=max(digits, 1)))
+    return "0" if not number else (text.removesuffix(".0") if strip else text).replace(".e", "e").removesuffix(".")
+
+
+def _typeset(number: str) -> str:
+    mantissa, _, exponent = number.partition("e")
+    return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa

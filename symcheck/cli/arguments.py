@@ -1,0 +1,152 @@
+"""The command line's grammar. Nothing heavy is imported here."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any, NoReturn
+
+from symcheck import __version__, limits
+from symcheck.errors import InputError
+
+_EPILOG = "exit status: 0 answered, 1 a requirement does not hold, 2 bad input, 3 no answer within the limits"
+_RANGE = "NAME=FROM:TO[:POINTS[:log]] or NAME=V1,V2,..."
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see '{self.prog} --help')")
+
+
+def build() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="symcheck",
+        description="How likely is a continuous-time Markov chain to satisfy a timed automaton or a CSL formula?",
+        epilog=_EPILOG,
+    )
+    parser.add_argument("--version", action="version", version=f"symcheck {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, module: str, summary: str, spec: str | None = "required") -> Any:
+        sub = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=_EPILOG)
+        sub.set_defaults(module=module, engine="auto", budget=30.0, diff=[], within=None, disabled="reject", spec=None)
+        sub.add_argument("model", metavar="MODEL", help="a .ctmc, PRISM, .tra or .drn file")
+        if spec:
+            sub.add_argument(
+                "spec", metavar="SPEC", nargs=None if spec == "required" else "?", help="a .dta file or a CSL formula"
+            )
+            sub.add_argument(
+                "--disabled", choices=["reject", "wait"], help="what a jump that no edge allows does (default: reject)"
+            )
+            sub.add_argument("--within", metavar="T", help="count only acceptance by this time")
+        sub.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="NAME=VALUE,...",
+            help="values of parameters and PRISM constants",
+        )
+        sub.add_argument(
+            "--symbolic", action="append", default=[], metavar="NAME,...", help="PRISM constants to keep symbolic"
+        )
+        sub.add_argument("--labels", metavar="FILE", help="the label file of a .tra file")
+        sub.add_argument(
+            "--max-states",
+            type=int,
+            default=limits.STATES,
+            metavar="N",
+            help="stop reading past this many states (default: %(default)s)",
+        )
+        return sub
+
+    def solving(sub: Any, digits: int, diff: bool = True) -> None:
+        sub.add_argument(
+            "--digits", type=int, default=digits, metavar="N", help="significant digits (default: %(default)s)"
+        )
+        sub.add_argument("--engine", choices=["auto", "exact", "numeric", "mpmath"], help="default: auto")
+        sub.add_argument("--budget", type=float, metavar="SECONDS", help="time allowed for a closed form (default: 30)")
+        if diff:
+            sub.add_argument(
+                "--diff", action="append", metavar="NAME,...", help="differentiate; repeat a name for a higher order"
+            )
+
+    def formats(sub: Any, *choices: str, by_suffix: bool = False) -> None:
+        default = "that of the output file's suffix, or " * by_suffix + choices[0]
+        sub.add_argument(
+            "--format", choices=choices, default=None if by_suffix else choices[0], help=f"default: {default}"
+        )
+
+    def output(sub: Any, required: bool = False) -> None:
+        sub.add_argument(
+            "-o", "--output", metavar="FILE", required=required, help=None if required else "default: standard output"
+        )
+
+    sub = command("check", "answers", "the probability, as a formula or as a number")
+    solving(sub, 15)
+    sub.add_argument("--require", metavar="'>=P'", help="decide this requirement by proof")
+    formats(sub, "text", "latex", "json", "python", "mathematica")
+
+    sub = command("sensitivity", "answers", "rank the parameters by their effect at the values set")
+    solving(sub, 6, diff=False)
+    formats(sub, "text", "json")
+
+    sub = command("solve", "answers", "the value of a parameter at which the probability crosses a target")
+    sub.add_argument("--for", dest="unknown", required=True, metavar="NAME", help="the parameter to solve for")
+    sub.add_argument("--target", required=True, metavar="P", help="the probability to reach")
+    sub.add_argument("--between", required=True, metavar="LOW,HIGH", help="the range to search")
+    solving(sub, 15)
+    formats(sub, "text", "json")
+
+    sub = command("qualitative", "answers", "zero, one or in between, with witness paths")
+    formats(sub, "text", "json")
+
+    sub = command("simulate", "answers", "an estimate from random paths, with a confidence interval")
+    sub.add_argument("--runs", type=int, default=100_000, metavar="N", help="default: %(default)s")
+    sub.add_argument("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
+    sub.add_argument("--confidence", type=float, default=0.99, metavar="P", help="default: %(default)s")
+    sub.add_argument(
+        "--steps", type=int, metavar="N", help="most jumps in a run (default: 20000; 400 for Muller and Büchi)"
+    )
+    formats(sub, "text", "json")
+
+    sub = command("equations", "documents", "the Volterra, PDE or linear system")
+    sub.add_argument("--kind", choices=["volterra", "pde", "linear"], help="default: the Volterra system and the PDE")
+    sub.add_argument("--iterate", type=int, metavar="N", help="the probability of acceptance within N jumps instead")
+    formats(sub, "text", "latex")
+
+    sub = command("derive", "documents", "the worked derivation, as LaTeX or Markdown")
+    output(sub)
+    formats(sub, "latex", "markdown", by_suffix=True)
+    sub.add_argument(
+        "--at", action="append", default=[], metavar="NAME=VALUE,...", help="the values for the numeric check"
+    )
+    sub.add_argument("--budget", type=float, metavar="SECONDS", help="time allowed for a closed form (default: 30)")
+
+    sub = command(
+        "draw", "documents", "a picture of a chain, an automaton, their product or its region graph", "optional"
+    )
+    sub.add_argument(
+        "--what", choices=["chain", "automaton", "product", "regions"], help="default: regions, or the one model given"
+    )
+    sub.add_argument("--unpruned", action="store_true", help="keep the vertices that cannot reach acceptance")
+    output(sub)
+    formats(sub, "dot", "svg", "pdf", "png", "tikz", by_suffix=True)
+
+    sub = command("plot", "documents", "a curve over one parameter, a heat map over two, or a chart of sensitivities")
+    sub.add_argument("--over", action="append", default=[], metavar="RANGE", help=_RANGE)
+    sub.add_argument("--sensitivity", action="store_true", help="a bar chart of the elasticities at the values set")
+    output(sub, required=True)
+    solving(sub, 6)
+
+    sub = command("sweep", "sweeping", "a table of values over ranges and grids")
+    sub.add_argument("--over", action="append", required=True, metavar="RANGE", help=_RANGE)
+    output(sub)
+    formats(sub, "csv", "json", by_suffix=True)
+    workers = sub.add_mutually_exclusive_group()
+    workers.add_argument("--jobs", type=int, default=1, metavar="N", help="local processes (default: 1)")
+    workers.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    solving(sub, 15)
+
+    sub = command("convert", "documents", "write a model as .ctmc, .dta or PRISM source", spec=None)
+    output(sub)
+    formats(sub, "prism", "ctmc", "dta", by_suffix=True)
+    return parser

@@ -1,0 +1,112 @@
+"""The commands that write equations, documents, pictures and models."""
+
+from __future__ import annotations
+
+import io
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from symcheck.algebra.display import Layout
+from symcheck.algebra.tex import aligned
+from symcheck.analysis.construction import Construction
+from symcheck.cli import inputs
+from symcheck.cli.progress_display import say
+from symcheck.errors import InputError
+from symcheck.files import write_whole
+from symcheck.formats import loading
+from symcheck.models.ctmc import CTMC
+from symcheck.optional import require
+from symcheck.syntax.arithmetic import written
+from symcheck.views import derivation, drawing, plots
+
+
+def _deliver(content: str | bytes, options: Namespace) -> None:
+    if options.output:
+        write_whole(options.output, content)
+    elif isinstance(content, str):
+        say(content)
+    elif sys.stdout.isatty():
+        raise InputError("this format is not text; name a file with -o")
+    else:
+        sys.stdout.buffer.write(content)
+
+
+def equations(options: Namespace) -> None:
+    construction, latex = Construction(inputs.result(options)._task), options.format == "latex"
+    if options.iterate is not None:
+        system = construction.volterra
+        layout = Layout.of((), system.substitute(system.probability, system.iterate(options.iterate)), ())
+        return say(
+            aligned(layout.latex_rows(rf"\Pr\nolimits^{{{options.iterate}}}"))
+            if latex
+            else layout.text(f"P within {options.iterate} jumps")
+        )
+    kinds = (
+        [options.kind] if options.kind else ["volterra"] if construction.region_graph.recurring else ["volterra", "pde"]
+    )
+    titles = {
+        "volterra": "Volterra system; the answer is {} in its least solution",
+        "pde": "PDE system with initial and boundary conditions; the answer is {}, with that much time allowed",
+        "linear": "Linear system; the answer is {}",
+    }
+    sections = ["\n".join(["Vertices", *map(str, construction.region_graph.vertices)])]
+    for kind in kinds:
+        found = getattr(construction, "linear_system" if kind == "linear" else kind)
+        sections += [titles[kind].format(written(found.probability)), found.latex() if latex else str(found)]
+    if latex:
+        sections = [part if part.startswith("\\begin") else "% " + part.replace("\n", "\n% ") for part in sections]
+    return say("\n\n".join(sections).replace("\n\n", "\n" if latex else "\n\n"))
+
+
+def derive(options: Namespace) -> None:
+    text = derivation.derive(
+        inputs.result(options), options.output, format=options.format, at=inputs.assignments(options.at, "--at")
+    )
+    if not options.output:
+        say(text)
+
+
+def draw(options: Namespace) -> None:
+    if options.spec is None or options.what == "chain":
+        subject, _ = inputs.model(options)
+        if options.what and options.what != ("chain" if isinstance(subject, CTMC) else "automaton"):
+            raise InputError(f"drawing the {options.what} needs both a chain and a specification")
+    else:
+        construction = Construction(inputs.result(options)._task)
+        regions = "unpruned_region_graph" if options.unpruned else "region_graph"
+        subject = (
+            construction._product.automaton
+            if options.what == "automaton"
+            else getattr(construction, "product" if options.what == "product" else regions)
+        )
+    suffix = Path(options.output or "-.dot").suffix.lower()
+    _deliver(drawing.draw(subject, format=options.format or drawing.SUFFIXES.get(suffix, suffix)), options)
+
+
+def plot(options: Namespace) -> None:
+    if options.sensitivity == bool(options.over):
+        raise InputError("give --over once for a curve, twice for a heat map, or --sensitivity for a bar chart")
+    figure = require("matplotlib.figure").Figure(figsize=plots.FIGURE_SIZE, layout="constrained")
+    kind = Path(options.output).suffix.lower().removeprefix(".")
+    if kind not in ("png", "svg", "pdf", "eps"):
+        raise InputError("a plot is written as .png, .svg, .pdf or .eps")
+    result, values = inputs.unset(options)
+    if options.sensitivity:
+        plots.plot_sensitivities(result, values, ax=figure.subplots())
+    else:
+        grid = inputs.grid(options.over, 101 if len(options.over) == 1 else 31)
+        plots.plot(inputs.with_values(result, values), grid, digits=options.digits, ax=figure.subplots())
+    picture = io.BytesIO()
+    figure.savefig(picture, format=kind, dpi=150)
+    write_whole(options.output, picture.getvalue())
+
+
+def convert(options: Namespace) -> None:
+    model, unused = inputs.model(options)
+    if unused:
+        raise InputError(f"convert keeps parameters symbolic, so it has no use for a value of '{next(iter(unused))}'")
+    if options.output and not options.format:
+        loading.save(model, options.output)
+    else:
+        _deliver(loading.dumps(model, options.format or ("prism" if isinstance(model, CTMC) else "dta")), options)

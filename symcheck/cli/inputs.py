@@ -1,0 +1,131 @@
+"""From arguments to models, values and tasks."""
+
+from __future__ import annotations
+
+import re
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from decimal import Context
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from symcheck import limits
+from symcheck.analysis.result import Result
+from symcheck.analysis.task import Task
+from symcheck.errors import InputError, Place, shortened
+from symcheck.formats.csl import looks_like_csl
+from symcheck.formats.loading import Reading
+from symcheck.models.ctmc import CTMC
+from symcheck.models.dta import DTA
+from symcheck.syntax import arithmetic
+from symcheck.syntax.parser import decimal_comma
+from symcheck.syntax.text import NAME, clean
+
+
+def assignments(texts: Sequence[str], option: str = "--set") -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in map(clean, texts):
+        if comma := re.search(r"(?<![\w.])\d+,\d+", text):
+            raise InputError(decimal_comma(comma[0]), Place(option))
+        for part in filter(str.strip, re.split("[,;]", text)):
+            name, _, value = (piece.strip() for piece in part.partition("="))
+            if not re.fullmatch(NAME, name) or not value:
+                raise InputError(f"expected NAME=VALUE, not {shortened(part.strip())!r}", Place(option))
+            if found.setdefault(name, value) != value:
+                raise InputError(f"'{name}' is given two values", Place(option))
+    return found
+
+
+def names(texts: Sequence[str]) -> list[str]:
+    return [name.strip() for text in texts for name in clean(text).split(",") if name.strip()]
+
+
+def grid(texts: Sequence[str], points: int) -> dict[str, list[Any]]:
+    """The ranges of `--over`."""
+    found: dict[str, list[Any]] = {}
+    for text in map(clean, texts):
+        name, _, values = (part.strip() for part in text.partition("="))
+        if not values or name in found:
+            raise InputError(
+                f"expected NAME=FROM:TO[:POINTS[:log]] or NAME=V1,V2,..., once for each name, not {shortened(text)!r}",
+                Place("--over"),
+            )
+        found[name] = _range(values.split(":"), points) if ":" in values else values.split(",")
+    return found
+
+
+def _range(parts: list[str], points: int) -> list[Fraction]:
+    place = Place("--over")
+    if len(parts) > 4 or (len(parts) == 4 and parts[3].strip().lower() != "log"):
+        raise InputError("a range is FROM:TO[:POINTS[:log]]", place)
+    low, high, count = (
+        arithmetic.rational(arithmetic.exact(p, arithmetic.declared({}), place)) for p in [*parts, points][:3]
+    )
+    if count.denominator != 1 or not 2 <= count <= limits.SWEEP_POINTS:
+        raise InputError(
+            f"the third part of a range is its number of points, from 2 to the limit of {limits.SWEEP_POINTS:,}", place
+        )
+    shares = [Fraction(step, int(count) - 1) for step in range(int(count))]
+    if len(parts) < 4:
+        return [low + (high - low) * share for share in shares]
+    if low <= 0 or high <= 0:
+        raise InputError("a logarithmic range needs positive ends", place)
+    wide, short = Context(30), Context(12)
+    ratio = wide.divide(*(high / low).as_integer_ratio())
+    return [low, *(low * Fraction(short.power(ratio, wide.divide(*s.as_integer_ratio()))) for s in shares[1:-1]), high]
+
+
+def model(options: Namespace) -> tuple[CTMC | DTA, dict[str, str]]:
+    """The first file, and the values from `--set` that it did not take as constants."""
+    given = assignments(options.set)
+    if looks_like_csl(options.model) and not _is_file(options.model):
+        raise InputError("the model and the formula are swapped: the chain comes first")
+    reading = Reading.of(given, names(options.symbolic), options.labels, options.max_states)
+    loaded = replace(reading, offered=True).file(Path(options.model))
+    constants = loaded._table.constants if isinstance(loaded, CTMC) else {}
+    return loaded, {name: value for name, value in given.items() if name not in constants}
+
+
+def specification(text: str) -> CTMC | DTA | str:
+    is_formula = looks_like_csl(text) or bool(re.search(r'["\[=<>]', text))
+    return text if is_formula and not _is_file(text) else Reading().file(Path(text))
+
+
+def _is_file(text: str) -> bool:
+    try:
+        return Path(text).exists()
+    except (OSError, ValueError):
+        return False
+
+
+def unset(options: Namespace) -> tuple[Result, dict[str, str]]:
+    """The result, differentiated as asked but with no value put in yet, and those values."""
+    chain, given = model(options)
+    spec = specification(options.spec)
+    if not isinstance(chain, CTMC) or isinstance(spec, CTMC):
+        swapped = isinstance(spec, CTMC) and isinstance(chain, DTA)
+        fault = (
+            "the model and the automaton are swapped"
+            if swapped
+            else f"this is {'an automaton' if isinstance(chain, DTA) else 'a chain'}"
+        )
+        raise InputError(
+            f"{fault}: the chain comes first, then the automaton",
+            Place(options.model if isinstance(chain, DTA) else options.spec),
+        )
+    result = Result(Task.of(chain, spec, None, options.disabled, options.engine, options.budget, options.within))
+    for name in (by := names(options.diff)):
+        result._task.question.refuse_constant(name)
+    used = {symbol.name for symbol in result.parameters}
+    values = {name: value for name, value in given.items() if name in used or name not in chain._table.unused_constants}
+    return result.diff(*by) if by else result, values
+
+
+def with_values(result: Result, values: Mapping[str, str]) -> Result:
+    return Result(result._task.at(values))
+
+
+def result(options: Namespace) -> Result:
+    return with_values(*unset(options))

@@ -1,0 +1,43 @@
+"""The entry point: runs a command, and turns its outcome into messages and an exit status."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from symcheck.cli import arguments
+from symcheck.cli.progress_display import showing_progress
+from symcheck.errors import NoAnswerError, SymcheckError, SymcheckWarning
+
+BAD_INPUT, NO_ANSWER, INTERRUPTED, PIPE_CLOSED = 2, 3, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        options = arguments.build().parse_args(argv)
+        with warnings.catch_warnings(), showing_progress():
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("default", SymcheckWarning)
+            warnings.showwarning = lambda message, *_, **__: print(f"symcheck: warning: {message}", file=sys.stderr)
+            status = getattr(import_module(f"symcheck.cli.{options.module}"), options.command)(options)
+        sys.stdout.flush()
+        return int(status or 0)
+    except SymcheckError as error:
+        no_answer = isinstance(error, NoAnswerError)
+        print(f"symcheck: {'' if no_answer else 'error: '}{error}", file=sys.stderr)
+        return NO_ANSWER if no_answer else BAD_INPUT
+    except MemoryError:
+        print("symcheck: out of memory", file=sys.stderr)
+        return NO_ANSWER
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again as it exits
+        return PIPE_CLOSED

@@ -1,0 +1,1 @@
+"""The equations that a region graph gives rise to."""

@@ -1,0 +1,86 @@
+"""The one family of exceptions."""
+
+from __future__ import annotations
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where something stands in the user's input. Lines and columns count from 1."""
+
+    file: str
+    line: int | None = None
+    column: int | None = None
+
+    def right(self, characters: int) -> Place:
+        return replace(self, column=(self.column or 1) + characters)
+
+    def __str__(self) -> str:
+        return ":".join(str(part) for part in (self.file, self.line, self.column) if part is not None)
+
+
+class SymcheckError(Exception):
+    """Base class of every error that symcheck raises."""
+
+    def __init__(self, message: str, place: Place | None = None) -> None:
+        super().__init__(message, place)
+        self.message = message
+        self.place = place
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.message}" if self.place else self.message
+
+
+class InputError(SymcheckError):
+    """The input is wrong, or asks for something that symcheck does not support."""
+
+
+class NoAnswerError(SymcheckError):
+    """The question is sound, but has no answer within the limits."""
+
+
+class NoFormulaError(NoAnswerError):
+    """No closed form was reached; the message says why."""
+
+
+class SymcheckWarning(UserWarning):
+    """The answer is right, but is likely to surprise."""
+
+
+def warn(message: str, place: Place | None = None) -> None:
+    warnings.warn(f"{place}: {message}" if place else message, SymcheckWarning, stacklevel=2)
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str], place: Place | None = None) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    candidates = list(islice(known, 5000))
+    nearest = [other for other in candidates if other.lower() == name.lower()]
+    nearest = nearest or difflib.get_close_matches(name[:100], candidates, n=1, cutoff=0.5)
+    if nearest:
+        hint = f"did you mean '{nearest[0]}'?"
+    elif candidates:
+        hint = f"known: {listing(candidates)}"
+    else:
+        hint = "there are none"
+    return InputError(f"unknown {kind} '{shortened(name)}'; {hint}", place)
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    shown = [str(name) for name in islice(names, most + 1)]
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+
+
+def shortened(text: object, most: int = 60) -> str:
+    whole = str(text)
+    return whole if len(whole) <= most else whole[: most - 3] + "..."
+
+
+def file_error(verb: str, path: Path, error: OSError | ValueError) -> InputError:
+    cause = getattr(error, "strerror", None) or str(error)
+    return InputError(f"cannot {verb} this file: {cause.lower()}", Place(str(path)))

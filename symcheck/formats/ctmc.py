@@ -1,0 +1,124 @@
+"""The `.ctmc` format."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+from sympy import Expr, S, Symbol
+
+from symcheck.errors import InputError, Place, shortened, unknown_name
+from symcheck.formats.declarations import declare, keyword_of, unknown_statement
+from symcheck.formats.rows import TransitionRows
+from symcheck.models.ctmc import CTMC
+from symcheck.syntax import arithmetic
+from symcheck.syntax.parser import decimal_comma
+from symcheck.syntax.text import ARROW, IDENTIFIER, NAME, identifier, names_in, spelled, statements
+
+_HEAD = re.compile(rf"({IDENTIFIER})\s*(?:{ARROW})")
+_TRANSITION = re.compile(rf"({IDENTIFIER})\s*(?:{ARROW})\s*({IDENTIFIER})\s*:([^@]*)(?:@\s*({NAME}))?")
+_NAMED = re.compile(rf"\s*({IDENTIFIER})\s*(?::(.*))?")
+_KEYWORDS = ("parameters", "initial", "label", "states")
+
+
+@dataclass
+class _Declarations:
+    parameters: dict[str, Symbol] = field(default_factory=dict)
+    states: dict[str, int] = field(default_factory=dict)
+    initial: tuple[str, Place] | None = None
+    labels: list[tuple[str, Place]] = field(default_factory=list)
+    transitions: list[tuple[str, Place]] = field(default_factory=list)
+
+    def state(self, name: str, place: Place) -> int:
+        if name not in self.states:
+            raise unknown_name("state", name, self.states, place)
+        return self.states[name]
+
+
+def parse_ctmc(text: str, file: str) -> CTMC:
+    found = _declarations(text, file)
+    lookup = arithmetic.declared(found.parameters)
+    rows = TransitionRows(lookup)
+    for line, place in found.transitions:
+        match = _TRANSITION.fullmatch(line)
+        if not match:
+            raise InputError("syntax error: a transition is FROM -> TO : RATE [@ACTION]", place)
+        source, target = (found.states.setdefault(identifier(end), len(found.states)) for end in match.group(1, 2))
+        rows.add(source, target, match[3], match[4], place.right(match.start(3)))
+    if found.initial is None:
+        raise InputError("the chain has no 'initial' line", Place(file))
+    initial = _initial(*found.initial, found, lookup)
+    labels: dict[str, np.ndarray] = {}
+    for line, place in found.labels:
+        match = _NAMED.fullmatch(line)
+        if not match or match[2] is None:
+            raise InputError("syntax error: a label is declared as 'label NAME: STATES'", place)
+        mask = labels.setdefault(identifier(match[1]), np.zeros(len(found.states), dtype=bool))
+        mask[[found.state(*named) for named in names_in(match[2], place.right(match.start(2)), "state")]] = True
+    parameters = tuple(found.parameters.values())
+    return rows.chain(tuple(found.states), initial, labels, parameters, initial_place=found.initial[1])
+
+
+def _declarations(text: str, file: str) -> _Declarations:
+    found = _Declarations()
+    for line, place in statements(text, file):
+        if _HEAD.match(line):
+            found.transitions.append((line, place))
+            continue
+        keyword, rest, where = keyword_of(line, place)
+        if keyword == "parameters":
+            found.parameters |= {
+                name: arithmetic.parameter(name) for name in declare(rest, where, "parameter", found.parameters)
+            }
+        elif keyword == "states":
+            for name in declare(rest, where, "state", found.states):
+                found.states[name] = len(found.states)
+        elif keyword == "label":
+            found.labels.append((rest, where))
+        elif keyword == "initial":
+            if found.initial:
+                raise InputError("there is a second 'initial' line", place)
+            found.initial = (rest, where)
+        else:
+            raise unknown_statement(line, place, _KEYWORDS, "a transition FROM -> TO : RATE")
+    return found
+
+
+def _initial(text: str, place: Place, found: _Declarations, lookup: arithmetic.Lookup) -> dict[int, Expr]:
+    if comma := re.search(r"(?<=:)\s*(\d+,\d+)(?!\w*\s*:)", text):
+        raise InputError(decimal_comma(comma[1]), place.right(comma.start(1)))
+    weights: dict[int, Expr] = {}
+    parts = list(re.finditer(r'(?:"[^"]*"|[^,])+', text))
+    for part in parts:
+        match, where = _NAMED.fullmatch(part[0]), place.right(part.start())
+        if not match or (match[2] is None and len(parts) > 1):
+            raise InputError(
+                f"syntax error at {shortened(part[0].strip())!r}: write 'initial s0' or 'initial s0: 1/4, s1: 3/4'",
+                where,
+            )
+        name = identifier(match[1])
+        if not found.transitions:
+            found.states.setdefault(name, len(found.states))
+        state = found.state(name, where.right(match.start(1)))
+        if state in weights:
+            raise InputError(f"'{name}' stands twice in the initial distribution", where.right(match.start(1)))
+        weights[state] = S.One if match[2] is None else arithmetic.exact(match[2], lookup, where.right(match.start(2)))
+    return {state: weight for state, weight in weights.items() if weight != 0}
+
+
+def write_ctmc(chain: CTMC) -> str:
+    for name in (*chain.actions, *(symbol.name for symbol in chain.parameters)):
+        if not re.fullmatch(NAME, name):
+            raise InputError(f"the name {name!r} cannot be written to a file")
+    lines = [f"parameters {', '.join(symbol.name for symbol in chain.parameters)}"] if chain.parameters else []
+    transitions = list(chain.transitions())
+    if list(dict.fromkeys(end for jump in transitions for end in jump[:2])) != list(chain.states):
+        lines.append(f"states {', '.join(map(spelled, chain.states))}")
+    start = [spelled(state) + ("" if p == 1 else f": {arithmetic.written(p)}") for state, p in chain.initial.items()]
+    lines.append(f"initial {', '.join(start)}")
+    lines += [f"label {spelled(name)}: {', '.join(map(spelled, held))}".rstrip() for name, held in chain.labels.items()]
+    rates = {rate: arithmetic.written(rate) for rate in chain._table.rates}
+    for source, target, rate, action in transitions:
+        lines.append(f"{spelled(source)} -> {spelled(target)} : {rates[rate]}" + (f" @{action}" if action else ""))
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,36 @@
+"""What the keyword lines of `.ctmc` and `.dta` files share."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Collection, Sequence
+
+from symcheck.errors import InputError, Place, shortened
+from symcheck.syntax.text import names_in
+
+_SYNONYMS = {"parameter": "parameters", "clock": "clocks", "büchi": "buchi"}
+
+
+def keyword_of(line: str, place: Place) -> tuple[str, str, Place]:
+    """A line's first word in lower case, the rest, and where the rest starts."""
+    match = re.match(r"\w*", line)
+    word = match[0] if match else ""
+    return _SYNONYMS.get(word.lower(), word.lower()), line[len(word) :], place.right(len(word))
+
+
+def declare(text: str, place: Place, kind: str, taken: Collection[str]) -> list[str]:
+    new: dict[str, None] = {}
+    for name, where in names_in(text, place, kind):
+        if name in taken or name in new:
+            raise InputError(f"the name '{name}' is declared twice", where)
+        if kind != "state" and name.lower() in ("true", "false"):
+            raise InputError(f"'{name}' cannot be the name of a {kind}", where)
+        new[name] = None
+    return list(new)
+
+
+def unknown_statement(line: str, place: Place, keywords: Sequence[str], other: str) -> InputError:
+    nearest = difflib.get_close_matches(keyword_of(line, place)[0][:30], keywords, n=1)
+    hint = f"did you mean '{nearest[0]}'?" if nearest else f"expected {', '.join(keywords)}, or {other}"
+    return InputError(f"syntax error at {shortened(line, 30)!r}; {hint}", place)

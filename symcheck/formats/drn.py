@@ -1,0 +1,80 @@
+"""Storm's DRN format, for CTMCs with numeric or parametric rates. Rewards are skipped."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from symcheck.errors import InputError, Place, shortened, unknown_name
+from symcheck.formats.rows import Numbering, TransitionRows, initial_from_labels, whole_number
+from symcheck.models.ctmc import CTMC, StateNames
+from symcheck.syntax import arithmetic
+from symcheck.syntax.text import identifier, names_in, statements
+
+Lines = list[tuple[str, Place]]
+
+
+def parse_drn(text: str, file: str, most_states: int) -> CTMC:
+    sections = _sections(text, file)
+    kind, place = sections["type"][0]
+    if kind.lower() != "ctmc":
+        raise InputError(f"this model is a {shortened(kind)}; only CTMCs are supported", place)
+    symbols = {
+        name: arithmetic.parameter(name)
+        for line in sections.get("parameters", ())
+        for name, _ in names_in(*line, "parameter")
+    }
+    placeholders = {}
+    for line, place in sections.get("placeholders", ()):
+        key, _, value = line.partition(":")
+        placeholders[key.strip()] = (value, place.right(len(key) + 1))
+    count, place = sections["nr_states"][0]
+    numbering = Numbering(whole_number(count, place), 0, most_states, place)
+
+    rows = TransitionRows(arithmetic.declared(symbols))
+    labels: dict[str, np.ndarray] = {}
+    state, choices = -1, 0
+    for line, place in sections["model"]:
+        if head := re.fullmatch(r"state +(\S+)(?: +! *(?:\([^\[\]]*\)|\S+))?(.*)", line, re.IGNORECASE):
+            if numbering.state(head[1], place) != state + 1:
+                raise InputError(f"expected state {state + 1}", place)
+            state, choices = state + 1, 0
+            for label in re.findall(r'"[^"]+"|\S+', re.sub(r"\[[^\]]*\]", " ", head[2])):
+                if identifier(label) not in labels:
+                    labels[identifier(label)] = np.zeros(numbering.size, dtype=bool)
+                labels[identifier(label)][state] = True
+        elif line.lower().startswith("action"):
+            if (choices := choices + 1) > 1:
+                raise InputError("a state of a CTMC has only one 'action' block", place)
+        else:
+            target, colon, rate = line.partition(":")
+            if not colon or state < 0:
+                raise InputError("syntax error: expected 'state N', 'action N' or 'TARGET : RATE'", place)
+            if rate.strip().startswith("$") and rate.strip() not in placeholders:
+                raise unknown_name("placeholder", rate.strip(), placeholders, place)
+            rate, where = placeholders.get(rate.strip(), (rate, place.right(len(target) + 1)))
+            rows.add(state, numbering.state(target.strip(), place), rate, None, where)
+    if state + 1 != numbering.size:
+        raise InputError(
+            f"the file promises {numbering.size:,} states, but describes {state + 1:,}", sections["nr_states"][0][1]
+        )
+    names = StateNames(numbering.size, {})
+    return rows.chain(names, initial_from_labels(labels, names, Place(file)), labels, tuple(symbols.values()))
+
+
+def _sections(text: str, file: str) -> dict[str, Lines]:
+    sections: dict[str, Lines] = {}
+    current: Lines | None = None
+    for line, place in statements(text, file):
+        if heading := re.fullmatch(r"@(\w+) *:? *(.*)", line):
+            current = sections.setdefault(heading[1].lower(), [])
+            current += [(heading[2], place.right(heading.start(2)))] if heading[2] else []
+        elif current is None:
+            raise InputError("a DRN file starts with '@type: CTMC'", place)
+        else:
+            current.append((line, place))
+    for required in ("type", "nr_states", "model"):
+        if not sections.get(required):
+            raise InputError(f"the section @{required} is missing or empty", Place(file))
+    return sections

@@ -1,0 +1,166 @@
+"""Reading and writing models in any supported format."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from symcheck import limits
+from symcheck.errors import InputError, Place, shortened
+from symcheck.files import PathLike, write_whole
+from symcheck.formats.ctmc import parse_ctmc, write_ctmc
+from symcheck.formats.drn import parse_drn
+from symcheck.formats.dta import parse_dta, write_dta
+from symcheck.formats.explicit import parse_tra
+from symcheck.formats.prism.exploration import explored
+from symcheck.formats.prism.program import program_of
+from symcheck.formats.prism.syntax import OTHER_TYPES, parse_items
+from symcheck.formats.prism.writer import write_prism
+from symcheck.formats.rows import too_many_states
+from symcheck.models.ctmc import CTMC
+from symcheck.models.dta import DTA
+from symcheck.syntax.arithmetic import name_of
+from symcheck.syntax.text import clean, read_text, statements
+
+_SUFFIXES = {
+    ".ctmc": "ctmc",
+    ".dta": "dta",
+    ".prism": "prism",
+    ".sm": "prism",
+    ".pm": "prism",
+    ".nm": "prism",
+    ".tra": "tra",
+    ".drn": "drn",
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a model. Constants that are only `offered` may name parameters, which then stay symbolic."""
+
+    constants: Mapping[str, Any] = field(default_factory=dict)
+    symbolic: tuple[str, ...] = ()
+    labels: Path | None = None
+    most_states: int = limits.STATES
+    offered: bool = False
+
+    @classmethod
+    def of(
+        cls, constants: Mapping[Any, Any] | None, symbolic: Iterable[Any], labels: PathLike | None, most_states: int
+    ) -> Reading:
+        names = tuple(
+            map(name_of, symbolic if isinstance(symbolic, Iterable) and not isinstance(symbolic, str) else [symbolic])
+        )
+        return cls(
+            {name_of(key): value for key, value in (constants or {}).items()},
+            names,
+            Path(labels) if labels else None,
+            most_states,
+        )
+
+    def file(self, path: Path) -> CTMC | DTA:
+        return self.text(read_text(path), str(path), path)
+
+    def text(self, text: str, file: str, path: Path | None = None) -> CTMC | DTA:
+        kind = _format_of(text, file, _SUFFIXES.get(path.suffix.lower()) if path else None)
+        if self.labels and kind != "tra":
+            raise InputError("a separate label file goes only with a .tra file", Place(file))
+        if kind == "prism":
+            program = program_of(parse_items(text, file), file, self.constants, self.symbolic, self.offered)
+            return explored(program, self.most_states, file)
+        if self.symbolic or (self.constants and not self.offered):
+            raise InputError("only PRISM models have constants; give a parameter its value when checking", Place(file))
+        if kind == "tra":
+            return parse_tra(text, file, path, self.labels, self.most_states)
+        if kind == "dta":
+            return parse_dta(text, file)
+        chain = parse_drn(text, file, self.most_states) if kind == "drn" else parse_ctmc(text, file)
+        if len(chain.states) > self.most_states:
+            raise too_many_states(self.most_states, Place(file))
+        return chain
+
+
+def _format_of(text: str, file: str, by_suffix: str | None) -> str:
+    """What the text unmistakably is; otherwise what its name says; otherwise what it most resembles."""
+    opening = "\n".join(line for line, _ in islice(statements(text, file), 2000)).lower()
+    if not opening:
+        raise InputError("the file is empty", Place(file))
+    if by_suffix in ("prism", "tra", "drn"):
+        return by_suffix
+
+    def has(pattern: str) -> bool:
+        return bool(re.search(pattern, opening, re.MULTILINE))
+
+    if has(r"\A@type"):
+        return "drn"
+    if has(r"(^|\s)module +\w") and has(r"(^|[\s;\]])endmodule\s*$"):
+        return "prism"
+    automaton = has(r"^(accept|muller|buchi|büchi|clocks?)\b(?! *(->|→))")
+    chain = has(r'^(\w+|"[^"]*") *(->|→) *(\w+|"[^"]*") *:')
+    if automaton != chain:
+        return "dta" if automaton else "ctmc"
+    if by_suffix:
+        return by_suffix
+    if has(r"\A(\d+ +\d+|states +\d+\ntransitions.*|ctmc\n\d.*)$"):
+        return "tra"
+    if has(rf"\A(ctmc|stochastic|{OTHER_TYPES})\b(?! *(->|→))"):
+        return "prism"
+    if has(r"->|→|^initial\b"):
+        return "dta" if automaton else "ctmc"
+    raise InputError(f"this is none of the formats that symcheck reads ({', '.join(_SUFFIXES)})", Place(file))
+
+
+def load(
+    path: PathLike,
+    constants: Mapping[Any, Any] | None = None,
+    *,
+    symbolic: Iterable[Any] = (),
+    labels: PathLike | None = None,
+    max_states: int = limits.STATES,
+) -> Any:
+    """Read a chain (`.ctmc`, PRISM, `.tra`, `.drn`) or an automaton (`.dta`).
+
+    Parameters
+    ----------
+    constants
+        Values for a PRISM model's undefined constants. Those that shape the state space need one.
+    symbolic
+        Constants that a PRISM model defines, to be kept symbolic instead.
+    labels
+        The label file of a `.tra` file, if it is not beside it.
+    max_states
+        Reading stops with an error past this many states.
+    """
+    return Reading.of(constants, symbolic, labels, max_states).file(Path(path))
+
+
+def parse(
+    text: str,
+    constants: Mapping[Any, Any] | None = None,
+    *,
+    symbolic: Iterable[Any] = (),
+    max_states: int = limits.STATES,
+) -> Any:
+    """As `load`, for the text of a file."""
+    return Reading.of(constants, symbolic, None, max_states).text(clean(text), "<text>")
+
+
+def dumps(model: CTMC | DTA, format: str | None = None) -> str:
+    """A model as the text of a file: `ctmc` or `prism` for a chain, `dta` for an automaton."""
+    if isinstance(model, CTMC) and format in (None, "ctmc", "prism"):
+        return write_prism(model) if format == "prism" else write_ctmc(model)
+    if isinstance(model, DTA) and format in (None, "dta"):
+        return write_dta(model)
+    raise InputError(
+        f"cannot write {shortened(repr(model))} as {format}; chains go to .ctmc or .prism, and automata to .dta"
+    )
+
+
+def save(model: CTMC | DTA, path: PathLike) -> None:
+    """Write a model in the format that the file's suffix names."""
+    suffix = Path(path).suffix.lower()
+    write_whole(path, dumps(model, _SUFFIXES.get(suffix, suffix or None)))

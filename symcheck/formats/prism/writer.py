@@ -1,0 +1,92 @@
+"""A chain as PRISM source, for checking symcheck against PRISM or Storm."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import sympy
+from sympy import Expr
+from sympy.printing.str import StrPrinter
+
+from symcheck.errors import warn
+from symcheck.models.ctmc import CTMC, NO_ACTION
+from symcheck.syntax.text import ascii_name
+
+_RESERVED = """A C E F G I P R S U W X Pmax Pmin Rmax Rmin bool ceil clock const ctmc double dtmc endinit endinvariant
+endmodule endobservables endrewards endsystem false filter floor formula func global init int invariant label log ma
+max mdp min mod module nondeterministic observable observables of pomdp popta pow prob probabilistic pta rate rewards
+round smg stochastic system true"""
+
+
+class _Printer(StrPrinter):
+    def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
+        power = (
+            f"pow({self._print(expr.base)}, {abs(expr.exp)})" if abs(expr.exp) > 1 else f"({self._print(expr.base)})"
+        )
+        return power if expr.exp > 0 else f"(1/{power})"
+
+
+def _rate(expr: Expr) -> str:
+    """PRISM's integers have 32 bits, so longer ones are written as doubles."""
+    return re.sub(r"(?<![\w.])\d{10,}", r"\g<0>.0", _Printer().doprint(expr))
+
+
+def _legal(names: Iterable[str], taken: set[str]) -> dict[str, str]:
+    chosen = {}
+    for name in names:
+        new = ascii_name(name)
+        while new in taken:
+            new += "_"
+        taken.add(new)
+        chosen[name] = new
+    return chosen
+
+
+def write_prism(chain: CTMC) -> str:
+    table, taken = chain._table, set(_RESERVED.split())
+    parameters = _legal((symbol.name for symbol in chain.parameters), taken)
+    actions = _legal(table.actions, taken)
+    variable, start, module = _legal(["s", "start", "chain"], taken).values()
+    automatic = {"init": np.isin(np.arange(len(table.states)), list(table.initial)), "deadlock": table.never_left()}
+    own = [name for name, mask in table.labels.items() if not np.array_equal(mask, automatic.get(name, ()))]
+    labels = _legal(own, {*_RESERVED.split(), "deadlock"})
+    symbols = {symbol: sympy.Symbol(parameters[symbol.name]) for symbol in chain.parameters}
+    rates = [_rate(rate.xreplace(symbols)) for rate in table.rates]
+
+    lines = ["ctmc", ""]
+    lines += [
+        f"// {old!a} is called {new} here"
+        for names in (parameters, actions, labels)
+        for old, new in names.items()
+        if old != new
+    ]
+    lines += [f"const double {name};" for name in parameters.values()]
+    if len(table.initial) > 1:
+        weights = ", ".join(
+            f"{start}={state}: {_rate(weight.xreplace(symbols))}" for state, weight in table.initial.items()
+        )
+        lines.append(f"const int {start}; // weight the results as {weights}")
+        warn(
+            f"PRISM has no initial distributions; run the model once for each start, and weight the results as {weights}"
+        )
+    first = start if len(table.initial) > 1 else next(iter(table.initial))
+    lines += ["", f"module {module}", f"  {variable} : [0..{max(len(table.states) - 1, 1)}] init {first};"]
+    for row in np.argsort(table.sources, kind="stable"):
+        action = "" if table.action_index[row] == NO_ACTION else actions[table.actions[table.action_index[row]]]
+        jump = (
+            f"{variable}={table.sources[row]} -> {rates[table.rate_index[row]]} : ({variable}'={table.targets[row]});"
+        )
+        lines.append(f"  [{action}] {jump} // {table.jump(row)!a}")
+    lines += ["endmodule", ""]
+    lines += [f'label "{new}" = {_membership(variable, table.labels[old])};' for old, new in labels.items()]
+    return "\n".join(lines) + "\n"
+
+
+def _membership(variable: str, mask: np.ndarray) -> str:
+    ends = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    runs = (
+        f"{variable}={low}" if high == low + 1 else f"({variable}>={low} & {variable}<{high})" for low, high in ends
+    )
+    return " | ".join(runs) or "false"

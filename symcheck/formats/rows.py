@@ -1,0 +1,115 @@
+"""Collects the transitions of a file that lists them one by one."""
+
+from __future__ import annotations
+
+import re
+from array import array
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from symcheck.errors import InputError, NoAnswerError, Place, shortened, warn
+from symcheck.models.ctmc import CTMC, NO_ACTION, ChainTable
+from symcheck.syntax import arithmetic
+from symcheck.syntax.parser import exact_number
+
+_NUMERAL = re.compile(r"[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?")
+_ZERO = -1
+
+
+class TransitionRows:
+    """Each distinct spelling of a rate is parsed once."""
+
+    def __init__(self, lookup: arithmetic.Lookup) -> None:
+        self._lookup = lookup
+        self._rows = array("q")
+        self._spellings: dict[str, int] = {}
+        self._rates: list[Expr] = []
+        self._places: list[Place] = []
+        self._actions: dict[str, int] = {}
+
+    def add(self, source: int, target: int, rate: str, action: str | None, place: Place) -> None:
+        if rate not in self._spellings:
+            self._spellings[rate] = self._new_rate(rate, place)
+        named = self._actions.setdefault(action, len(self._actions)) if action else NO_ACTION
+        if self._spellings[rate] != _ZERO:
+            self._rows.extend((source, target, self._spellings[rate], named))
+
+    def _new_rate(self, text: str, place: Place) -> int:
+        if _NUMERAL.fullmatch(text.strip()):
+            value = sympy.Rational(*exact_number(text.strip(), place).as_integer_ratio())
+        else:
+            value = arithmetic.exact(text, self._lookup, place)
+        if arithmetic.vanishes(value):
+            return _ZERO
+        self._rates.append(value)
+        self._places.append(place.right(len(text) - len(text.lstrip())))
+        return len(self._rates) - 1
+
+    def chain(
+        self,
+        states: Sequence[str],
+        initial: Mapping[int, Expr],
+        labels: Mapping[str, np.ndarray],
+        parameters: tuple[Symbol, ...] = (),
+        **more: Any,
+    ) -> CTMC:
+        sources, targets, rate_index, action_index = np.array(self._rows, dtype=np.int64).reshape(-1, 4).T.copy()
+        table = ChainTable(
+            states, sources, targets, rate_index, tuple(self._rates), action_index, tuple(self._actions),
+            initial, labels, parameters, rate_places=tuple(self._places), **more,
+        )  # fmt: skip
+        return CTMC._from_table(table)
+
+
+def whole_number(text: str, place: Place) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 19):
+        raise InputError(f"expected a whole number, not {shortened(text)!r}", place)
+    return int(text)
+
+
+class Numbering:
+    """States that a file refers to by number. Without a `declared` count, there are as many as it mentions."""
+
+    def __init__(self, declared: int | None, first: int, most: int, place: Place) -> None:
+        self._declared, self._first, self._most = declared, first, most
+        self.size = 1
+        if declared is not None:
+            if declared == 0:
+                raise InputError("a chain needs at least one state", place)
+            self._grow(declared, place)
+
+    def state(self, text: str, place: Place) -> int:
+        state = whole_number(text, place) - self._first
+        if not 0 <= state < self.size:
+            if self._declared is not None:
+                raise InputError(
+                    f"there is no state {text}; they run from {self._first} to {self.size - 1 + self._first}", place
+                )
+            self._grow(state + 1, place)
+        return state
+
+    def _grow(self, size: int, place: Place) -> None:
+        if size > self._most:
+            raise too_many_states(self._most, place)
+        self.size = size
+
+
+def too_many_states(most: int, place: Place) -> NoAnswerError:
+    return NoAnswerError(
+        f"the model has more than {most:,} states; if that is intended, raise the limit with --max-states", place
+    )
+
+
+def initial_from_labels(labels: Mapping[str, np.ndarray], names: Sequence[str], place: Place) -> dict[int, Expr]:
+    marked = [int(state) for name, mask in labels.items() if name.lower() == "init" for state in np.flatnonzero(mask)]
+    if len(set(marked)) > 1:
+        raise InputError(
+            f"{len(set(marked)):,} states are labelled init; only a single initial state is supported", place
+        )
+    if not marked:
+        warn(f"no state is labelled init, so the chain starts in its first state, {names[0]}", place)
+    return {marked[0] if marked else 0: sympy.S.One}

@@ -1,0 +1,1 @@
+"""Immutable, self-validating models: chains, automata and piecewise-deterministic processes."""

@@ -1,0 +1,378 @@
+"""Continuous-time Markov chains."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from symcheck.errors import InputError, Place, shortened, unknown_name
+from symcheck.models.signs import never_negative
+from symcheck.syntax import arithmetic
+from symcheck.syntax.text import clean
+from symcheck.syntax.tree import Node
+
+NO_ACTION = -1
+
+
+class Transition(NamedTuple):
+    """A jump from `source` to `target`, with its rate and, if it has one, its action."""
+
+    source: str
+    target: str
+    rate: Expr
+    action: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class StateNames(Sequence[str]):
+    """Names made on demand: the values of the variables, as in (1,true), or else numbers from `first`."""
+
+    size: int
+    variables: Mapping[str, np.ndarray]
+    first: int = 0
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(self.size)[index]
+        if isinstance(chosen, range):
+            return [self[position] for position in chosen]
+        if not self.variables:
+            return str(chosen + self.first)
+        return f"({','.join(str(column[chosen]).lower() for column in self.variables.values())})"
+
+
+@dataclass(frozen=True, eq=False)
+class ChainTable:
+    """A chain in columns, one row for each transition, so that large ones need no object per transition."""
+
+    states: Sequence[str]
+    sources: np.ndarray
+    targets: np.ndarray
+    rate_index: np.ndarray
+    rates: tuple[Expr, ...]
+    action_index: np.ndarray
+    actions: tuple[str, ...]
+    initial: Mapping[int, Expr]
+    labels: Mapping[str, np.ndarray]
+    parameters: tuple[Symbol, ...]
+    # What a PRISM model adds.
+    variables: Mapping[str, np.ndarray] = field(default_factory=dict)
+    formulas: Mapping[str, Node] = field(default_factory=dict)
+    constants: Mapping[str, Node] = field(default_factory=dict)
+    unused_constants: tuple[str, ...] = ()
+    rewards: tuple[Any, ...] = ()
+    # For messages.
+    rate_places: Sequence[Place | None] = ()
+    initial_place: Place | None = None
+
+    def __post_init__(self) -> None:
+        for member in fields(self):
+            value = getattr(self, member.name)
+            for array in value.values() if isinstance(value, Mapping) else [value]:
+                if isinstance(array, np.ndarray):
+                    array.flags.writeable = False
+
+    def validated(self) -> ChainTable:
+        for index, rate in enumerate(self.rates):
+            if never_negative(-rate) and not arithmetic.vanishes(rate):
+                raise InputError(f"the rate {shortened(arithmetic.written(rate))} is negative", self.rate_place(index))
+        for state, weight in self.initial.items():
+            if weight != 0 and never_negative(-weight):
+                raise InputError(f"the initial probability of {self.states[state]} is negative", self.initial_place)
+        total = sympy.Add(*self.initial.values())
+        if not arithmetic.vanishes(total - 1):
+            shown = shortened(arithmetic.written(total))
+            raise InputError(f"the initial distribution sums to {shown}, not to 1", self.initial_place)
+        return self
+
+    def rate_place(self, index: int) -> Place | None:
+        return self.rate_places[index] if index < len(self.rate_places) else None
+
+    def jump(self, row: int) -> str:
+        """One transition, for a message."""
+        action = "" if self.action_index[row] == NO_ACTION else f" @{self.actions[self.action_index[row]]}"
+        return f"{self.states[self.sources[row]]} -> {self.states[self.targets[row]]}{action}"
+
+    def never_left(self) -> np.ndarray:
+        return np.bincount(self.sources, minlength=len(self.states)) == 0
+
+
+class CTMC:
+    """A labelled continuous-time Markov chain whose rates may be symbolic (Definition 2.1 of the paper).
+
+    Parameters
+    ----------
+    transitions
+        Tuples `(source, target, rate)` or `(source, target, rate, action)`. A rate is a number, a string or a
+        SymPy expression. Parallel transitions add up, and a self-loop is a jump like any other.
+    initial
+        A state, or a mapping from states to probabilities.
+    labels
+        A mapping from each label to the states where it holds.
+    states
+        The states in order; by default, in order of appearance.
+    parameters
+        If given, every name in a rate must be among these.
+
+    Examples
+    --------
+    >>> chain = CTMC([("up", "down", "lambda"), ("down", "up", "mu", "repair")], "up", {"goal": ["down"]})
+    >>> chain.generator()
+    Matrix([
+    [-lambda, lambda],
+    [     mu,    -mu]])
+    """
+
+    __slots__ = ("_table",)
+    _table: ChainTable
+
+    def __init__(
+        self,
+        transitions: Iterable[Sequence[Any]],
+        initial: Hashable | Mapping[Any, Any],
+        labels: Mapping[str, Any] | None = None,
+        *,
+        states: Iterable[Hashable] | None = None,
+        parameters: Iterable[str | Symbol] | None = None,
+    ) -> None:
+        self._table = _tabulated(
+            [tuple(row) for row in transitions], initial, labels or {}, states, parameters
+        ).validated()
+
+    @classmethod
+    def _from_table(cls, table: ChainTable) -> CTMC:
+        chain = cls.__new__(cls)
+        chain._table = table.validated()
+        return chain
+
+    @classmethod
+    def from_generator(
+        cls,
+        generator: Any,
+        initial: Hashable | Mapping[Any, Any] = 0,
+        labels: Mapping[str, Any] | None = None,
+        *,
+        states: Sequence[Hashable] | None = None,
+    ) -> CTMC:
+        """The chain of a generator matrix Q, whose rows sum to zero. States are 0, 1, ... unless they are named."""
+        rows, names = _square(generator, states)
+        for index, row in enumerate(rows):
+            _check_sum(row, 0, f"row {names[index]} of the generator")
+        jumps = [(names[i], names[j], rate) for i, row in enumerate(rows) for j, rate in enumerate(row) if i != j]
+        return cls(jumps, _by_position(initial, names), labels, states=names)
+
+    @classmethod
+    def from_embedded(
+        cls,
+        probabilities: Any,
+        exit_rates: Sequence[Any],
+        initial: Hashable | Mapping[Any, Any] = 0,
+        labels: Mapping[str, Any] | None = None,
+        *,
+        states: Sequence[Hashable] | None = None,
+    ) -> CTMC:
+        """The chain of the paper's jump probabilities P and exit rates E."""
+        rows, names = _square(probabilities, states)
+        if len(exit_rates) != len(rows):
+            raise InputError(f"{len(rows)} states need {len(rows)} exit rates, not {len(exit_rates)}")
+        jumps = []
+        for name, row, given in zip(names, rows, exit_rates, strict=True):
+            if (rate := arithmetic.exact(given, arithmetic.declaring(_own_symbols(p for r in rows for p in r)))) != 0:
+                _check_sum(row, 1, f"row {name} of the jump probabilities")
+                jumps += [(name, target, rate * share) for target, share in zip(names, row, strict=True)]
+        return cls(jumps, _by_position(initial, names), labels, states=names)
+
+    @classmethod
+    def from_networkx(
+        cls, graph: Any, initial: Hashable | Mapping[Any, Any], labels: Mapping[str, Any] | None = None
+    ) -> CTMC:
+        """The chain of a directed graph: edges have a `rate` and perhaps an `action`, nodes perhaps `labels`."""
+        if not graph.is_directed():
+            raise InputError("a chain needs a directed graph")
+        holders = {label: _members(states) for label, states in (labels or {}).items()}
+        for node, own in graph.nodes(data="labels", default=()):
+            for label in _members(own):
+                holders.setdefault(label, []).append(node)
+        jumps = []
+        for source, target, data in graph.edges(data=True):
+            if "rate" not in data:
+                raise InputError(f"the edge {source} -> {target} has no 'rate'")
+            jumps.append((source, target, data["rate"], data.get("action")))
+        return cls(jumps, initial, holders, states=graph.nodes)
+
+    @property
+    def states(self) -> Sequence[str]:
+        return self._table.states
+
+    @property
+    def parameters(self) -> tuple[Symbol, ...]:
+        return self._table.parameters
+
+    @property
+    def actions(self) -> tuple[str, ...]:
+        return self._table.actions
+
+    @property
+    def initial(self) -> Mapping[str, Expr]:
+        return MappingProxyType({self.states[state]: weight for state, weight in self._table.initial.items()})
+
+    @property
+    def labels(self) -> Mapping[str, tuple[str, ...]]:
+        masks = self._table.labels
+        return MappingProxyType({name: tuple(self.states[i] for i in np.flatnonzero(masks[name])) for name in masks})
+
+    def transitions(self) -> Iterator[Transition]:
+        table = self._table
+        for source, target, rate, action in zip(
+            table.sources, table.targets, table.rate_index, table.action_index, strict=True
+        ):
+            named = None if action == NO_ACTION else table.actions[action]
+            yield Transition(table.states[source], table.states[target], table.rates[rate], named)
+
+    def generator(self) -> sympy.Matrix:
+        """The generator Q, with rows and columns in the order of `states`."""
+        table = self._table
+        matrix = sympy.zeros(len(table.states))
+        for source, target, rate in zip(table.sources.tolist(), table.targets.tolist(), table.rate_index, strict=True):
+            matrix[source, target] += table.rates[rate]
+            matrix[source, source] -= table.rates[rate]
+        return matrix
+
+    def _meaning(self) -> tuple[object, ...]:
+        totals: dict[object, Expr] = {}
+        for source, target, rate, action in self.transitions():
+            totals[source, target, action] = totals.get((source, target, action), 0) + rate
+        labels = {name: set(states) for name, states in self.labels.items()}
+        return set(self.states), totals, dict(self.initial), labels, set(self.parameters)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CTMC) and self._meaning() == other._meaning()
+
+    def __hash__(self) -> int:
+        return hash((len(self.states), frozenset(self.parameters)))
+
+    def __repr__(self) -> str:
+        names = f", parameters {', '.join(symbol.name for symbol in self.parameters)}" if self.parameters else ""
+        return f"<CTMC: {len(self.states):,} states, {len(self._table.sources):,} transitions{names}>"
+
+    def _repr_html_(self) -> str:
+        rows = (
+            (source, target, arithmetic.written(rate), action or "")
+            for source, target, rate, action in self.transitions()
+        )
+        return html_table(repr(self)[1:-1], ("from", "to", "rate", "action"), rows)
+
+
+def html_table(caption: str, heads: Sequence[str], rows: Iterable[Sequence[str]], most: int = 40) -> str:
+    lines = [
+        f"<table><caption>{html.escape(caption)}</caption>",
+        "".join(f"<th>{html.escape(head)}</th>" for head in heads),
+    ]
+    lines[1] = f"<tr>{lines[1]}</tr>"
+    for count, row in enumerate(rows):
+        cells = row if count < most else ["..."]
+        lines.append("<tr>" + "".join(f"<td><code>{html.escape(cell)}</code></td>" for cell in cells) + "</tr>")
+        if count == most:
+            break
+    return "\n".join([*lines, "</table>"])
+
+
+def _name(key: object) -> str:
+    return clean(str(key))
+
+
+def _members(value: Any) -> list[Any]:
+    return [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
+
+
+def _own_symbols(values: Iterable[Any]) -> dict[str, Symbol]:
+    return arithmetic.by_name(arithmetic.symbols_in(value for value in values if isinstance(value, Expr)))
+
+
+def _tabulated(
+    rows: list[tuple[Any, ...]],
+    initial: Any,
+    labels: Mapping[str, Any],
+    states: Iterable[Hashable] | None,
+    parameters: Iterable[str | Symbol] | None,
+) -> ChainTable:
+    if odd := next((row for row in rows if len(row) not in (3, 4)), None):
+        raise InputError(f"a transition is (source, target, rate) or (source, target, rate, action), not {odd!r}")
+    start = dict(initial) if isinstance(initial, Mapping) else {initial: 1}
+    listed = _members(parameters or ())
+    own = _own_symbols([*listed, *start.values(), *(row[2] for row in rows)])
+    known = {name: own.get(name) or arithmetic.parameter(name) for name in map(arithmetic.name_of, listed)}
+    lookup = arithmetic.declaring(own) if parameters is None else arithmetic.declared(known | own)
+
+    given = list(states) if states is not None else [state for row in rows for state in row[:2]] or list(start)
+    index = {name: position for position, name in enumerate(dict.fromkeys(map(_name, given)))}
+    if states is not None and len(index) < len(given):
+        raise InputError("two states have the same name")
+
+    def number(state: object) -> int:
+        if _name(state) not in index:
+            raise unknown_name("state", _name(state), index)
+        return index[_name(state)]
+
+    values = {key: arithmetic.exact(key[1], lookup) for key in dict.fromkeys((type(row[2]), row[2]) for row in rows)}
+    rates = {rate: position for position, rate in enumerate(dict.fromkeys(v for v in values.values() if v != 0))}
+    kept = [(row, rates[rate]) for row in rows if (rate := values[type(row[2]), row[2]]) != 0]
+    named = [_name(row[3]) if len(row) == 4 and row[3] is not None else None for row, _ in kept]
+    actions = {action: position for position, action in enumerate(dict.fromkeys(filter(None, named)))}
+    weights = {number(state): arithmetic.exact(weight, lookup) for state, weight in start.items()}
+    masks = {_name(label): np.zeros(len(index), dtype=bool) for label in labels}
+    for label, holders in labels.items():
+        masks[_name(label)][[number(state) for state in _members(holders)]] = True
+    used = arithmetic.symbols_in([*rates, *weights.values()])
+    return ChainTable(
+        states=tuple(index),
+        sources=np.array([number(row[0]) for row, _ in kept], dtype=np.int64),
+        targets=np.array([number(row[1]) for row, _ in kept], dtype=np.int64),
+        rate_index=np.array([rate for _, rate in kept], dtype=np.int64),
+        rates=tuple(rates),
+        action_index=np.array([actions[action] if action else NO_ACTION for action in named], dtype=np.int64),
+        actions=tuple(actions),
+        initial={state: weight for state, weight in weights.items() if weight != 0},
+        labels=masks,
+        parameters=tuple(arithmetic.by_name([*known.values(), *used]).values()),
+    )
+
+
+def exact_matrix(matrix: Any) -> list[list[Expr]]:
+    """A square matrix (SymPy, NumPy, SciPy or nested lists) with exact entries."""
+    matrix = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+    rows = matrix.tolist() if hasattr(matrix, "tolist") else matrix
+    if not isinstance(rows, Sequence) or not rows or any(len(_members(row)) != len(rows) for row in rows):
+        raise InputError("the matrix must be square")
+    lookup = arithmetic.declaring(_own_symbols(entry for row in rows for entry in _members(row)))
+    return [[arithmetic.exact(entry, lookup) for entry in _members(row)] for row in rows]
+
+
+def _square(matrix: Any, states: Sequence[Hashable] | None) -> tuple[list[list[Expr]], list[Hashable]]:
+    rows = exact_matrix(matrix)
+    names: list[Hashable] = list(range(len(rows)) if states is None else states)
+    if len(names) != len(rows):
+        raise InputError(f"the matrix has {len(rows)} rows, but {len(names)} states are named")
+    return rows, names
+
+
+def _by_position(initial: Any, names: list[Hashable]) -> Any:
+    """Beside a matrix, the initial state may be a row number and the initial distribution a vector."""
+    if isinstance(initial, list | np.ndarray | sympy.MatrixBase) and len(initial) == len(names):
+        return dict(zip(names, initial, strict=True))
+    return names[initial] if isinstance(initial, int) and initial not in names and initial < len(names) else initial
+
+
+def _check_sum(row: list[Expr], wanted: int, what: str) -> None:
+    total = sympy.Add(*row)
+    if not arithmetic.vanishes(total - wanted):
+        raise InputError(f"{what} sums to {shortened(arithmetic.written(total))}, not to {wanted}")

@@ -1,0 +1,93 @@
+"""Conditions on a chain's states and jumps: the letters of automata and the state formulas of CSL."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from sympy import Expr
+
+from symcheck.errors import InputError, unknown_name
+from symcheck.models.ctmc import ChainTable
+from symcheck.models.evaluation import Rows, Values, constant_value, evaluate, type_of, wrong_type
+from symcheck.syntax import arithmetic
+from symcheck.syntax.tree import CONNECTIVES, Node
+
+
+def resolved(node: Node, chain: ChainTable, labels_first: bool) -> Node:
+    """A well-typed condition whose leaves are the chain's labels, variables and actions.
+
+    A bare name that is both a label and something else is the label in a letter (`labels_first`), and not in CSL.
+    """
+
+    def resolve(node: Node, truth_value: bool) -> Node:
+        if node.operands:
+            inner = node.kind in CONNECTIVES
+            return replace(node, operands=tuple(resolve(operand, inner) for operand in node.operands))
+        name = node.value
+        if node.kind == "action" and name not in chain.actions:
+            raise unknown_name("action", name, chain.actions, node.place)
+        if node.kind == "label" and name not in chain.labels:
+            raise unknown_name("label", name, chain.labels, node.place)
+        if node.kind != "name":
+            return node
+        others = [*chain.variables, *chain.formulas, *chain.constants]
+        if name in chain.labels and (name not in others or (labels_first and truth_value)):
+            return replace(node, kind="label")
+        if name in chain.variables:
+            return node
+        if name in others:
+            meaning = chain.formulas[name] if name in chain.formulas else chain.constants[name]
+            primed = meaning.rewritten(lambda leaf: replace(leaf, primed=node.primed) if leaf.kind == "name" else None)
+            return resolve(primed, truth_value)
+        if name in (symbol.name for symbol in chain.parameters):
+            raise InputError(f"a condition on states cannot depend on the symbolic parameter '{name}'", node.place)
+        if name in chain.unused_constants:
+            raise InputError(f"the constant '{name}' has no value; a condition on states needs one", node.place)
+        if name in chain.actions:
+            raise InputError(f"'{name}' is an action, not a label; an automaton reads it as @{name}", node.place)
+        raise unknown_name("label or variable" if others else "label", name, [*chain.labels, *others], node.place)
+
+    def leaf_type(leaf: Node) -> str:
+        return "int" if leaf.kind == "name" and chain.variables[leaf.value].dtype != bool else "bool"
+
+    condition = resolve(node, True)
+    if type_of(condition, leaf_type) != "bool":
+        raise wrong_type(node, "true or false")
+    return condition
+
+
+def rational_function(node: Node, lookup: arithmetic.Lookup) -> Expr:
+    """As `arithmetic.to_sympy`, but the parts without names may use all of PRISM's functions and conditions."""
+
+    def fold(part: Node) -> Node | None:
+        if all(leaf.operands or leaf.kind == "constant" for leaf in part.walk()):
+            return Node("constant", value=constant_value(part), place=part.place)
+        if part.kind == "?" and isinstance((test := part.operands[0].rewritten(fold)).value, bool):
+            return part.operands[1 if test.value else 2].rewritten(fold)
+        return None
+
+    return arithmetic.to_sympy(node.rewritten(fold), lookup)
+
+
+def on_states(condition: Node, chain: ChainTable) -> np.ndarray:
+    """Where a resolved condition holds; primes are ignored."""
+    count = len(chain.states)
+    truth = evaluate(condition, lambda leaf, rows: _column(leaf, chain)[rows], slice(None), count)
+    return np.broadcast_to(np.asarray(truth, dtype=bool), count)
+
+
+def on_jumps(condition: Node, chain: ChainTable) -> np.ndarray:
+    """Which transitions satisfy a resolved letter: plain names speak of the source, primed ones of the target."""
+
+    def leaf(node: Node, rows: Rows) -> Values:
+        if node.kind == "action":
+            return chain.action_index[rows] == chain.actions.index(node.value)
+        return _column(node, chain)[(chain.targets if node.primed else chain.sources)[rows]]
+
+    count = len(chain.sources)
+    return np.broadcast_to(np.asarray(evaluate(condition, leaf, slice(None), count), dtype=bool), count)
+
+
+def _column(leaf: Node, chain: ChainTable) -> np.ndarray:
+    return (chain.labels if leaf.kind == "label" else chain.variables)[leaf.value]

@@ -1,0 +1,158 @@
+"""What has been done to a model's parameters: substitutions and derivatives, in any order."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Dummy, Expr, Symbol
+
+from symcheck import limits
+from symcheck.errors import InputError, Place, shortened, unknown_name
+from symcheck.models.ctmc import ChainTable
+from symcheck.models.dta import Assumption
+from symcheck.models.signs import never_negative
+from symcheck.syntax import arithmetic
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """Each parameter of the model as a function of the free parameters and of the `nudges`.
+
+    A derivative by p is recorded by moving p to p + nudge, and is the derivative by that nudge at 0. So a later
+    substitution, even one that makes two rates coincide, cannot change which derivative is meant.
+    A `relative` nudge moves p to p (1 + nudge), and stands for an elasticity.
+    """
+
+    values: Mapping[Symbol, Expr]
+    nudges: tuple[Dummy, ...] = ()
+    orders: tuple[int, ...] = ()
+    relative: frozenset[Dummy] = frozenset()
+
+    @classmethod
+    def of(cls, parameters: Iterable[Symbol]) -> Setting:
+        return cls({symbol: symbol for symbol in parameters})
+
+    @cached_property
+    def point(self) -> dict[Symbol, Expr]:
+        origin = dict.fromkeys(self.nudges, sympy.S.Zero)
+        return {symbol: value.xreplace(origin) for symbol, value in self.values.items()}
+
+    @cached_property
+    def free(self) -> tuple[Symbol, ...]:
+        found = (symbol for value in self.values.values() for symbol in arithmetic.symbols_in([value]))
+        return tuple(symbol for symbol in dict.fromkeys(found) if symbol not in self.nudges)
+
+    def moved(self, expr: Expr) -> Expr:
+        return expr.xreplace(self.values) if self.values and not expr.is_Rational else expr
+
+    def at_point(self, expr: Expr) -> Expr:
+        return expr.xreplace(self.point) if self.values and not expr.is_Rational else expr
+
+    def without_derivatives(self) -> Setting:
+        return Setting(self.point)
+
+    def symbol(self, key: object) -> Symbol:
+        """The free parameter that a string or a Symbol names."""
+        name, free = arithmetic.name_of(key), arithmetic.by_name(self.free)
+        if name in free:
+            return free[name]
+        if any(symbol.name == name for symbol in self.values):
+            raise InputError(f"the parameter '{name}' already has a value")
+        raise unknown_name("parameter", name, free or (symbol.name for symbol in self.values))
+
+    def substituted(self, given: Mapping[Any, Any]) -> Setting:
+        """All at once. A value may bring new parameters."""
+        changes = self._exact(given)
+        return replace(self, values={symbol: value.xreplace(changes) for symbol, value in self.values.items()})
+
+    def resolved(self, given: Mapping[Any, Any]) -> dict[Symbol, Expr]:
+        """Values with those of the others put in, as far as they do not refer to each other in a circle."""
+        values = self._exact(given)
+        for _ in values if any(value.has(*values) for value in values.values()) else ():
+            settled = {symbol: value for symbol, value in values.items() if not value.has(*values)}
+            values = {symbol: value.xreplace(settled) for symbol, value in values.items()}
+        return values
+
+    def _exact(self, given: Mapping[Any, Any]) -> dict[Symbol, Expr]:
+        if not isinstance(given, Mapping):
+            raise InputError(
+                f"values are given as a mapping from parameters to values, not as {shortened(repr(given))}"
+            )
+        known = arithmetic.by_name(self.free)
+        changes = {}
+        for key, value in given.items():
+            symbol = self.symbol(key)
+            place = Place(f"the value of {symbol.name}")
+            exact = arithmetic.exact(value, arithmetic.declaring(known), place)
+            exact = exact.xreplace({new: known.setdefault(new.name, new) for new in exact.free_symbols})
+            if exact != 0 and never_negative(-exact):
+                raise InputError(
+                    f"{symbol.name} = {shortened(arithmetic.written(exact))} is negative; parameters are positive or zero"
+                )
+            changes[symbol] = exact
+        return changes
+
+    def differentiated(self, key: object, order: int = 1) -> Setting:
+        symbol = self.symbol(key)
+        for position, nudge in enumerate(self.nudges if not self.relative else ()):
+            if all(value.diff(nudge) == value.diff(symbol) for value in self.values.values()):
+                return replace(self, orders=_checked([n + order * (i == position) for i, n in enumerate(self.orders)]))
+        return self.nudged(symbol, order) if order else self
+
+    def nudged(self, symbol: Symbol, order: int, relative: bool = False) -> Setting:
+        nudge = Dummy(symbol.name, positive=True)
+        moved = {symbol: symbol * (1 + nudge) if relative else symbol + nudge}
+        values = {name: value.xreplace(moved) for name, value in self.values.items()}
+        marked = self.relative | {nudge} if relative else self.relative
+        return Setting(values, (*self.nudges, nudge), _checked([*self.orders, order]), marked)
+
+    def live_rates(self, chain: ChainTable) -> tuple[np.ndarray, np.ndarray]:
+        """For each distinct rate: whether it is there at all, and whether it is zero only at the point itself."""
+        zero = np.array([arithmetic.vanishes(self.at_point(rate)) for rate in chain.rates], dtype=bool)
+        present = ~zero
+        for index in np.flatnonzero(zero):
+            present[index] = not arithmetic.vanishes(self.moved(chain.rates[index]))
+        return present, present & zero
+
+    def validate(self, chain: ChainTable, bounds: Iterable[Expr], assumptions: Iterable[Assumption]) -> None:
+        for symbol, value in self.point.items():
+            self._check("parameter", symbol, value, None)
+        for index, rate in enumerate(chain.rates):
+            if not rate.is_Rational:
+                self._check("rate", rate, self.at_point(rate), chain.rate_place(index))
+        for weight in chain.initial.values():
+            self._check("initial probability", weight, self.at_point(weight), chain.initial_place)
+        for bound in bounds:
+            self._check("time bound", bound, self.at_point(bound), None)
+        gaps = {assumption: self.at_point(assumption.upper - assumption.lower) for assumption in assumptions}
+        for assumption, gap in gaps.items():
+            undefined = gap.has(sympy.zoo, sympy.nan)
+            if undefined or (never_negative(-gap) and (assumption.strict or not arithmetic.vanishes(gap))):
+                shown = self._shown(assumption.upper.free_symbols | assumption.lower.free_symbols)
+                raise InputError(f"the assumption {assumption} does not hold at {shown}", assumption.place)
+
+    def _check(self, what: str, expr: Expr, value: Expr, place: Place | None) -> None:
+        undefined = value.has(sympy.zoo, sympy.nan)
+        if undefined or (never_negative(-value) and not arithmetic.vanishes(value)):
+            fault = "undefined" if undefined else "negative"
+            raise InputError(
+                f"the {what} {shortened(arithmetic.written(expr))} is {fault} at {self._shown(expr.free_symbols)}",
+                place,
+            )
+
+    def _shown(self, symbols: set[Symbol]) -> str:
+        return ", ".join(
+            f"{s} = {shortened(arithmetic.written(value))}" for s, value in self.point.items() if s in symbols
+        )
+
+
+def _checked(orders: list[int]) -> tuple[int, ...]:
+    if math.prod(order + 1 for order in orders) > limits.DERIVATIVE_TERMS:
+        raise InputError(f"this derivative needs more than the limit of {limits.DERIVATIVE_TERMS} lower derivatives")
+    return tuple(orders)

@@ -1,0 +1,55 @@
+"""Proofs of sign for rational functions of positive parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import sympy
+from sympy import Expr
+from sympy.solvers.simplex import InfeasibleLPError, linprog
+
+_MOST_TERMS = 2000
+
+
+def never_negative(expr: Expr, facts: Sequence[Expr] = ()) -> bool:
+    """Whether expr >= 0 follows from positive parameters and from every fact being >= 0. False means unproven."""
+    coefficient, rest = expr.as_coeff_Mul()
+    if rest == 1 or (not facts and all(factor.as_base_exp()[0].is_Symbol for factor in sympy.Mul.make_args(rest))):
+        return bool(coefficient.p >= 0)
+    target = _coefficients(expr)
+    if target is None:
+        return False
+    if all(value >= 0 for value in target.values()):
+        return True
+    usable = [known for known in map(_coefficients, facts) if known]
+    if not usable:
+        return False
+    # Farkas: take multiples of the facts away until no negative coefficient is left.
+    monomials = list({monomial: None for polynomial in (target, *usable) for monomial in polynomial})
+    columns = sympy.Matrix([[known.get(monomial, 0) for known in usable] for monomial in monomials])
+    room = sympy.Matrix([target.get(monomial, 0) for monomial in monomials])
+    try:
+        _, multiples = linprog(sympy.zeros(1, len(usable)), columns, room)
+    except InfeasibleLPError:
+        return False
+    return all(value >= 0 for value in [*multiples, *(room - columns * sympy.Matrix(multiples))])
+
+
+def _coefficients(expr: Expr) -> dict[Expr, Expr] | None:
+    """A polynomial with the sign of `expr`, by monomial; None if there is no small one."""
+    numerator, denominator = expr.as_numer_denom()
+    if _terms(numerator) * _terms(denominator) > _MOST_TERMS:
+        return None
+    if any(value < 0 for value in denominator.expand().as_coefficients_dict().values()):
+        numerator *= denominator
+    return dict(numerator.expand().as_coefficients_dict())
+
+
+def _terms(expr: Expr) -> int:
+    """An upper bound on the number of terms of a polynomial once it is multiplied out."""
+    if expr.is_Pow:
+        power = int(expr.exp)
+        return math.comb(min(_terms(expr.base), _MOST_TERMS + 1) + power - 1, power)
+    counts = [_terms(argument) for argument in expr.args]
+    return sum(counts) if expr.is_Add else math.prod(counts)

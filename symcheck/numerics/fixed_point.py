@@ -1,0 +1,39 @@
+"""Long vectors of high-precision numbers, with one error bound for them all."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from symcheck.numerics.matrices import magnitude
+
+
+@dataclass
+class FixedVector:
+    """Python integers in units of 2^-bits, each within `relative * |entry| + absolute` units of the truth.
+
+    A relative error passes unchanged through any operation without subtraction, which is why it is kept apart.
+    """
+
+    units: np.ndarray
+    relative: float = 0.0
+    absolute: int = 0
+
+    def __getitem__(self, index: Any) -> FixedVector:
+        return FixedVector(self.units[index], self.relative, self.absolute)
+
+    def __setitem__(self, index: Any, other: FixedVector) -> None:
+        self.units[index] = other.units
+        self.relative, self.absolute = max(self.relative, other.relative), max(self.absolute, other.absolute)
+
+    def worst_error(self) -> int:
+        return self.absolute + math.ceil(Fraction(self.relative) * magnitude(self.units))
+
+    def balls(self, bits: int) -> list[arb]:
+        slack = Fraction(self.relative)
+        return [arb((entry, -bits), (self.absolute + math.ceil(slack * abs(entry)), -bits)) for entry in self.units]

@@ -1,0 +1,36 @@
+"""Searches of large graphs that are given as arrays of sources and targets."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+
+def adjacency(size: int, sources: np.ndarray, targets: np.ndarray) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=(size, size))
+
+
+def search(size: int, sources: np.ndarray, targets: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The vertices reachable from the seeds, nearest first, and each one's predecessor (`size` for a seed)."""
+    graph = adjacency(size + 1, np.concatenate([sources, np.full(len(seeds), size)]), np.concatenate([targets, seeds]))
+    order, predecessors = csgraph.breadth_first_order(graph, size)
+    return order[1:], predecessors[:size]
+
+
+def reachable(size: int, sources: np.ndarray, targets: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """A mask. The seeds are a mask or an array of vertices."""
+    return search(size, sources, targets, np.flatnonzero(seeds) if seeds.dtype == bool else seeds)[1] >= 0
+
+
+def bottom_components(size: int, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each vertex's strongly connected component, and for each component whether no edge leaves it."""
+    count, component = csgraph.connected_components(adjacency(size, sources, targets), connection="strong")
+    bottom = np.ones(count, dtype=bool)
+    bottom[component[sources[component[sources] != component[targets]]]] = False
+    return component, bottom
+
+
+def renumbering(kept: np.ndarray) -> np.ndarray:
+    """New numbers for the kept vertices and -1 for the rest. The markers -2 and -1 map to themselves."""
+    return np.concatenate([np.where(kept, np.cumsum(kept) - 1, -1), [-2, -1]])

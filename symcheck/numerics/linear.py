@@ -1,0 +1,117 @@
+"""Large sparse linear systems to any precision: corrections in doubles, residuals in exact integers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import linalg
+
+from symcheck.numerics.matrices import RationalMatrix, magnitude, to_doubles, to_integers
+from symcheck.progress import report
+
+Approximation = Callable[[np.ndarray], np.ndarray]
+
+_LARGEST_FACTORED_AT_ONCE = 3000
+
+
+class IllConditioned(Exception):
+    """Doubles cannot even point in the right direction."""
+
+
+def refined(
+    residual: Callable[[np.ndarray], np.ndarray], approximate: Approximation, size: int, tolerance: int
+) -> tuple[np.ndarray, int]:
+    """Integers x whose residual is at most `tolerance` or stops shrinking, and that residual's size.
+
+    `approximate(r)` gives, in doubles, the change of x that removes the residual r.
+    """
+    solution = np.zeros(size, dtype=object)
+    remainder = residual(solution)
+    while (current := magnitude(remainder)) > tolerance:
+        report("solving a linear system", 0)
+        shift = current.bit_length()
+        change = approximate(to_doubles(remainder, shift))
+        if not np.isfinite(change).all():
+            raise IllConditioned
+        candidate = solution + to_integers(change, shift)
+        remainder = residual(candidate)
+        if 2 * magnitude(remainder) > current:
+            if current > tolerance << 24:
+                raise IllConditioned
+            break
+        solution = candidate
+    return solution, current
+
+
+def krylov(
+    apply: Approximation, size: int, tolerance: float, preconditioner: Approximation | None = None
+) -> Approximation:
+    """An approximate inverse of `apply`, by GMRES."""
+    operator = linalg.LinearOperator((size, size), apply, dtype=float)
+    helper = preconditioner and linalg.LinearOperator((size, size), preconditioner, dtype=float)
+    return lambda right: linalg.gmres(operator, right, rtol=tolerance, restart=min(size, 60), maxiter=6, M=helper)[0]
+
+
+class Absorption:
+    """Solves A [x; known] = 0 for x, where the first columns of A belong to x and its diagonal is negative."""
+
+    def __init__(self, matrix: RationalMatrix) -> None:
+        self._matrix = matrix
+        self._size = matrix.shape[0]
+        self._exits = -matrix.diagonal()
+        self._scaled = matrix.with_values((matrix.values.astype(object) / self._exits[matrix.rows]).astype(float))
+        self._iterative = self._size > _LARGEST_FACTORED_AT_ONCE
+
+    @cached_property
+    def _inverse(self) -> Approximation:
+        square = -self._scaled[:, : self._size].tocsc()
+        # An M-matrix needs no pivoting, which lets the ordering do its work.
+        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0}
+        try:
+            if self._iterative:
+                rough = linalg.spilu(square, drop_tol=1e-4, fill_factor=4, permc_spec="NATURAL", diag_pivot_thresh=0.0)
+                return krylov(square.dot, self._size, 1e-9, rough.solve)
+            return linalg.splu(square, **options).solve
+        except RuntimeError:
+            raise IllConditioned from None
+
+    def rough(self, known: np.ndarray) -> np.ndarray:
+        """In doubles, with no bound."""
+        return self._inverse(self._scaled[:, self._size :] @ known)
+
+    def solve(self, known: np.ndarray, source: np.ndarray | int = 0) -> tuple[np.ndarray, int]:
+        """Integers x, and a bound on |A [x; known] + source| in each row, relative to that row's diagonal entry."""
+
+        def residual(solution: np.ndarray) -> np.ndarray:
+            return (self._matrix.times(np.concatenate([solution, known])) + source) // self._exits
+
+        while True:
+            try:
+                solution, left = refined(residual, self._inverse, self._size, 4)
+                return solution, left + 1
+            except IllConditioned:
+                if not self._iterative:
+                    raise
+                self._iterative = False
+                self.__dict__.pop("_inverse", None)
+
+    @cached_property
+    def amplification(self) -> int:
+        """A proven bound on the error of x per unit of residual: the expected number of jumps, for a chain."""
+        comparison = self._matrix.comparison()
+        solver = self if np.array_equal(comparison.values, self._matrix.values) else Absorption(comparison)
+        one = 1 << 32
+        jumps, left = solver.solve(np.zeros(self._matrix.shape[1] - self._size, dtype=object), self._exits * one)
+        # A positive h with -A h >= 1/2 proves that the inverse of -A is nonnegative and at most 2 h.
+        if 2 * left > one or jumps.min() <= 0:
+            raise IllConditioned
+        return 2 * (magnitude(jumps) // one + 1)
+
+    @property
+    def spread(self) -> int:
+        """A bound on each row's absolute sum, relative to its diagonal entry."""
+        return math.ceil(Fraction(float(abs(self._scaled).sum(axis=1).max())) * Fraction(101, 100))

@@ -1,0 +1,132 @@
+"""Sparse matrices with exact rational entries."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+# Integers below this convert to doubles exactly.
+_EXACT = 2**53
+
+
+@dataclass(frozen=True, eq=False)
+class RationalMatrix:
+    """Entries `values / denominator`, sorted by row. Values are int64 where they are small, else Python integers."""
+
+    shape: tuple[int, int]
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+    denominator: int
+
+    @classmethod
+    def of(
+        cls, shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, index: np.ndarray, table: Sequence[Fraction]
+    ) -> RationalMatrix:
+        """Entries at the same position add up; `index` points into `table`."""
+        used = np.flatnonzero(np.bincount(index, minlength=len(table))).tolist()
+        denominator = math.lcm(*(table[i].denominator for i in used))
+        numerators = np.zeros(len(table), dtype=object)
+        numerators[used] = [table[i].numerator * (denominator // table[i].denominator) for i in used]
+        widest = int(np.bincount(rows).max(initial=0)) + 1
+        small = max(denominator, int(abs(numerators).max(initial=0)) * 2 * widest) < _EXACT
+        return cls._summed(
+            shape, rows, columns, (numerators.astype(np.int64) if small else numerators)[index], denominator
+        )
+
+    @classmethod
+    def _summed(
+        cls, shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, values: np.ndarray, denominator: int
+    ) -> RationalMatrix:
+        if values.dtype != object:
+            entries = sparse.csr_array((values, (rows, columns)), shape=shape).tocoo()
+            rows, columns, values = entries.row, entries.col, entries.data
+        elif len(values):
+            keys = rows.astype(np.int64) * shape[1] + columns
+            order = np.argsort(keys, kind="stable")
+            keys, firsts = np.unique(keys[order], return_index=True)
+            (rows, columns), values = np.divmod(keys, shape[1]), np.add.reduceat(values[order], firsts)
+        kept = values != 0
+        return cls(shape, rows[kept], columns[kept], values[kept], denominator)
+
+    @cached_property
+    def _row_starts(self) -> np.ndarray:
+        return np.searchsorted(self.rows, np.arange(self.shape[0] + 1))
+
+    @cached_property
+    def _big_values(self) -> np.ndarray:
+        return self.values.astype(object)
+
+    @property
+    def widest_row(self) -> int:
+        return int(np.diff(self._row_starts).max(initial=0))
+
+    @property
+    def largest(self) -> int:
+        """The largest absolute value among the numerators."""
+        return int(abs(self.values).max(initial=0))
+
+    def norm(self) -> Fraction:
+        """The largest absolute row sum."""
+        return Fraction(int(self._by_row(abs(self.values)).max(initial=0)), self.denominator)
+
+    def diagonal(self) -> np.ndarray:
+        """The numerators on the diagonal, as Python integers."""
+        diagonal, on = np.zeros(self.shape[0], dtype=object), self.rows == self.columns
+        diagonal[self.rows[on]] = self._big_values[on]
+        return diagonal
+
+    def comparison(self) -> RationalMatrix:
+        """The same with no negative entry off the diagonal; its solutions dominate this matrix's."""
+        return replace(self, values=np.where(self.rows == self.columns, self.values, abs(self.values)))
+
+    def shifted(self, numerator: int) -> RationalMatrix:
+        """The square matrix (numerators + numerator I) / numerator, with zero rows added as needed."""
+        size = self.shape[1]
+        diagonal = np.arange(size)
+        values = np.concatenate([self.values, np.full(size, numerator, dtype=self.values.dtype)])
+        positions = np.concatenate([self.rows, diagonal]), np.concatenate([self.columns, diagonal])
+        return self._summed((size, size), *positions, values, numerator)
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        """Numerators times a vector or a matrix of Python integers."""
+        weights = self._big_values if vectors.ndim == 1 else self._big_values[:, None]
+        return self._by_row(weights * vectors[self.columns])
+
+    def _by_row(self, terms: np.ndarray) -> np.ndarray:
+        filled = self._row_starts[:-1] < self._row_starts[1:]
+        sums = np.zeros((self.shape[0], *terms.shape[1:]), dtype=terms.dtype)
+        if len(terms):
+            sums[filled] = np.add.reduceat(terms, self._row_starts[:-1][filled], axis=0)
+        return sums
+
+    def with_values(self, values: np.ndarray) -> sparse.csr_array:
+        """A SciPy matrix with this one's pattern."""
+        return sparse.csr_array((values, self.columns.astype(np.int32), self._row_starts.astype(np.int32)), self.shape)
+
+    def entries(self) -> list[tuple[int, int, Fraction]]:
+        fractions = (Fraction(value, self.denominator) for value in self.values.tolist())
+        return list(zip(self.rows.tolist(), self.columns.tolist(), fractions, strict=True))
+
+
+def to_doubles(numbers: np.ndarray, shift: int) -> np.ndarray:
+    """Python integers divided by 2^shift, correctly rounded."""
+    return (numbers / (1 << shift) if shift >= 0 else numbers * (1 << -shift)).astype(float)
+
+
+def to_integers(numbers: np.ndarray, shift: int) -> np.ndarray:
+    """Doubles times 2^shift, rounded down to Python integers."""
+    mantissas, exponents = np.frexp(numbers)
+    whole = np.ldexp(mantissas, 53).astype(np.int64).astype(object)
+    moves = exponents.astype(np.int64) + (shift - 53)
+    return (whole << np.maximum(moves, 0).astype(object)) >> np.maximum(-moves, 0).astype(object)
+
+
+def magnitude(numbers: np.ndarray) -> int:
+    return int(abs(numbers).max(initial=0))

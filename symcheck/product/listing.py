@@ -1,0 +1,297 @@
+"""The product and the region graph as small objects to look at, with the paper's names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from symcheck import limits
+from symcheck.errors import NoAnswerError
+from symcheck.models.ctmc import html_table
+from symcheck.models.edges import Constraint
+from symcheck.models.pdp import PDP, PDPJump, PDPLocation
+from symcheck.models.setting import Setting
+from symcheck.product.acceptance import prospects
+from symcheck.product.graph import NOWHERE, Mode, RegionGraph
+from symcheck.product.product import Product
+from symcheck.syntax.arithmetic import written
+
+Location = tuple[str, str]  # a state of the chain and a location of the automaton
+
+
+def check_listable(count: int, what: str) -> None:
+    if count > limits.DISPLAYED_VERTICES:
+        raise NoAnswerError(
+            f"{what} has {count:,} nodes; no more than {limits.DISPLAYED_VERTICES:,} are listed or drawn"
+        )
+
+
+@dataclass(frozen=True)
+class ProductEdge:
+    """An edge of the automaton at one location of the product. `targets` pairs locations with probabilities."""
+
+    source: Location
+    guard: tuple[Constraint, ...]
+    resets: tuple[str, ...]
+    targets: tuple[tuple[Location, Expr], ...]
+
+
+@dataclass(frozen=True, repr=False)
+class DMTA:
+    """The product (Definition 3.6 of the paper), as far as it is reachable when guards are ignored."""
+
+    locations: tuple[Location, ...]
+    initial: dict[Location, Expr]
+    accepting: frozenset[Location]
+    exit_rates: dict[Location, Expr]
+    edges: tuple[ProductEdge, ...]
+
+    def __repr__(self) -> str:
+        return f"<DMTA: {len(self.locations)} locations, {len(self.edges)} edges>"
+
+    def _repr_html_(self) -> str:
+        rows = (
+            (", ".join(e.source), ", ".join(target), " & ".join(map(str, e.guard)), ", ".join(e.resets), written(share))
+            for e in self.edges
+            for target, share in e.targets
+        )
+        return html_table(repr(self)[1:-1], ("from", "to", "guard", "reset", "probability"), rows)
+
+
+def listed_product(product: Product, setting: Setting) -> DMTA:
+    chain = product.chain
+    rates = [setting.moved(rate) for rate in chain.rates]
+    live = setting.live_rates(chain)[0][chain.rate_index]
+    initial = {(state, product.automaton.initial): setting.moved(weight) for state, weight in chain.initial.items()}
+    order, exit_rates, edges = list(initial), {}, []
+
+    def named(location: tuple[int, str]) -> Location:
+        return chain.states[location[0]], location[1]
+
+    for state, location in order:  # grows as we go
+        check_listable(len(order), "the product")
+        rows = np.flatnonzero((chain.sources == state) & live)
+        total = exit_rates[named((state, location))] = sympy.factor(
+            sympy.Add(*(rates[chain.rate_index[row]] for row in rows))
+        )
+        for index in product.leaving[location]:
+            edge, mask = product.edges[index], product.masks[index]
+            shares: dict[tuple[int, str], Expr] = {(state, edge.target): sympy.S.One} if edge.at and mask[state] else {}
+            for row in () if edge.at else rows[mask[rows]]:
+                target = (int(chain.targets[row]), edge.target)
+                shares[target] = shares.get(target, 0) + rates[chain.rate_index[row]] / total
+            order += [target for target in shares if target not in order]
+            if shares:
+                guard = tuple(Constraint(c.clock, c.relation, setting.moved(c.bound)) for c in edge.constraints)
+                targets = tuple((named(target), sympy.factor(share)) for target, share in shares.items())
+                edges.append(ProductEdge(named((state, location)), guard, edge.resets, targets))
+    accepting = frozenset(named(location) for location in order if location[1] in product.accepting)
+    return DMTA(
+        tuple(map(named, order)),
+        {named(k): weight for k, weight in initial.items()},
+        accepting,
+        exit_rates,
+        tuple(edges),
+    )
+
+
+@dataclass(frozen=True)
+class Vertex:
+    """A state, a location and a region.
+
+    `intervals` holds the lower and upper end for each live clock, and `blocks` orders those clocks by their
+    distance from the lower end; clocks in one block are at the same distance. Other clocks are forgotten.
+    """
+
+    name: str
+    state: str
+    location: str
+    intervals: tuple[tuple[Symbol, Expr, Expr], ...]
+    blocks: tuple[tuple[Symbol, ...], ...]
+    beyond: tuple[tuple[Symbol, Expr], ...]
+    exit_rate: Expr
+    accepting: bool
+    subgraph: int
+
+    @property
+    def clocks(self) -> tuple[Symbol, ...]:
+        return tuple(clock for clock, _, _ in self.intervals)
+
+    @property
+    def boundary_time(self) -> Expr:
+        """The time until the region ends (the paper's flat), infinite without a live clock."""
+        return next((high - clock for clock, _, high in self.intervals if clock == self.blocks[-1][0]), sympy.oo)
+
+    def comparisons(self) -> Iterator[tuple[Any, ...]]:
+        """The region, as chains such as (0, "<=", x, "<", 1)."""
+        offsets = {clock: clock - low for clock, low, _ in self.intervals}
+        yield from ((low, "<=", clock, "<", high) for clock, low, high in self.intervals)
+        yield from ((offsets[a], "==", offsets[b]) for block in self.blocks for a, b in pairwise(block))
+        yield from ((offsets[a[0]], "<", offsets[b[0]]) for a, b in pairwise(self.blocks))
+        yield from ((clock, ">=", bound) for clock, bound in self.beyond)
+
+    @property
+    def region(self) -> str:
+        chains = (" ".join(p if isinstance(p, str) else written(p) for p in chain) for chain in self.comparisons())
+        return ", ".join(chains).replace("==", "=") or "any time"
+
+    def __str__(self) -> str:
+        return f"{self.name} = ({self.state}, {self.location}, {self.region})"
+
+    __repr__ = __str__
+
+
+@dataclass(frozen=True)
+class Jump:
+    """A Markovian edge, between positions in `vertices`."""
+
+    source: int
+    target: int
+    rate: Expr
+    resets: tuple[Symbol, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class ListedRegionGraph:
+    """The region graph (Definitions 3.11 and 5.1 of the paper).
+
+    `delays` maps a vertex to its successor and the clocks that an `at` edge resets on the way. A vertex's exit rate
+    may exceed the rates of its jumps: the rest is rejected, or leads to vertices that were pruned. If acceptance
+    is `recurring` (Muller or Büchi), the accepting vertices are those of the accepting bottom components.
+    """
+
+    clocks: tuple[Symbol, ...]
+    vertices: tuple[Vertex, ...]
+    initial: dict[int, Expr]
+    jumps: tuple[Jump, ...]
+    delays: dict[int, tuple[int, tuple[Symbol, ...]]]
+    recurring: bool
+
+    def jumps_from(self, vertex: int) -> list[Jump]:
+        return [jump for jump in self.jumps if jump.source == vertex]
+
+    def to_networkx(self) -> nx.MultiDiGraph:
+        """Nodes are the vertices' names; jumps have a `rate` and `resets`, and delays have `delay=True`."""
+        names, graph = [vertex.name for vertex in self.vertices], nx.MultiDiGraph()
+        graph.add_nodes_from((vertex.name, {"vertex": vertex}) for vertex in self.vertices)
+        graph.add_edges_from(
+            (names[j.source], names[j.target], {"rate": j.rate, "resets": j.resets}) for j in self.jumps
+        )
+        graph.add_edges_from(
+            (names[source], names[target], {"delay": True}) for source, (target, _) in self.delays.items()
+        )
+        return graph
+
+    def to_pdp(self) -> PDP:
+        """The process of Lemma 3.14. What the graph leaves out goes to a location called `rejected`."""
+        locations = {"rejected": PDPLocation()}
+        for number, vertex in enumerate(self.vertices):
+            shares = [(jump, sympy.factor(jump.rate / vertex.exit_rate)) for jump in self.jumps_from(number)]
+            jumps = [PDPJump(self.vertices[j.target].name, share, dict.fromkeys(j.resets, 0)) for j, share in shares]
+            lost = sympy.factor(1 - sum(share for _, share in shares))
+            jumps += [PDPJump("rejected", lost)] if vertex.exit_rate != 0 and lost != 0 else []
+            target, resets = self.delays.get(number, (None, ()))
+            boundary = PDPJump(
+                "rejected" if target is None else self.vertices[target].name, 1, dict.fromkeys(resets, 0)
+            )
+            chains = vertex.comparisons()
+            invariant = sympy.And(*(sympy.Rel(c[i - 1], c[i + 1], c[i]) for c in chains for i in range(1, len(c), 2)))
+            locations[vertex.name] = PDPLocation(
+                invariant, None, vertex.exit_rate, jumps, [boundary] * bool(vertex.blocks)
+            )
+        return PDP(self.clocks, locations)
+
+    def __repr__(self) -> str:
+        return f"<region graph: {len(self.vertices)} vertices, {len(self.jumps)} jumps, {len(self.delays)} delays>"
+
+    def _repr_html_(self) -> str:
+        rows = (
+            (v.name, v.state, v.location, v.region, written(v.exit_rate), "yes" * v.accepting) for v in self.vertices
+        )
+        return html_table(repr(self)[1:-1], ("vertex", "state", "location", "region", "exit rate", "accepting"), rows)
+
+
+def clock_symbols(product: Product) -> dict[str, Symbol]:
+    return {name: Symbol(name, nonnegative=True) for name in product.automaton.clocks}
+
+
+def vertex_of(graph: RegionGraph, index: int, name: str, exit_rate: Expr = sympy.S.Zero, subgraph: int = 0) -> Vertex:
+    mode: Mode = graph.modes[graph.mode[index]]
+    regions, clocks = graph.regions, clock_symbols(graph.product)
+    ladder, levels = regions.ladder_of[mode.location], {clock: level for block in mode.region for clock, level in block}
+    intervals = tuple(
+        (clocks[c], regions.rung(ladder, levels[c]), regions.rung(ladder, levels[c] + 1)) for c in clocks if c in levels
+    )
+    ceilings = regions.ceilings[mode.location]
+    beyond = tuple((clocks[c], regions.rung(ladder, ceilings[c])) for c in clocks if c in ceilings and c not in levels)
+    blocks = tuple(tuple(clocks[clock] for clock, _ in block) for block in mode.region)
+    state = graph.product.chain.states[graph.state[index]]
+    return Vertex(
+        name,
+        state,
+        mode.location,
+        intervals,
+        blocks,
+        beyond,
+        exit_rate,
+        bool(prospects(graph).accepted[index]),
+        subgraph,
+    )
+
+
+def listed_graph(graph: RegionGraph, setting: Setting, pruned: bool) -> ListedRegionGraph:
+    product, chain, clocks = graph.product, graph.product.chain, clock_symbols(graph.product)
+    kept = np.flatnonzero(prospects(graph).possible) if pruned else np.arange(graph.size)
+    check_listable(len(kept), "the region graph")
+    rank = {location: position for position, location in enumerate(product.automaton.locations)}
+    cells = {index: graph.cell_of(graph.modes[graph.mode[index]]) for index in kept.tolist()}
+    in_time = {cell: (not cell.levels, cell.ladder, sum(cell.levels), cell.levels) for cell in cells.values()}
+    subgraphs = sorted(in_time, key=in_time.__getitem__)
+    order = sorted(cells, key=lambda i: (rank[graph.modes[graph.mode[i]].location], graph.state[i], in_time[cells[i]]))
+    position = {index: number for number, index in enumerate(order)}
+
+    def resets(step: int) -> tuple[Symbol, ...]:
+        names = {clock for index in graph.steps[step].edges for clock in product.edges[index].resets}
+        return tuple(symbol for name, symbol in clocks.items() if name in names)
+
+    exit_rates = dict.fromkeys(order, sympy.S.Zero)
+    rates: dict[tuple[int, int, tuple[Symbol, ...]], Expr] = {}
+    for row in np.flatnonzero(np.isin(graph.source, kept)):
+        source, target = int(graph.source[row]), int(graph.target[row])
+        rate = setting.moved(chain.rates[chain.rate_index[graph.transition[row]]])
+        exit_rates[source] += rate
+        if target != NOWHERE and target in position:
+            key = (position[source], position[target], resets(graph.step[row]))
+            rates[key] = rates.get(key, 0) + rate
+    vertices = tuple(
+        vertex_of(graph, index, f"v{number}", _tidy(exit_rates[index]), subgraphs.index(cells[index]))
+        for index, number in position.items()
+    )
+    weights = [weight for weight in map(setting.moved, chain.initial.values()) if weight != 0]
+    return ListedRegionGraph(
+        tuple(clocks.values()),
+        vertices,
+        {
+            position[start]: weight
+            for start, weight in zip(graph.starts.tolist(), weights, strict=True)
+            if start in position
+        },
+        tuple(Jump(*key[:2], _tidy(rates[key]), key[2]) for key in sorted(rates, key=lambda key: key[:2])),
+        {
+            position[i]: (position[graph.delay[i]], resets(graph.delay_step[i]))
+            for i in order
+            if graph.delay[i] in position
+        },
+        product.automaton.accept is None,
+    )
+
+
+def _tidy(rate: Expr) -> Expr:
+    return min(rate, sympy.factor(rate), key=sympy.count_ops) if rate.is_Add else rate

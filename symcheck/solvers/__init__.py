@@ -1,0 +1,1 @@
+"""Solvers for the equations, and a simulator that needs none."""

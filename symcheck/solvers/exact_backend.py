@@ -1,0 +1,142 @@
+"""The two operations in exact algebra. Transient probabilities get names, so exponentials are never multiplied out."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from symcheck.algebra import elimination
+from symcheck.algebra.budget import checkpoint
+from symcheck.algebra.field import Quotient
+from symcheck.algebra.laplace import inverse_laplace, limit_at, resolvent
+from symcheck.algebra.workspace import Workspace
+from symcheck.equations.stages import Stage
+from symcheck.solvers.one_clock import Sweep
+
+Columns = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Form:
+    """A linear form: pairs of an unknown's number, or None for the constant, and its coefficient."""
+
+    terms: tuple[tuple[Hashable, Expr], ...] = ()
+
+    @classmethod
+    def constant(cls, value: Expr) -> Form:
+        return cls(((None, value),) if value != 0 else ())
+
+    @property
+    def value(self) -> Expr:
+        return dict(self.terms).get(None, sympy.S.Zero)
+
+
+def _vector(forms: Iterable[Form]) -> np.ndarray:
+    return np.array(list(forms), dtype=object)
+
+
+class ExactBackend:
+    """For systems whose weights are elements of the workspace's field.
+
+    A cell whose duration holds the parameter `endless` gets the limit of its transient probabilities.
+    """
+
+    def __init__(self, workspace: Workspace, endless: Symbol | None = None) -> None:
+        self._workspace, self._endless = workspace, endless
+        self._known: dict[tuple[Stage, Columns], dict[int, Expr]] = {}
+
+    def filled(self, size: int, value: int) -> np.ndarray:
+        return _vector([Form.constant(sympy.Integer(value))] * size)
+
+    def transient(self, stage: Stage, inputs: np.ndarray) -> np.ndarray:
+        return self._applied(stage, inputs, 0)
+
+    def absorption(self, stage: Stage, inputs: np.ndarray) -> np.ndarray:
+        return self._applied(stage, inputs, stage.size)
+
+    def _applied(self, stage: Stage, inputs: np.ndarray, first_column: int) -> np.ndarray:
+        """Columns with the same value are one target, whose probability is found at once."""
+        alike: dict[Form, list[int]] = {}
+        for column, form in enumerate(inputs, first_column):
+            if form.terms:
+                alike.setdefault(form, []).append(column)
+        chances = self.probabilities(stage, [tuple(columns) for columns in alike.values()])
+        forms = []
+        for row in stage.wanted.tolist():
+            checkpoint()
+            sums: dict[Hashable, list[Expr]] = {}
+            for form, chance in zip(alike, chances, strict=True):
+                for unknown, coefficient in form.terms if row in chance else ():
+                    sums.setdefault(unknown, []).append(chance[row] * self._short(coefficient))
+            forms.append(Form(tuple((unknown, sympy.Add(*parts)) for unknown, parts in sums.items())))
+        return _vector(forms)
+
+    def _short(self, expr: Expr) -> Expr:
+        return self._workspace.define("u", expr) if expr.is_Add else expr
+
+    def probabilities(self, stage: Stage, targets: Sequence[Columns]) -> list[dict[int, Expr]]:
+        """For each set of columns and wanted row, the chance of being there at the end of the stage, unless it is 0."""
+        field = self._workspace.field
+        missing = [columns for columns in targets if (stage, columns) not in self._known]
+        owner = {column: columns for columns in missing for column in columns}
+        generator: dict[int, dict[int, Quotient]] = {row: {} for row in range(stage.size)}
+        right: dict[int, dict[Any, Quotient]] = {
+            row: {owner[row]: field.one} if row in owner else {} for row in generator
+        }
+        for row, column, weight in stage.entries():
+            if column < stage.size:
+                generator[row][column] = weight
+            elif column in owner:  # an exit is never left
+                inflow = weight / field.z if stage.timed else weight
+                right[row][owner[column]] = right[row].get(owner[column], field.zero) + inflow
+        shift = field.z if stage.timed else field.zero
+        solved = resolvent(field, generator, right, stage.wanted.tolist(), shift) if missing else {}
+        for columns in missing:
+            found = {row: self._finished(stage, parts[columns]) for row, parts in solved.items() if parts.get(columns)}
+            self._known[stage, columns] = {row: value for row, value in found.items() if value != 0}
+        return [self._known[stage, columns] for columns in targets]
+
+    def _finished(self, stage: Stage, solution: Quotient) -> Expr:
+        duration = stage.cell.duration
+        if duration is None:
+            return solution.as_expr()
+        if self._endless in duration.free_symbols:
+            return limit_at(solution * solution.field.z, infinity=False).as_expr()
+        value = inverse_laplace(solution, duration, self._workspace)
+        front, rest = value.as_coeff_Mul() if not value.is_Add else (sympy.S.One, value)
+        return front * self._workspace.define("p", rest)
+
+    def fixed_point(self, sweep: Sweep, size: int) -> np.ndarray:
+        image = sweep(self, _vector(Form(((unknown, sympy.S.One),)) for unknown in range(size)), False)
+        solution = least_solution(
+            {unknown: dict(form.terms) for unknown, form in enumerate(image)}, self._workspace, bool(self._endless)
+        )
+        return _vector(Form.constant(solution[unknown]) for unknown in range(size))
+
+
+def least_solution(
+    equations: Mapping[int, Mapping[Hashable, Expr]], workspace: Workspace, may_be_singular: bool = False
+) -> dict[int, Expr]:
+    """Solve x_i = sum of equations[i][j] x_j + equations[i][None], naming what would otherwise be repeated."""
+
+    def named(expr: Expr) -> Expr:
+        if may_be_singular and workspace.may_vanish(expr):
+            raise ZeroDivisionError
+        return workspace.define("u", expr) if expr.has(sympy.Add) else expr
+
+    pivots, rows = {}, {}
+    for unknown, terms in equations.items():
+        # Rates over an exit rate read better with the exit rate on the left.
+        below = {sympy.fraction(term)[1] for coefficient in terms.values() for term in sympy.Add.make_args(coefficient)}
+        pivots[unknown] = below.pop() if len(below) == 1 else sympy.S.One
+        cleared = {
+            key: sympy.Add(*(part * pivots[unknown] for part in sympy.Add.make_args(c))) for key, c in terms.items()
+        }
+        rows[unknown] = {key: value if key == unknown else named(value) for key, value in cleared.items()}
+    solved = elimination.solve(pivots, rows, list(equations), named)
+    return {unknown: workspace.define("u", parts.get(None, sympy.S.Zero)) for unknown, parts in solved.items()}

@@ -1,0 +1,79 @@
+"""The long-run probability of a set of states (CSL's S), as linear solves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import sympy
+
+from symcheck.equations.system import FIRST_MOVES, GOAL, LEAVE, STAY, System
+from symcheck.models.ctmc import ChainTable
+from symcheck.models.setting import Setting
+from symcheck.numerics.graphs import bottom_components, reachable, renumbering
+from symcheck.product.acceptance import ZeroRateError
+from symcheck.product.graph import NOWHERE, Cell
+from symcheck.solvers.plans import Plan, Term
+
+
+def live_links(chain: ChainTable, setting: Setting) -> np.ndarray:
+    """The transitions whose rate is not zero, for questions that depend on the chain's components."""
+    present, vanishing = setting.live_rates(chain)
+    if vanishing.any():
+        raise ZeroRateError
+    return present[chain.rate_index]
+
+
+def long_run_plan(
+    chain: ChainTable, setting: Setting, good: np.ndarray, reach: Callable[[np.ndarray], Plan], everywhere: bool
+) -> Plan:
+    """Over the bottom components: the chance of reaching one, times the share of a cycle in it that is spent in `good`."""
+    live, size = live_links(chain, setting), len(chain.states)
+    sources, targets = chain.sources[live], chain.targets[live]
+    component, bottom = bottom_components(size, sources, targets)
+    if not everywhere:
+        visited = reachable(size, sources, targets, np.array(list(chain.initial)))
+        bottom &= np.bincount(component[visited], minlength=len(bottom)) > 0
+    some, others = (np.bincount(component[mask], minlength=len(bottom)) > 0 for mask in (good, ~good))
+
+    surely = reach((bottom & ~others)[component])
+    systems, outputs, decided = list(surely.systems), [list(terms) for terms in surely.outputs], list(surely.decided)
+    for mixed in np.flatnonzero(bottom & some & others):
+        members = component == mixed
+        reaching, first = reach(members), len(systems)
+        systems += [
+            *reaching.systems,
+            *(_cycle_time(chain, setting, live, members, counted) for counted in (good, members)),
+        ]
+        for position, terms in enumerate(reaching.outputs):
+            if reaching.decided[position] != 0:
+                decided[position] = None
+                outputs[position] += [
+                    Term(t.weight, ((first, t.factors[0][1]), (first + 1, 0)), (first + 2, 0)) for t in terms
+                ]
+    return Plan(systems, outputs, decided)
+
+
+def _cycle_time(
+    chain: ChainTable, setting: Setting, live: np.ndarray, members: np.ndarray, counted: np.ndarray
+) -> System:
+    """The expected time spent in `counted` from a reference state until the next jump into it."""
+    number, own = renumbering(members), live & members[chain.sources]
+    sources, targets, rate = number[chain.sources[own]], number[chain.targets[own]], chain.rate_index[own]
+    size, rates = int(members.sum()), [setting.moved(value) for value in chain.rates]
+    # A state that is visited often keeps the system well conditioned, and the initial one usually is.
+    reference = next((int(number[state]) for state in chain.initial if members[state]), 0)
+    onward, earning = targets != reference, np.flatnonzero(counted[members])
+    system = System(
+        cells=[Cell(0, (), None)],
+        cell=np.zeros(size, dtype=np.int64),
+        delay=np.full(size, NOWHERE),
+        rows=np.concatenate([sources[onward], sources, earning]),
+        columns=np.concatenate([targets[onward], sources, np.full(len(earning), GOAL)]),
+        weight=np.concatenate([rate[onward], rate + len(rates), np.full(len(earning), 2 * len(rates))]),
+        weights=[*rates, *(-value for value in rates), sympy.S.One],
+        move=np.concatenate([np.full(onward.sum() + len(sources), STAY), np.full(len(earning), LEAVE)]),
+        moves=FIRST_MOVES,
+        starts=np.array([reference]),
+    )
+    return system.pruned()

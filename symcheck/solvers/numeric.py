@@ -1,0 +1,221 @@
+"""From a plan to numbers: chooses a back end, and raises the precision until the digits are there."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import mpmath
+from flint import arb
+from sympy import Expr
+
+from symcheck import limits
+from symcheck.equations.derivatives import differentiated
+from symcheck.equations.stages import Round, Stage, rounds
+from symcheck.equations.system import GOAL, System
+from symcheck.errors import NoAnswerError
+from symcheck.models.setting import Setting
+from symcheck.numerics.linear import IllConditioned
+from symcheck.numerics.precision import NeedsPrecision, to_ball, working_precision
+from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES
+from symcheck.solvers.dense_backends import BallBackend, MpmathBackend
+from symcheck.solvers.one_clock import solve_one_clock
+from symcheck.solvers.plans import Plan, read_off
+from symcheck.solvers.polynomials import PolynomialSolver
+from symcheck.solvers.sparse_backend import SparseBackend
+
+_LARGEST_DENSE = 1500
+_LARGEST_FOR_MPMATH = 200
+# Doubles lose about a dozen bits to rounding, so they are not tried for more than this.
+_BITS_FROM_DOUBLES = 41
+
+
+def bits_for(digits: int) -> int:
+    """The relative accuracy at which the error is below half a unit of the last digit."""
+    return math.ceil(digits * math.log2(10)) + 1
+
+
+class _Prepared:
+    """A system with Fractions for weights, and whatever can be kept from one precision to the next."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system.with_weights(lambda weight: Fraction(weight.p, weight.q))
+        self.several = system.live_clocks > 1
+        self._operators: dict[tuple[Stage, bool], Any] = {}
+        self._ill_conditioned = False
+
+    @cached_property
+    def schedule(self) -> list[Round]:
+        return rounds(self.system)
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        return [stage for current in self.schedule for stage in current.stages]
+
+    @cached_property
+    def _polynomials(self) -> PolynomialSolver:
+        return PolynomialSolver(self.system)
+
+    def enclose(self, bits: int, quick: bool) -> list[arb]:
+        if not self.system.size:
+            return [arb(int(start == GOAL)) for start in self.system.starts]
+        if self.several:
+            try:
+                return self._polynomials.enclose(bits)
+            except IllConditioned:
+                raise NoAnswerError(
+                    "the untimed part of these equations is too ill-conditioned for the several-clock solver"
+                ) from None
+        if not self._ill_conditioned and not self._dense_is_cheaper(bits, quick):
+            cyclic = any(len(current.unknowns) for current in self.schedule)
+            doubles = quick and not cyclic and not self.system.order and bits + 60 < MOST_BITS_IN_DOUBLES
+            backend = SparseBackend(bits + 30 + 30 * cyclic, self.system.order, doubles, operators=self._operators)
+            try:
+                return solve_one_clock(self.system, backend, self.schedule).balls(backend.bits)
+            except IllConditioned:
+                self._ill_conditioned = True
+        if self._dense_width() > _LARGEST_DENSE:
+            raise NoAnswerError(
+                f"these equations are too ill-conditioned for the sparse solver, and with {self.system.size:,} "
+                "unknowns too large for the dense one"
+            )
+        return list(solve_one_clock(self.system, BallBackend(), self.schedule))
+
+    def _dense_width(self) -> int:
+        return max([*(stage.width for stage in self.stages if stage.timed), *(len(r.unknowns) for r in self.schedule)])
+
+    def _dense_is_cheaper(self, bits: int, quick: bool) -> bool:
+        """Rough costs in nanoseconds. Squaring a dense matrix hardly notices stiffness; uniformisation pays for it."""
+        if max(stage.width for stage in self.stages) > _LARGEST_DENSE:
+            return False
+        words = bits / 64 + 1
+        dense = sparse = 0.0
+        for current in self.schedule:
+            for stage in current.stages:
+                jumps = float(min(stage.matrix().norm() / 2, 10**100)) if stage.timed else 0
+                dense += stage.width**3 * 10 * words * (20 + math.log2(jumps + 2) if stage.timed else 2)
+                per_step = 5e3 + len(stage.rows) if quick else 3e4 + 10 * len(stage.rows) * words**2
+                sparse += (2e6 + (jumps + bits) * per_step) * (30 if len(current.unknowns) else 1)
+        return dense < sparse
+
+
+class Numbers:
+    """The outputs of a plan whose parameters all have values, or their derivatives."""
+
+    def __init__(self, plan: Plan, setting: Setting) -> None:
+        self._plan, self._setting = plan, setting
+        pairs = [differentiated(system, setting, balanced=True) for system in plan.systems]
+        self._systems = [_Prepared(system) for system, _ in pairs]
+        self._scales = [scales for _, scales in pairs]
+        self.several_clocks = any(prepared.several for prepared in self._systems)
+        self.size = sum(prepared.system.size for prepared in self._systems)
+
+    def _outputs(self, values: list[list[Any]], number: Callable[[Expr], Any]) -> list[Any]:
+        jets = self._plan.combined(self._setting, values, self._scales, number)
+        return [read_off(jet, self._setting)[0] for jet in jets]
+
+    def enclose(self, bits: int, quick: bool = False) -> list[arb]:
+        """Balls with radii of about 2^-bits; `quick` allows doubles, which may leave them wider."""
+        with working_precision(bits + 40):
+            try:
+                return self._outputs([prepared.enclose(bits, quick) for prepared in self._systems], to_ball)
+            except NeedsPrecision:
+                return [arb("nan")] * len(self._plan.outputs)
+
+    def certified(self, digits: int) -> arb:
+        """The only output, to `digits` significant digits."""
+        wanted = bits_for(digits)
+        attempts = _Attempts(
+            wanted, bool(self._setting.nudges), 20_000 if self.size <= 40 and not self.several_clocks else 0
+        )
+        quick = wanted <= _BITS_FROM_DOUBLES and not self.several_clocks
+        bits = wanted + (6 if self.several_clocks else 24)
+        while True:
+            (ball,) = self.enclose(bits, quick)
+            if attempts.settled(ball, bits):
+                return ball
+            # In doubles, more bits help only against underflow to a ball around zero.
+            if quick and ball.rel_accuracy_bits() > 2:
+                bits, quick = bits + max(0, -_exponent(ball) - 16), ball.rad() < arb(2) ** (8 - bits) and quick
+                bits += 24 * quick
+            else:
+                bits = attempts.raised(ball, bits)
+
+    def estimated(self, digits: int) -> tuple[Any, Any]:
+        """A value in plain mpmath, and its distance from that at a lower precision."""
+        widest = max((stage.width for prepared in self._systems for stage in prepared.stages), default=0)
+        if widest > _LARGEST_FOR_MPMATH:
+            raise NoAnswerError(
+                f"plain mpmath is limited to matrices of order {_LARGEST_FOR_MPMATH}, and this one has {widest:,}"
+            )
+        wanted, previous = bits_for(digits), None
+        context = mpmath.mp.clone()
+        context.prec = wanted + 30
+        while context.prec < limits.PRECISION_BITS:
+            backend = MpmathBackend(context)
+            try:
+                values = [list(solve_one_clock(p.system, backend, p.schedule)) for p in self._systems]
+                (value,) = self._outputs(values, backend.number)
+            except (NeedsPrecision, ZeroDivisionError):
+                value = None
+            if value is not None and previous is not None:
+                error = abs(value - previous) + context.ldexp(abs(value), -context.prec)
+                exhausted = context.prec > 4 * wanted + 1000
+                if (error <= context.ldexp(abs(value), -wanted) and (value or not self.size or exhausted)) or (
+                    exhausted and self._setting.nudges
+                ):
+                    return value, error
+            previous = value
+            context.prec *= 2
+        raise _out_of_precision()
+
+
+@dataclass(frozen=True)
+class _Attempts:
+    """When to stop raising the precision. A derivative may be zero without the graph showing it."""
+
+    wanted: int
+    may_be_zero: bool
+    patience: int
+
+    def settled(self, ball: arb, bits: int) -> bool:
+        if ball.is_finite() and (ball.is_exact() or ball.rel_accuracy_bits() > self.wanted):
+            return True
+        return (
+            self.may_be_zero
+            and ball.is_finite()
+            and ball.contains(0)
+            and bits > max(self.patience, 2 * self.wanted + 200)
+        )
+
+    def raised(self, ball: arb, bits: int) -> int:
+        accuracy = ball.rel_accuracy_bits() if ball.is_finite() else 0
+        bits += self.wanted - accuracy + 16 if accuracy > 2 else bits
+        if bits > limits.PRECISION_BITS:
+            raise _out_of_precision()
+        return bits
+
+
+def to_digits(enclose: Callable[[], arb], digits: int, may_be_zero: bool) -> arb:
+    """Call `enclose` at rising working precisions."""
+    attempts = _Attempts(bits_for(digits), may_be_zero, 20_000)
+    bits = attempts.wanted + 40
+    while True:
+        with working_precision(bits):
+            ball = enclose()
+        if attempts.settled(ball, bits):
+            return ball
+        bits = attempts.raised(ball, bits)
+
+
+def _exponent(ball: arb) -> int:
+    mantissa, exponent = ball.mid().man_exp()
+    return int(exponent) + mantissa.bit_length()
+
+
+def _out_of_precision() -> NoAnswerError:
+    return NoAnswerError(f"the digits asked for were not reached within the limit of {limits.PRECISION_BITS:,} bits")

@@ -1,0 +1,256 @@
+"""Monte Carlo, straight from the definition of accepted paths. It shares nothing with the region construction."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from symcheck.errors import InputError
+from symcheck.models import letters
+from symcheck.models.ctmc import ChainTable
+from symcheck.models.dta import DTA
+from symcheck.models.edges import Edge
+from symcheck.models.evaluation import COMPARE
+from symcheck.models.setting import Setting
+from symcheck.numerics.graphs import reachable
+from symcheck.progress import report
+
+_BATCH = 100_000
+# Sums of doubles drift, so moments this close count as one.
+_SLACK = 1 + 1e-11
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The share of `runs` that were accepted, with a Clopper-Pearson `interval` at the given `confidence`.
+
+    The interval allows for the `undecided` runs going either way. If acceptance is by a Muller or Büchi condition,
+    the locations of each run's second half stand in for those visited for ever, and `truncated` is true.
+    """
+
+    runs: int
+    accepted: int
+    undecided: int
+    confidence: float
+    truncated: bool
+
+    @property
+    def estimate(self) -> float:
+        return self.accepted / self.runs
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        tail, most = (1 - self.confidence) / 2, self.accepted + self.undecided
+        low = special.betaincinv(self.accepted, self.runs - self.accepted + 1, tail) if self.accepted else 0.0
+        high = special.betaincinv(most + 1, self.runs - most, 1 - tail) if most < self.runs else 1.0
+        return float(low), float(high)
+
+    def __str__(self) -> str:
+        low, high = self.interval
+        lines = [
+            f"P ≈ {self.estimate:.6g} (an estimate from {self.runs:,} runs)",
+            f"{100 * self.confidence:g}% confidence interval: [{low:.6g}, {high:.6g}]",
+        ]
+        if self.undecided:
+            lines.append(f"{self.undecided:,} runs were cut off undecided; the interval allows for them")
+        if self.truncated:
+            lines.append(
+                "each run was judged by its second half; the interval does not allow for runs that were too short"
+            )
+        return "\n".join(lines)
+
+
+@dataclass
+class _Runs:
+    """The runs that are still going."""
+
+    state: np.ndarray
+    location: np.ndarray
+    clocks: np.ndarray
+    visited: np.ndarray
+    jumped: np.ndarray
+
+    def keep(self, mask: np.ndarray) -> None:
+        for name, column in vars(self).items():
+            setattr(self, name, column[mask])
+
+
+class Simulator:
+    def __init__(self, chain: ChainTable, automaton: DTA, setting: Setting, waiting: bool, seed: int | None) -> None:
+        self.chain, self.automaton, self.waiting = chain, automaton, waiting
+        self.random = np.random.default_rng(seed)
+        self.places = {location: number for number, location in enumerate(automaton.locations)}
+        self.winning = np.isin(automaton.locations, list(automaton.accept or ()))
+        self.edges = [edge for edge in automaton.edges if not self.winning[self.places[edge.source]]]
+        conditions = [letters.resolved(edge.letter, chain, labels_first=True) for edge in self.edges]
+        self.letters = [
+            (letters.on_states if e.at else letters.on_jumps)(c, chain)
+            for e, c in zip(self.edges, conditions, strict=True)
+        ]
+        self.bounds = {c.bound: float(setting.at_point(c.bound)) for edge in self.edges for c in edge.constraints}
+        self.initial = {state: float(setting.at_point(weight)) for state, weight in chain.initial.items()}
+        rates = np.array([float(setting.at_point(rate)) for rate in chain.rates])[chain.rate_index]
+        self.live = rates > 0
+        self.order = np.flatnonzero(self.live)[np.argsort(chain.sources[self.live], kind="stable")]
+        self.exit_rate = np.bincount(chain.sources, rates, len(chain.states))
+        self.ends = np.bincount(chain.sources[self.live], minlength=len(chain.states)).cumsum()
+        self.thresholds = np.cumsum(rates[self.order] / self.exit_rate[chain.sources[self.order]])
+        self.offsets = np.cumsum(self.exit_rate > 0) - 1
+        self._hopes: dict[bytes, np.ndarray] = {}
+
+    def run(self, runs: int, steps: int, confidence: float) -> Simulation:
+        accepted = undecided = 0
+        for done in range(0, runs, _BATCH):
+            won, open_ = self._batch(min(_BATCH, runs - done), steps, done, runs)
+            accepted, undecided = accepted + won, undecided + open_
+        return Simulation(runs, accepted, undecided, confidence, self.automaton.accept is None)
+
+    def _batch(self, count: int, steps: int, done: int, total: int) -> tuple[int, int]:
+        finite = self.automaton.accept is not None
+        runs = _Runs(
+            self.random.choice(list(self.initial), count, p=list(self.initial.values())),
+            np.zeros(count, dtype=np.int64),
+            np.zeros((count, len(self.automaton.clocks))),
+            np.zeros((count, 0 if finite else len(self.places)), dtype=bool),
+            np.zeros(count, dtype=bool),
+        )
+        self._fire_at_edges(runs, np.arange(count))
+        accepted = 0
+        for step in range(steps + 1):
+            report("simulating", done + (count - len(runs.state) if finite else count * step // steps), total)
+            won = self.winning[runs.location]
+            accepted += int(won.sum())
+            runs.keep(~won & (self._hopeful(runs) if finite and (step % 8 == 7 or step == steps) else True))
+            if step == steps or not len(runs.state):
+                break
+            if step == steps // 2:
+                runs.visited[:], runs.jumped[:] = False, False
+            runs.keep(self._advance(runs))
+        if finite:
+            return accepted, len(runs.state)
+        patterns, counts = np.unique(runs.visited[runs.jumped], axis=0, return_counts=True)
+        names = np.array(self.automaton.locations)
+        return sum(
+            int(n)
+            for seen, n in zip(patterns, counts, strict=True)
+            if self.automaton.accepts_recurring(frozenset(names[seen]))
+        ), 0
+
+    def _clock(self, name: str) -> int:
+        return self.automaton.clocks.index(name)
+
+    def _advance(self, runs: _Runs) -> np.ndarray:
+        """Let each run go to its next jump or `at` moment, and say which are still alive."""
+        with np.errstate(divide="ignore"):
+            wait = self.random.exponential(size=len(runs.state)) / self.exit_rate[runs.state]
+        moment = np.full(len(wait), np.nan)
+        for edge, letter in zip(self.edges, self.letters, strict=True):
+            if edge.at:
+                remaining = self.bounds[edge.at.bound] - runs.clocks[:, self._clock(edge.at.clock)]
+                sooner = (
+                    (runs.location == self.places[edge.source])
+                    & letter[runs.state]
+                    & (remaining > 0)
+                    & (remaining < wait)
+                )
+                wait[sooner], moment[sooner] = remaining[sooner], self.bounds[edge.at.bound]
+        alive = np.isfinite(wait)
+        runs.clocks[alive] += wait[alive, None]
+        if (timed := ~np.isnan(moment)).any():
+            runs.clocks[timed, 0] = moment[timed]
+
+        jumping = np.flatnonzero(alive & ~timed)
+        states = runs.state[jumping]
+        drawn = np.searchsorted(self.thresholds, self.offsets[states] + self.random.random(len(states)))
+        jumps = self.order[np.clip(drawn, np.where(states > 0, self.ends[states - 1], 0), self.ends[states] - 1)]
+        chosen = self._enabled(runs, jumping, jumps, at=False)
+        read = chosen >= 0
+        alive[jumping[~read]] = self.waiting
+        runs.state[jumping[read]], runs.jumped[jumping[read]] = self.chain.targets[jumps[read]], True
+        self._follow(runs, jumping, chosen)
+        self._fire_at_edges(runs, np.concatenate([np.flatnonzero(timed), jumping[read]]))
+        return alive
+
+    def _enabled(self, runs: _Runs, which: np.ndarray, inputs: np.ndarray, at: bool) -> np.ndarray:
+        """For each of these runs the edge that reads its jump, or that fires in its state; -1 for none."""
+        chosen, locations, clocks = np.full(len(which), -1), runs.location[which], runs.clocks[which]
+        for number, (edge, letter) in enumerate(zip(self.edges, self.letters, strict=True)):
+            if bool(edge.at) != at:
+                continue
+            holds = (locations == self.places[edge.source]) & letter[inputs]
+            for c in edge.constraints:
+                holds &= COMPARE[c.relation](
+                    clocks[:, self._clock(c.clock)], self.bounds[c.bound] * (_SLACK if at and c.is_upper else 1)
+                )
+            if (clash := holds & (chosen >= 0)).any():
+                other = self.edges[chosen[clash][0]]
+                raise InputError(
+                    f"the automaton is not deterministic: a run enables both {other.cited()} and {edge.cited()}",
+                    edge.place,
+                )
+            chosen[holds] = number
+        return chosen
+
+    def _follow(self, runs: _Runs, which: np.ndarray, chosen: np.ndarray) -> None:
+        for number, edge in enumerate(self.edges):
+            taking = which[chosen == number]
+            runs.location[taking] = self.places[edge.target]
+            runs.visited[taking, self.places[edge.target] : self.places[edge.target] + 1] = True
+            for clock in edge.resets:
+                runs.clocks[taking, self._clock(clock)] = 0
+
+    def _fire_at_edges(self, runs: _Runs, which: np.ndarray) -> None:
+        timed = [edge for edge in self.edges if edge.at]
+        for _ in range(len(timed) + 1 if timed else 0):
+            chosen = self._enabled(runs, which, runs.state[which], at=True)
+            self._follow(runs, which, chosen)
+            which, chosen = which[chosen >= 0], chosen[chosen >= 0]
+            if not len(which):
+                return
+        if timed:
+            edge = self.edges[chosen[0]]
+            raise InputError(f"{edge.cited()} is on a cycle of 'at' edges that takes no time", edge.place)
+
+    def _hopeful(self, runs: _Runs) -> np.ndarray:
+        """False for runs that cannot be accepted even if every guard that has not expired for good were true."""
+        limits = list({(c.clock, c.bound): None for e in self.edges for c in e.constraints if c.is_upper or c is e.at})
+        expired = np.array(
+            [runs.clocks[:, self._clock(clock)] > self.bounds[bound] * _SLACK for clock, bound in limits], dtype=bool
+        )
+        patterns, kinds = np.unique(expired.reshape(len(limits), len(runs.state)).T, axis=0, return_inverse=True)
+        hopeful = np.zeros(len(runs.state), dtype=bool)
+        for kind, pattern in enumerate(patterns):
+            if pattern.tobytes() not in self._hopes:
+                self._hopes[pattern.tobytes()] = self._can_win(
+                    {limit for limit, past in zip(limits, pattern, strict=True) if past}
+                )
+            own = kinds.reshape(-1) == kind
+            hopeful[own] = self._hopes[pattern.tobytes()][runs.location[own], runs.state[own]]
+        return hopeful
+
+    def _can_win(self, expired: set[tuple[str, object]]) -> np.ndarray:
+        """By location and state. For each late clock in turn, edges that it blocks are barred until it is reset."""
+        count = len(self.chain.states)
+        layer = len(self.places) * count
+        result = np.ones(layer, dtype=bool)
+        for clock in {clock for clock, _ in expired} or {""}:
+            links = [(np.zeros(0, dtype=np.int64),) * 2]
+            for edge, letter in zip(self.edges, self.letters, strict=True):
+                before, after = self._ends(edge, letter)
+                before, after = before + self.places[edge.source] * count, after + self.places[edge.target] * count
+                links.append((before + layer, after + layer))
+                if not any(
+                    c.clock == clock and (c.is_upper or c is edge.at) and (clock, c.bound) in expired
+                    for c in edge.constraints
+                ):
+                    links.append((before, after + layer * (clock in edge.resets)))
+            sources, targets = (np.concatenate(side) for side in zip(*links, strict=True))
+            result &= reachable(2 * layer, targets, sources, np.tile(np.repeat(self.winning, count), 2))[:layer]
+        return result.reshape(len(self.places), count)
+
+    def _ends(self, edge: Edge, letter: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if edge.at:
+            return np.flatnonzero(letter), np.flatnonzero(letter)
+        return self.chain.sources[letter & self.live], self.chain.targets[letter & self.live]

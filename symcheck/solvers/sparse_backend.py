@@ -1,0 +1,98 @@
+"""The two operations on large sparse chains, with proven errors. No dense matrix is ever formed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from symcheck.equations.stages import Stage
+from symcheck.numerics.fixed_point import FixedVector
+from symcheck.numerics.linear import Absorption, IllConditioned, krylov, refined
+from symcheck.numerics.matrices import magnitude, to_doubles, to_integers
+from symcheck.numerics.uniformisation import Exponential
+from symcheck.solvers.one_clock import Sweep
+
+_ROUGH_BITS = 100
+
+
+@dataclass(frozen=True)
+class SparseBackend:
+    """Vectors count units of 2^-bits. `doubles` trades digits for speed, and is for systems without derivatives."""
+
+    bits: int
+    order: int
+    doubles: bool = False
+    # Variants that `fixed_point` makes for itself: one whose errors mean nothing, and one without negative entries.
+    rough: bool = False
+    comparison: bool = False
+    operators: dict[tuple[Stage, bool], Any] = field(default_factory=dict)
+
+    def filled(self, size: int, value: int) -> FixedVector:
+        return FixedVector(np.full(size, value << self.bits, dtype=object))
+
+    def _operator(self, stage: Stage) -> Any:
+        key = (stage, self.comparison and self.order > 0)
+        if key not in self.operators:
+            matrix = stage.matrix().comparison() if key[1] else stage.matrix()
+            self.operators[key] = Exponential(matrix, self.order) if stage.timed else Absorption(matrix)
+        return self.operators[key]
+
+    def transient(self, stage: Stage, inputs: FixedVector) -> FixedVector:
+        exponential: Exponential = self._operator(stage)
+        if not (inputs.absolute or inputs.units.any()):
+            return inputs[stage.wanted]
+        return (exponential.in_doubles if self.doubles else exponential.in_limbs)(inputs, stage.wanted, self.bits)
+
+    def absorption(self, stage: Stage, inputs: FixedVector) -> FixedVector:
+        solver: Absorption = self._operator(stage)
+        if self.rough:
+            return FixedVector(to_integers(solver.rough(to_doubles(inputs.units, self.bits))[stage.wanted], self.bits))
+        units, residual = solver.solve(inputs.units)
+        units = np.maximum(units, 0) if self.order == 0 or self.comparison else units
+        error = solver.amplification * (residual + solver.spread * inputs.absolute)
+        return FixedVector(units[stage.wanted], inputs.relative, 2 * error)
+
+    def fixed_point(self, sweep: Sweep, size: int) -> FixedVector:
+        """GMRES in doubles proposes corrections, and sweeps at full precision measure what is left."""
+        rough = replace(self, bits=_ROUGH_BITS, doubles=True, rough=True)
+        amplification = _amplification(sweep, size, replace(rough, comparison=True))
+        errors = {}
+
+        def residual(units: np.ndarray) -> np.ndarray:
+            image = sweep(self, FixedVector(units), False)
+            errors["worst"] = max(errors.get("worst", 0), image.worst_error())
+            return image.units - units
+
+        tolerance = 1 << 16
+        units, left = refined(residual, _rough_inverse(sweep, size, rough, 1e-12), size, tolerance * amplification)
+        return FixedVector(
+            np.maximum(units, 0) if self.order == 0 else units, 0.0, amplification * (left + errors["worst"])
+        )
+
+
+def _rough_inverse(
+    sweep: Sweep, size: int, backend: SparseBackend, tolerance: float
+) -> Callable[[np.ndarray], np.ndarray]:
+    def apply(vector: np.ndarray) -> np.ndarray:
+        return vector - to_doubles(
+            sweep(backend, FixedVector(to_integers(vector, backend.bits)), True).units, backend.bits
+        )
+
+    return krylov(apply, size, tolerance)
+
+
+def _amplification(sweep: Sweep, size: int, backend: SparseBackend) -> int:
+    """A proven bound on the norm of (I - A)^-1: a positive h with h - |A| h >= 1/2 shows that it is at most 2 max h."""
+    estimate = _rough_inverse(sweep, size, backend, 0.05 / math.sqrt(size))(np.ones(size))
+    if not (np.isfinite(estimate).all() and estimate.min() > 0):
+        raise IllConditioned
+    passes = to_integers(estimate, backend.bits)
+    image = sweep(replace(backend, rough=False), FixedVector(passes), True)
+    if (passes - image.units).min() - image.worst_error() < 1 << backend.bits - 1:
+        raise IllConditioned
+    return math.ceil(Fraction(2 * magnitude(passes), 1 << backend.bits))

@@ -1,0 +1,1 @@
+"""Text and the expression language that every format shares."""

@@ -1,0 +1,1 @@
+"""Derivations, drawings and plots."""

@@ -1,0 +1,191 @@
+"""What a picture shows, before it is laid out. Every label comes both as text and as LaTeX."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from sympy import Expr
+
+from symcheck.algebra import tex
+from symcheck.analysis.construction import Construction
+from symcheck.equations.sets import region_latex
+from symcheck.errors import InputError, shortened
+from symcheck.models.ctmc import CTMC
+from symcheck.models.dta import DTA
+from symcheck.models.edges import Constraint
+from symcheck.product.listing import DMTA, ListedRegionGraph, check_listable
+from symcheck.syntax.arithmetic import written
+from symcheck.syntax.tree import TRUE, Node
+
+
+class Line(NamedTuple):
+    text: str
+    latex: str
+
+
+Label = Sequence[Line]
+
+
+@dataclass(frozen=True)
+class Box:
+    label: Label
+    round: bool = True
+    accepting: bool = False
+    shaded: bool = False
+    initial: Label | None = None
+    group: int | None = None
+
+
+@dataclass(frozen=True)
+class Arrow:
+    source: int
+    target: int
+    label: Label
+    dashed: bool = False
+
+
+@dataclass(frozen=True)
+class Diagram:
+    boxes: Sequence[Box]
+    arrows: Sequence[Arrow]
+    groups: dict[int, Line] = field(default_factory=dict)
+    sideways: bool = True
+
+
+def expression(expr: Expr) -> Line:
+    return Line(written(expr), tex.Typesetter().doprint(expr))
+
+
+def named(name: object) -> Line:
+    return Line(str(name), tex.name(str(name)))
+
+
+def joined(parts: Iterable[Line], before: str = "", after: str = "") -> Line:
+    parts = list(parts)
+    escaped = [{"{": r"\{", "}": r"\}", "reset ": r"\text{reset }"}.get(end, end) for end in (before, after)]
+    return Line(
+        before + ", ".join(p.text for p in parts) + after, escaped[0] + ", ".join(p.latex for p in parts) + escaped[1]
+    )
+
+
+def guard(constraints: Iterable[Constraint]) -> list[Line]:
+    parts = [
+        Line(str(c), f"{tex.name(c.clock)} {tex.RELATIONS.get(c.relation, c.relation)} {expression(c.bound).latex}")
+        for c in constraints
+    ]
+    return [joined(parts)] if parts else []
+
+
+def resets(clocks: Sequence[object]) -> list[Line]:
+    return [joined(map(named, clocks), "reset ")] if clocks else []
+
+
+def letter(node: Node) -> Line:
+    return Line(str(node), tex.condition(str(node)))
+
+
+def _start(weight: Expr | None) -> Label | None:
+    return None if weight is None else [] if weight == 1 else [expression(weight)]
+
+
+def chain_diagram(chain: CTMC) -> Diagram:
+    table = chain._table
+    check_listable(len(table.states), "the chain")
+    boxes = []
+    for state, name in enumerate(table.states):
+        own = [named(label) for label, mask in table.labels.items() if mask[state]]
+        boxes.append(
+            Box([named(name), *([joined(own, "{", "}")] if own else [])], initial=_start(table.initial.get(state)))
+        )
+    arrows = [
+        Arrow(
+            int(source),
+            int(target),
+            [expression(jump.rate), *([joined([named(jump.action)], "@")] if jump.action else [])],
+        )
+        for source, target, jump in zip(table.sources, table.targets, chain.transitions(), strict=True)
+    ]
+    return Diagram(boxes, arrows)
+
+
+def automaton_diagram(automaton: DTA) -> Diagram:
+    locations = automaton.locations
+    check_listable(len(locations), "the automaton")
+    marked = automaton._named_in_acceptance()
+    boxes = [Box([named(q)], accepting=q in marked, initial=[] if q == automaton.initial else None) for q in locations]
+    arrows = [
+        Arrow(
+            locations.index(edge.source),
+            locations.index(edge.target),
+            [*([letter(edge.letter)] if edge.letter != TRUE else []), *guard(edge.constraints), *resets(edge.resets)],
+            dashed=bool(edge.at),
+        )
+        for edge in automaton.edges
+    ]
+    return Diagram(boxes, arrows)
+
+
+def product_diagram(product: DMTA) -> Diagram:
+    position = {location: number for number, location in enumerate(product.locations)}
+    boxes = [
+        Box(
+            [joined(map(named, location), "(", ")"), expression(product.exit_rates[location])],
+            accepting=location in product.accepting,
+            initial=_start(product.initial.get(location)),
+        )
+        for location in product.locations
+    ]
+    arrows = [
+        Arrow(position[edge.source], position[target], [*guard(edge.guard), *resets(edge.resets), expression(share)])
+        for edge in product.edges
+        for target, share in edge.targets
+    ]
+    return Diagram(boxes, arrows)
+
+
+def region_diagram(graph: ListedRegionGraph) -> Diagram:
+    boxes = [
+        Box(
+            [
+                Line(
+                    f"{v.name}: {v.state}, {v.location}",
+                    f"{tex.name(v.name)}\\colon {tex.name(v.state)}, {tex.name(v.location)}",
+                ),
+                *map(Line, v.region.split(", "), region_latex(v)),
+            ],
+            round=False,
+            accepting=v.accepting and not graph.recurring,
+            shaded=v.accepting and graph.recurring,
+            initial=_start(graph.initial.get(number)),
+            group=v.subgraph,
+        )
+        for number, v in enumerate(graph.vertices)
+    ]
+    arrows = [Arrow(jump.source, jump.target, [expression(jump.rate), *resets(jump.resets)]) for jump in graph.jumps]
+    arrows += [
+        Arrow(source, target, [Line("δ", r"\delta"), *resets(clocks)], True)
+        for source, (target, clocks) in graph.delays.items()
+    ]
+    groups = {v.subgraph: Line(f"G{v.subgraph}", rf"\mathcal{{G}}_{{{v.subgraph}}}") for v in graph.vertices}
+    return Diagram(
+        boxes or [Box([Line("acceptance is impossible", r"\text{acceptance is impossible}")], round=False)],
+        arrows,
+        groups,
+        sideways=False,
+    )
+
+
+def diagram_of(subject: Any) -> Diagram:
+    if isinstance(subject, Construction):
+        subject = subject.region_graph
+    if isinstance(subject, CTMC):
+        return chain_diagram(subject)
+    if isinstance(subject, DTA):
+        return automaton_diagram(subject)
+    if isinstance(subject, DMTA):
+        return product_diagram(subject)
+    if isinstance(subject, ListedRegionGraph):
+        return region_diagram(subject)
+    raise InputError(f"cannot draw {shortened(repr(subject))}; give a chain, an automaton, a product or a region graph")

@@ -1,0 +1,107 @@
+"""Results on Matplotlib axes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from symcheck.algebra import tex
+from symcheck.analysis.result import Result
+from symcheck.analysis.sweeps import empty_sweep, filling
+from symcheck.errors import InputError, NoAnswerError, warn
+from symcheck.optional import require
+
+FIGURE_SIZE = (6.0, 4.0)
+
+
+def axes_or_new(ax: Any, size: tuple[float, float] = FIGURE_SIZE) -> Any:
+    return require("matplotlib.pyplot").subplots(figsize=size, layout="constrained")[1] if ax is None else ax
+
+
+def _label(name: str) -> str:
+    """Mathtext knows only part of LaTeX, so an unusual name stays plain."""
+    typeset = tex.name(name)
+    return f"${typeset}$" if "text" not in typeset and re.fullmatch(r"\w+", name) else name.replace("$", r"\$")
+
+
+def _title(result: Result) -> str:
+    return result._name(latex=False).replace("$", r"\$") if result._task.setting.nudges else "probability"
+
+
+def _is_geometric(values: np.ndarray) -> bool:
+    return (
+        len(values) > 2
+        and values.min() > 0
+        and values.max() > 20 * values.min()
+        and np.allclose(np.diff(np.log(values), 2), 0, atol=1e-6)
+    )
+
+
+def plot(result: Result, grid: Mapping[Any, Iterable[Any]], *, digits: int = 6, ax: Any = None) -> Any:
+    """A curve over the values of one parameter, or a heat map over those of two. Returns the axes.
+
+    Values in geometric progression get a logarithmic axis. A point that fails is left blank, with a warning.
+    """
+    if len(grid) not in (1, 2):
+        raise InputError("a plot runs over one parameter or two")
+    colours = require("matplotlib.colors")
+    table = empty_sweep(result, grid)
+    for _ in filling(table, result, digits, None):
+        pass
+    if problems := [row.problem for row in table if row.value is None]:
+        if len(problems) == len(table):
+            raise NoAnswerError(f"no point of the plot has a value: {problems[0]}")
+        warn(f"{len(problems):,} of {len(table):,} points are left blank; the first because {problems[0]}")
+    axes = [np.array(axis, dtype=float) for axis in table.axes]
+    values = np.array([np.nan if row.value is None else float(row.value) for row in table]).reshape(
+        [len(axis) for axis in axes]
+    )
+    spread_out = (
+        np.nanmin(values) > 0 and np.nanmax(values) > 1000 * np.nanmin(values) and any(map(_is_geometric, axes))
+    )
+    ax = axes_or_new(ax)
+    if len(axes) == 1:
+        ax.plot(axes[0], values)
+        ax.set(ylabel=_title(result), yscale="log" if spread_out else "linear")
+        ax.grid(alpha=0.3)
+    else:
+        norm = colours.LogNorm() if spread_out else None
+        mesh = ax.pcolormesh(_cell_edges(axes[0]), _cell_edges(axes[1]), values.T, norm=norm, rasterized=True)
+        ax.figure.colorbar(mesh, ax=ax, label=_title(result))
+        ax.set(ylabel=_label(table.parameters[1]), yscale="log" if _is_geometric(axes[1]) else "linear")
+    ax.set(xlabel=_label(table.parameters[0]), xscale="log" if _is_geometric(axes[0]) else "linear")
+    return ax
+
+
+def _cell_edges(centres: np.ndarray) -> np.ndarray:
+    if len(centres) < 2 or not (np.all(np.diff(centres) > 0) or np.all(np.diff(centres) < 0)):
+        raise InputError("a heat map needs at least two values of each parameter, in order")
+    middles = np.sqrt(centres[1:] * centres[:-1]) if _is_geometric(centres) else (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([centres[:1], middles, centres[-1:]])
+
+
+def plot_sensitivities(result: Result, values: Mapping[Any, Any], *, ax: Any = None) -> Any:
+    """A bar for the elasticity of each parameter at `values`, largest first. Returns the axes."""
+    require("matplotlib")
+    rows = result.sensitivities(values)
+    for row in rows:
+        if row.elasticity is None:
+            warn(f"{row.parameter} has no bar: {row.note}")
+    sizes = {row.parameter: float(row.elasticity) for row in rows if row.elasticity is not None}
+    if not sizes:
+        raise NoAnswerError("no parameter has an elasticity here")
+    ax = axes_or_new(ax, (FIGURE_SIZE[0], 1.2 + 0.4 * len(sizes)))
+    bars = ax.barh(
+        range(len(sizes)), list(sizes.values()), color=["C0" if size >= 0 else "C1" for size in sizes.values()]
+    )
+    ax.bar_label(bars, fmt="%.3g", padding=3)
+    ax.set_yticks(range(len(sizes)), list(map(_label, sizes)))
+    ax.invert_yaxis()
+    ax.axvline(0, color="black", linewidth=0.8)
+    ax.use_sticky_edges = False
+    ax.margins(x=0.18)
+    ax.set_xlabel("elasticity: % change of the result for a 1% rise")
+    return ax
