@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
-import textwrap
+import bisect
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,8 +15,9 @@ from sympy import Expr, Symbol
 from symcheck.algebra import tex
 from symcheck.algebra.residue_sum import ROOT, ResidueSum, free_letter
 from symcheck.syntax.arithmetic import written
+from symcheck.syntax.text import unused_name
 
-_TEXT_WIDTH = 100
+_TEXT_WIDTH = 94
 
 
 class _ShownSum(Expr):
@@ -54,38 +55,28 @@ class Layout:
     @classmethod
     def of(cls, definitions: Sequence[tuple[Symbol, Expr]], body: Expr, conditions: Sequence[Expr]) -> Layout:
         expressions = [body, *(expr for _, expr in definitions)]
-        sums = list(
-            dict.fromkeys(n for e in expressions for n in sympy.postorder_traversal(e) if isinstance(n, ResidueSum))
-        )
-        factors = list(dict.fromkeys(factor for total in sums for factor, _ in total.factors()))
-        everything = [*expressions, *conditions]
-        root = free_letter(*everything)
-        stems = {symbol.name.rstrip("_0123456789") for expr in everything for symbol in expr.free_symbols}
-        letter = next(
-            choice
-            for choice in itertools.chain("DQW", (f"D{'D' * n}" for n in itertools.count(1)))
-            if choice not in stems
-        )
-        names, slopes, spellings = {}, {}, {}
-        for number, factor in enumerate(factors, 1):
-            stem = f"{letter}_{number}" if len(factors) > 1 else letter
-            for table, prime in ((names, ""), (slopes, "'")):
-                table[factor] = Symbol(f"{stem}{prime}({root})")
-                spellings[table[factor]] = f"{tex.name(stem)}{prime}({tex.name(root.name)})"
+        nodes = (node for expr in expressions for node in sympy.postorder_traversal(expr))
+        sums = list(dict.fromkeys(node for node in nodes if isinstance(node, ResidueSum)))
+        root = free_letter(*expressions, *conditions)
+        stems = _polynomial_names(sums, [*expressions, *conditions])
+        spellings: dict[Expr, str] = {}
+
+        def applied(factor: Expr, prime: str = "") -> Symbol:
+            symbol = Symbol(f"{stems[factor]}{prime}({root})")
+            spellings[symbol] = f"{tex.name(stems[factor])}{prime}({tex.name(root.name)})"
+            return symbol
+
         shown: dict[Expr, Expr] = {}
-        simple = {}
+        simple: dict[Symbol, None] = {}
         for total in sums:
-            own = total.factors()
-            numerator = total.numerator.xreplace(shown).xreplace({ROOT: root})
-            plain = len(own) == 1 and own[0][1] == 1
-            below = slopes[own[0][0]] if plain else sympy.Mul(*(names[factor] ** power for factor, power in own))
-            zero = sympy.Mul(*(names[factor] for factor, _ in own))
+            own, numerator = total.factors(), total.numerator.xreplace(shown).xreplace({ROOT: root})
+            zero, below = sympy.Mul(*(applied(f) for f, _ in own)), sympy.Mul(*(applied(f) ** n for f, n in own))
+            if plain := below.is_Symbol:
+                simple[zero], below = None, applied(own[0][0], "'")
             shown[total] = _ShownSum(numerator / below, zero, root, sympy.Integer(not plain))
-            if plain:
-                simple[zero] = None
-        parts = [(name, expr.xreplace(shown)) for name, expr in definitions]
-        polynomials = [(names[factor], _by_falling_powers(factor, root)) for factor in factors]
-        return cls(body.xreplace(shown), polynomials + parts, *_grouped(conditions), list(simple), spellings)
+        parts = [(applied(factor), _by_falling_powers(factor, root)) for factor in stems]
+        parts += [(name, expr.xreplace(shown)) for name, expr in definitions]
+        return cls(body.xreplace(shown), parts, *_grouped(conditions), list(simple), spellings)
 
     def text(self, name: str | None) -> str:
         """Without a name for it, the body is left out."""
@@ -101,10 +92,10 @@ class Layout:
             lines += [line for proviso in provisos for line in _wrapped_text(proviso, "  ")]
         return "\n".join(lines)
 
-    def latex_rows(self, name: str | None) -> list[str]:
+    def latex_rows(self, name: str | None, introduced: bool = True) -> list[str]:
         printer = tex.Typesetter(self.spellings)
         heads = [printer.doprint(part) for part, _ in self.parts]
-        heads[:1] = [rf"\text{{where}}\quad {head}" for head in heads[:1]]
+        heads[:1] = [r"\text{where}\quad " * introduced + head for head in heads[:1]]
         room = tex.LINE_WIDTH - max([10, *map(tex.width, [name or "", *heads])]) - 3
         rows = tex.filled(f"{name} &=", printer.pieces(self.body), room) if name else []
         for head, (_, expr) in zip(heads, self.parts, strict=True):
@@ -120,6 +111,13 @@ class Layout:
         for position, pieces in enumerate(provisos):
             rows += tex.filled(r"&\quad" if position else r"\text{provided} &\quad", pieces, room)
         return rows
+
+
+def _polynomial_names(sums: Sequence[ResidueSum], expressions: Sequence[Expr]) -> dict[Expr, str]:
+    factors = list(dict.fromkeys(factor for total in sums for factor, _ in total.factors()))
+    taken = {symbol.name.rstrip("_0123456789") for expr in expressions for symbol in expr.free_symbols}
+    letter = unused_name("DQW", taken)
+    return {factor: f"{letter}_{n}" if len(factors) > 1 else letter for n, factor in enumerate(factors, 1)}
 
 
 class _Polynomial(Expr):
@@ -159,14 +157,18 @@ def _grouped(conditions: Sequence[Expr]) -> tuple[list[list[Symbol]], list[Expr]
 
 
 def _wrapped_text(line: str, indent: str) -> list[str]:
-    """Lines end before a sign, never inside a term."""
-    glued = line.replace(" + ", " +\0").replace(" - ", " -\0")
-    lines = textwrap.wrap(
-        glued,
-        _TEXT_WIDTH,
-        initial_indent=indent,
-        subsequent_indent=indent + "    ",
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
-    return [piece.replace("\0", " ") for piece in lines]
+    """Lines end before a sign, and among those in the second half of a line, before the least nested."""
+    signs, depth = [], 0
+    for match in re.finditer(r"[()]| [-+] |, ", line):
+        depth += {"(": 1, ")": -1}.get(match[0], 0)
+        if match[0] not in "()":
+            signs.append((match.start() + (match[0] == ", "), depth))
+    lines: list[str] = []
+    start = passed = 0
+    while len(line) - start > _TEXT_WIDTH and passed < len(signs):
+        last = max(bisect.bisect(signs, (start + _TEXT_WIDTH, 0)), passed + 1)
+        first = min(max(bisect.bisect(signs, (start + _TEXT_WIDTH // 3, 0)), passed), last - 1)
+        passed = min(range(first, last), key=lambda i: (signs[i][1], -i)) + 1
+        lines.append(line[start : signs[passed - 1][0]])
+        start = signs[passed - 1][0] + 1
+    return [indent + "    " * bool(number) + piece for number, piece in enumerate([*lines, line[start:]])]

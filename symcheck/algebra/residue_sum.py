@@ -14,6 +14,7 @@ from sympy import Expr, Symbol
 from symcheck import limits
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.precision import to_mpf, working_precision
+from symcheck.syntax.text import unused_name
 
 # A fixed index keeps formulas equal across processes and pickles.
 ROOT = sympy.Dummy("z", dummy_index=20110329)
@@ -99,15 +100,14 @@ class ResidueSum(Expr):
         z = free_letter(self)
         numerator, polynomial = (printer._print(part.xreplace({ROOT: z})) for part in self.args)
         root = printer._print(z)
-        return rf"\left(\sum_{{{root} :\, {polynomial} = 0}} \operatorname{{Res}}_{{{root}}} \frac{{{numerator}}}{{{polynomial}}}\right)"
+        residue = rf"\operatorname{{Res}}_{{{root}}} \frac{{{numerator}}}{{{polynomial}}}"
+        return rf"\left(\sum_{{{root} :\, {polynomial} = 0}} {residue}\right)"
 
 
 def free_letter(*expressions: Expr) -> Symbol:
     """A name for the root that no parameter has."""
     taken = {symbol.name for expr in expressions for symbol in expr.free_symbols if symbol != ROOT}
-    return Symbol(
-        next(name for name in ("z", "w", "s", *(f"z_{i}" for i in range(len(taken) + 1))) if name not in taken)
-    )
+    return Symbol(unused_name("zws", taken))
 
 
 def coefficients(polynomial: Expr) -> list[Expr]:

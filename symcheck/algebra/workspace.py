@@ -9,10 +9,12 @@ from collections.abc import Iterable, Iterator, Sequence
 import sympy
 from sympy import Dummy, Expr, Symbol
 
+from symcheck import limits
 from symcheck.algebra.budget import checkpoint
 from symcheck.algebra.field import Field, Quotient
 from symcheck.algebra.formula import Formula
 from symcheck.algebra.residue_sum import ResidueSum, enclosure
+from symcheck.errors import NoFormulaError
 from symcheck.numerics.precision import working_precision
 
 # A part that is used once gets no name unless it is longer than this.
@@ -72,6 +74,11 @@ class Workspace:
     def expanded(self, expr: Expr) -> Expr:
         """An expression with its named parts written out."""
         parts = _used(self._parts, expr)
+        lengths: dict[Expr, int] = {}
+        for name, meaning in (*parts.items(), (expr, expr)):
+            lengths[name] = sum(lengths.get(node, 1) for node in _nodes(meaning))
+        if lengths[expr] > 10 * limits.FORMULA_TERMS:
+            raise NoFormulaError("without its named parts, the closed form is too long to write out")
         return Formula(tuple(parts.items()), expr, ()).expr
 
     def is_rational(self, expr: Expr) -> bool:

@@ -89,4 +89,4 @@ class Construction:
         return PDESystem(self.region_graph)
 
     def __repr__(self) -> str:
-        return f"<Construction: {len(self._product.chain.states):,} states, {len(self._product.automaton.locations)} locations>"
+        return f"<Construction: {len(self._product.chain.states):,} states, {self._product.automaton!r}>"

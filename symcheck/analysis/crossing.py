@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
@@ -53,7 +52,8 @@ class Crossing:
         if self.low == self.high:
             text = f"{self.parameter} = {self.low} (exactly on the target)"
         else:
-            text = f"{self.parameter} = {value} ({'rising' if self.rising else 'falling'}; proven to cross in [{low}, {high}])"
+            direction = "rising" if self.rising else "falling"
+            text = f"{self.parameter} = {value} ({direction}; proven to cross in [{low}, {high}])"
         return text + (f"\nthe range holds at least {self.others} more crossing(s)" if self.others else "")
 
 
@@ -123,7 +123,7 @@ def _refuse_bounds_of_several_clocks(at_one_value: Task, task: Task, symbol: Sym
 
 def _narrowed(sample: Any, left: _Sample, right: _Sample, digits: int) -> tuple[_Sample, _Sample]:
     """The Illinois method, with a bisection whenever it is slow. Trial points are short decimals."""
-    widths, last_side = [math.inf, math.inf, right.at - left.at], 0
+    widths, last_side = [4 * right.at, 4 * right.at, right.at - left.at], 0
     for _ in range(_MOST_STEPS + 4 * digits):
         tolerance = left.at / 10 ** (digits + 1)
         if right.at - left.at <= tolerance:

@@ -29,7 +29,7 @@ class Verdict:
 
     def __str__(self) -> str:
         if self.holds is None:
-            return f"{self.requirement} is undecided: no precision that was tried separates the two, and they are not provably equal"
+            return f"{self.requirement} is undecided: the two are too close to separate, and not provably equal"
         return f"{self.requirement} is {str(self.holds).lower()}, by {self.proof}"
 
 

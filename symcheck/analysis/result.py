@@ -18,6 +18,7 @@ from symcheck.errors import InputError, NoFormulaError
 from symcheck.lazy import lazy
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
+from symcheck.syntax.text import unused_name
 
 Values = Mapping[Any, Any]
 
@@ -190,7 +191,7 @@ class Result:
     def _name(self, latex: bool) -> str:
         """P, or the derivative of it that this is."""
         setting = self._task.setting
-        name = r"\Pr" if latex else next(n for n in ("P", "Pr", "Prob", "P_") if n not in map(str, self.parameters))
+        name = r"\Pr" if latex else unused_name(("P", "Pr"), list(map(str, self.parameters)))
         for nudge, order in zip(setting.nudges, setting.orders, strict=True):
             by = tex.name(nudge.name) if latex else nudge.name
             power = "" if order == 1 else f"^{{{order}}}" if latex else f"^{order}"

@@ -33,7 +33,7 @@ def simulate(
     Parameters
     ----------
     steps
-        The most jumps in a run: by default 20,000, or 400 for Muller and Büchi conditions, where all runs take that many.
+        The most jumps in a run: 20,000, or 400 for Muller and Büchi conditions, where all runs take that many.
     """
     return simulation_of(Task.of(chain, spec, values, disabled, within=within), runs, seed, confidence, steps)
 

@@ -23,6 +23,7 @@ from symcheck.errors import InputError, Place, SymcheckError, listing, warn
 from symcheck.models.ctmc import html_table
 from symcheck.progress import report, reporting_to
 from symcheck.syntax import arithmetic
+from symcheck.syntax.text import unused_name
 
 _IN_FLIGHT = 256
 
@@ -55,7 +56,7 @@ class Sweep:
     def _table(self) -> tuple[list[str], list[list[Any]]]:
         heads = list(self.parameters)
         for column in ("value", "error", "certified", "problem"):
-            heads.append(next(name for name in (column + "_" * n for n in itertools.count()) if name not in heads))
+            heads.append(unused_name((column, column + "_"), heads))
         return heads, [
             [
                 *map(_shown, row.point),

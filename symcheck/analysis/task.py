@@ -122,7 +122,7 @@ class Task:
             return self.formula()
         try:  # a parameter may cancel, as a common factor of all rates does without time bounds
             formula = self.formula(min(self.budget, 1))
-            if not formula.expr.free_symbols:
+            if not replace(formula, conditions=())._symbols:
                 return formula
         except NoFormulaError:
             pass

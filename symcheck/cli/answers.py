@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import json
 from argparse import Namespace
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 from symcheck.algebra import tex
 from symcheck.analysis.qualitative import qualitative_of
-from symcheck.analysis.result import Result
 from symcheck.analysis.sampling import simulation_of
 from symcheck.analysis.value import Value, check_digits
 from symcheck.cli import inputs
@@ -18,8 +17,6 @@ from symcheck.errors import InputError, NoAnswerError, listing
 from symcheck.syntax.arithmetic import written
 
 _NOT_HELD, _UNDECIDED = 1, 3
-# The wait for a formula that is only a bonus beside the number.
-_SHORT_BUDGET = 2
 
 
 def _json(data: Any) -> str:
@@ -45,10 +42,8 @@ def check(options: Namespace) -> int:
         task.require_values()
     value = None if missing else result.evaluate(digits=digits)
     formula = reason = None
-    if missing or options.engine == "exact":
+    if missing or options.engine == "exact" or (result.parameters and None not in task.plan.decided):
         formula, reason = result.formula, result.reason
-    elif result.parameters:
-        formula = Result(replace(task, budget=min(task.budget, _SHORT_BUDGET))).formula
 
     name = result._name(latex=options.format == "latex")
     if options.format == "json":
@@ -95,7 +90,7 @@ def sensitivity(options: Namespace) -> None:
             for r in rows
         ]
         return say(_json(_number(probability) | {"sensitivities": ranking}))
-    table = [("parameter", "value", "derivative", "elasticity", "")]
+    table: list[tuple[str, ...]] = [("parameter", "value", "derivative", "elasticity", "")]
     table += [
         (r.parameter, written(r.value), *(n.decimals()[0] if n else "-" for n in (r.derivative, r.elasticity)), r.note)
         for r in rows

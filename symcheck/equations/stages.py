@@ -117,9 +117,17 @@ def _stages(system: System) -> dict[int, Stage]:
             columns = local[targets]
             columns[out] = len(vertices) + position
             stages[index] = Stage(
-                system.cells[index], vertices, system.delay[vertices], keys // len(system.moves), keys % len(system.moves),
-                local[system.rows[entries]], columns, system.weight[entries], system.weights, np.flatnonzero(entered[vertices]),
-            )  # fmt: skip
+                cell=system.cells[index],
+                vertices=vertices,
+                delay=system.delay[vertices],
+                exits=keys // len(system.moves),
+                exit_moves=keys % len(system.moves),
+                rows=local[system.rows[entries]],
+                columns=columns,
+                weight=system.weight[entries],
+                weights=system.weights,
+                wanted=np.flatnonzero(entered[vertices]),
+            )
     return stages
 
 

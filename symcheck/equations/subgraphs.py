@@ -192,7 +192,7 @@ class LinearSystem(EquationSet):
 
     def __init__(self, graph: ListedRegionGraph, subgraphs: tuple[Subgraph, ...]) -> None:
         letter, inside, outside = (fresh_name(graph, *choices) for choices in ("UVW", ("pi", "p"), ("rho", "q")))
-        self._letters = (inside, outside)
+        self._letters = (letter, inside, outside)
         self.unknowns = tuple(Symbol(f"{letter}_{number}") for number in range(len(graph.vertices)))
         self.probability = sympy.Add(*(weight * self.unknowns[vertex] for vertex, weight in graph.initial.items()))
         names: dict[Symbol, Expr] = {}

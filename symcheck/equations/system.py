@@ -52,11 +52,11 @@ class System:
     @property
     def live_clocks(self) -> int:
         """The most clocks that run apart at any time."""
-        return max((len(self.cells[index].levels) for index in np.flatnonzero(np.bincount(self.cell))), default=0)
+        return max((len(self.cells[index].levels) for index in np.unique(self.cell).tolist()), default=0)
 
     def with_weights(self, convert: Callable[[Any], Any]) -> System:
         used = np.bincount(self.weight, minlength=len(self.weights)) > 0
-        weights = [convert(self.weights[index]) for index in np.flatnonzero(used)]
+        weights = [convert(self.weights[index]) for index in np.flatnonzero(used).tolist()]
         return replace(self, weights=weights, weight=renumbering(used)[self.weight])
 
     def restricted(self, kept: np.ndarray, number: np.ndarray) -> System:

@@ -8,6 +8,7 @@ from sympy import Symbol
 
 from symcheck.product.listing import ListedRegionGraph
 from symcheck.syntax.arithmetic import symbols_in
+from symcheck.syntax.text import unused_name
 
 
 def parameters_of(graph: ListedRegionGraph) -> list[Symbol]:
@@ -23,8 +24,7 @@ def fresh_name(graph: ListedRegionGraph, *choices: str) -> str:
     """The first choice that no parameter or clock has, not even with a subscript."""
     names = (symbol.name for symbol in (*graph.clocks, *parameters_of(graph)))
     stems = {name.replace("τ", "tau").rstrip("0123456789").partition("_")[0] for name in names}
-    longer = (choices[0] * count for count in itertools.count(2))
-    return next(name for name in itertools.chain(choices, longer) if name not in stems)
+    return unused_name(choices, stems)
 
 
 def fresh_time(graph: ListedRegionGraph, *choices: str) -> Symbol:

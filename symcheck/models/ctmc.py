@@ -228,7 +228,9 @@ class CTMC:
     @property
     def labels(self) -> Mapping[str, tuple[str, ...]]:
         masks = self._table.labels
-        return MappingProxyType({name: tuple(self.states[i] for i in np.flatnonzero(masks[name])) for name in masks})
+        return MappingProxyType(
+            {name: tuple(self.states[i] for i in np.flatnonzero(masks[name]).tolist()) for name in masks}
+        )
 
     def transitions(self) -> Iterator[Transition]:
         table = self._table

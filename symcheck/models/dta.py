@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -17,7 +16,7 @@ from symcheck.models.edges import Constraint, Edge, conjuncts, parse_edge
 from symcheck.models.signs import never_negative
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import parse_expression
-from symcheck.syntax.text import clean, spelled
+from symcheck.syntax.text import clean, spelled, unused_name
 from symcheck.syntax.tree import Node
 
 
@@ -165,9 +164,7 @@ class DTA:
         bound = arithmetic.exact(deadline, arithmetic.declaring(own))
         bound = bound.xreplace({symbol: own.get(symbol.name, symbol) for symbol in bound.free_symbols})
         parameters = arithmetic.by_name([*self.parameters, *arithmetic.symbols_in([bound])])
-        clock = next(
-            name for name in ("z" + "_" * n for n in itertools.count()) if name not in (*self.clocks, *parameters)
-        )
+        clock = unused_name("zw", (*self.clocks, *parameters))
         limit = Constraint(clock, "<=", bound)
         if bound != 0 and never_negative(-bound):
             raise InputError(f"the time bound {arithmetic.written(bound)} is negative")

@@ -31,7 +31,13 @@ COMPARE = {
     "=": operator.eq,
     "!=": operator.ne,
 }
-_LOGIC = {"!": np.logical_not, "&": operator.and_, "|": operator.or_, "<=>": operator.eq, "=>": operator.le}
+_LOGIC: dict[str, Any] = {
+    "!": np.logical_not,
+    "&": operator.and_,
+    "|": operator.or_,
+    "<=>": operator.eq,
+    "=>": operator.le,
+}
 _SAFE = 2**62
 
 

@@ -89,7 +89,8 @@ class PDP:
     The paper's Example 2.10:
 
     >>> x = sympy.Symbol("x")
-    >>> z0 = PDPLocation(x < 2, exit_rate=5, jumps=[PDPJump("z1", "1/3"), PDPJump("z2", "2/3")], boundary=[PDPJump("z1")])
+    >>> jumps = [PDPJump("z1", "1/3"), PDPJump("z2", "2/3")]
+    >>> z0 = PDPLocation(x < 2, exit_rate=5, jumps=jumps, boundary=[PDPJump("z1")])
     >>> PDP([x], {"z0": z0, "z1": PDPLocation(), "z2": PDPLocation()}).jump_probability("z0", {x: 0}, "z1")
     2*exp(-10)/3 + 1/3
     """

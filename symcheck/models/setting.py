@@ -93,7 +93,7 @@ class Setting:
             exact = exact.xreplace({new: known.setdefault(new.name, new) for new in exact.free_symbols})
             if exact != 0 and never_negative(-exact):
                 raise InputError(
-                    f"{symbol.name} = {shortened(arithmetic.written(exact))} is negative; parameters are positive or zero"
+                    f"{symbol.name} = {shortened(arithmetic.written(exact))} is negative; it must be 0 or more"
                 )
             changes[symbol] = exact
         return changes

@@ -9,28 +9,33 @@ import numpy as np
 
 from symcheck.numerics.matrices import magnitude
 
-_LONGEST_RUN = 400
+Map = Callable[[np.ndarray], np.ndarray]
 
 
 def conjugate_residuals(
-    apply: Callable[[np.ndarray], np.ndarray], right: np.ndarray, tolerance: int, bits: int
+    apply: Map, measure: Map, right: np.ndarray, tolerance: int, bits: int, most: int
 ) -> np.ndarray:
-    """An x with apply(x) close to `right`, by the generalised conjugate residual method.
+    """An x with apply(x) close to `right`, by at most `most` steps of the generalised conjugate residual method.
 
-    Directions are scaled to `bits` bits. The caller measures the true residual; nothing is promised here.
+    Closeness is that of the vectors' images under the linear map `measure`. Directions are scaled to `bits` bits.
+    The caller checks the true residual; nothing is promised here.
     """
-    solution, residual = np.zeros(len(right), dtype=object), right
-    searched: list[tuple[np.ndarray, np.ndarray]] = []
-    while (size := magnitude(residual)) > tolerance and len(searched) < min(_LONGEST_RUN, len(right) + 2):
-        direction = (residual << bits) // size
+    size = len(right)
+    # A search vector is a direction, what `apply` makes of it, and the measure of that, end to end.
+    state = np.concatenate([np.zeros(size, dtype=object), -right, -measure(right)])
+    searched: list[np.ndarray] = []
+    while (left := magnitude(state[2 * size :])) > tolerance and len(searched) < most:
+        direction = (state[size : 2 * size] << bits) // left
         image = apply(direction)
-        for earlier, earlier_image in searched:
-            overlap = image.dot(earlier_image) >> bits
-            direction, image = direction - (overlap * earlier >> bits), image - (overlap * earlier_image >> bits)
-        if not (length := math.isqrt(image.dot(image))):
+        search = np.concatenate([direction, image, measure(image)])
+        for earlier in searched:
+            search = _without(search, earlier, 2 * size, bits)
+        if not (length := math.isqrt(search[2 * size :].dot(search[2 * size :]))):
             break
-        direction, image = (direction << bits) // length, (image << bits) // length
-        searched.append((direction, image))
-        step = residual.dot(image) >> bits
-        solution, residual = solution + (step * direction >> bits), residual - (step * image >> bits)
-    return solution
+        searched.append((search << bits) // length)
+        state = _without(state, searched[-1], 2 * size, bits)
+    return state[:size]
+
+
+def _without(vector: np.ndarray, unit: np.ndarray, first: int, bits: int) -> np.ndarray:
+    return vector - ((vector[first:].dot(unit[first:]) >> bits) * unit >> bits)

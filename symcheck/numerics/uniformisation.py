@@ -11,6 +11,7 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from flint import arb
@@ -134,7 +135,7 @@ class Exponential:
             for drop, layer in layers:
                 total[:, :-drop] += (layer @ current)[:, drop:]
             current = _carried(_carried(total, width), width)
-        units = sum(current[wanted, limb].astype(object) << width * limb for limb in range(count)) >> guard
+        units: Any = sum(current[wanted, limb].astype(object) << width * limb for limb in range(count)) >> guard
         dropped = ((last + 1) * 8 * (count + 1) * (widest + 2) >> width) + 2
         truncation = (magnitude(vector.units) >> bits) + 2
         return FixedVector(units, 0.0, growth * (vector.worst_error() + truncation + dropped) + 1)

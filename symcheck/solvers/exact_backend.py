@@ -108,7 +108,7 @@ class ExactBackend:
         if self._endless in duration.free_symbols:
             return limit_at(solution * solution.field.z, infinity=False).as_expr()
         value = inverse_laplace(solution, duration, self._workspace)
-        front, rest = value.as_coeff_Mul() if not value.is_Add else (sympy.S.One, value)
+        front, rest = value.primitive()
         return front * self._workspace.define("p", rest)
 
     def fixed_point(self, sweep: Sweep, size: int) -> np.ndarray:

@@ -27,7 +27,7 @@ def live_links(chain: ChainTable, setting: Setting) -> np.ndarray:
 def long_run_plan(
     chain: ChainTable, setting: Setting, good: np.ndarray, reach: Callable[[np.ndarray], Plan], everywhere: bool
 ) -> Plan:
-    """Over the bottom components: the chance of reaching one, times the share of a cycle in it that is spent in `good`."""
+    """Over the bottom components: the chance of reaching one, times the share of a cycle that it spends in `good`."""
     live, size = live_links(chain, setting), len(chain.states)
     sources, targets = chain.sources[live], chain.targets[live]
     component, bottom = bottom_components(size, sources, targets)

@@ -96,7 +96,7 @@ class _Prepared:
         dense = sparse = 0.0
         for current in self.schedule:
             for stage in current.stages:
-                jumps = float(min(stage.matrix().norm() / 2, 10**100)) if stage.timed else 0
+                jumps = float(min(stage.matrix().norm() / 2, Fraction(10**100))) if stage.timed else 0
                 dense += stage.width**3 * 10 * words * (20 + math.log2(jumps + 2) if stage.timed else 2)
                 per_step = 5e3 + len(stage.rows) if quick else 3e4 + 10 * len(stage.rows) * words**2
                 sparse += (2e6 + (jumps + bits) * per_step) * (30 if len(current.unknowns) else 1)

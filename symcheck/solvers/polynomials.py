@@ -25,13 +25,14 @@ from symcheck.errors import NoAnswerError
 from symcheck.numerics.krylov import conjugate_residuals
 from symcheck.numerics.linear import Absorption
 from symcheck.numerics.matrices import RationalMatrix, magnitude
-from symcheck.numerics.simplex import basis
+from symcheck.numerics.simplex import Basis, basis
 from symcheck.progress import report
 
 # A vertex's polynomial on its entry face (True) or in its whole region (False).
 Table = dict[tuple[int, bool], np.ndarray]
 
-_FACE_ROUNDING = 8
+# A step rounds coefficients by less than 1, so values by less than exp(sum of |variables|); this covers a whole cell.
+_ROUNDING = 1 << 16
 _MOST_DEGREE = 1500
 
 
@@ -95,7 +96,7 @@ class PolynomialSolver:
         self._degree(bits)  # refuses by size before any work
         weight = self._expected_length
         run = self._converged(self.plain, bits + weight.bit_length(), lengths=False)
-        error = (run.residual * weight + _FACE_ROUNDING, -run.bits)
+        error = (run.residual * weight + _ROUNDING, -run.bits)
         starts = self.system.starts.tolist()
         return [arb((run.entry(v), -run.bits), error) if v >= 0 else arb(int(v == GOAL)) for v in starts]
 
@@ -107,29 +108,26 @@ class PolynomialSolver:
 
     def _converged(self, blocks: dict[Stage, _Block], bits: int, lengths: bool) -> _Run:
         """A run whose residuals are all below 2^-bits."""
-        aim, spare = bits + 4, 0
+        aim, spare = bits - 3, math.ceil(self.speed) + 8 * (self.system.live_clocks - 2)
         while True:
             run = _Run(self, blocks, self._degree(aim), bits, spare, lengths)
             missing = run.residual.bit_length() - (run.bits - bits)
             if missing <= 0:
                 return run
-            aim, spare = aim + missing + 8, spare + (missing + 30) * (run.mismatch * self.spread > run.truncation)
+            aim, spare = aim + missing + 8, spare + missing + 8
 
     def _degree(self, bits: int) -> int:
         """The degree at which the Taylor series of a typical solution has converged."""
-        growth = math.log(1.5 * self.speed)
-        enough = (
-            n
-            for n in range(3 + self.system.order, _MOST_DEGREE)
-            if n * growth - math.lgamma(n + 1) < -bits * math.log(2) and n > self.speed
-        )
+        growth, aim = math.log(self.speed * self.system.live_clocks / 2), -bits * math.log(2) - self.speed / 2
+        degrees = range(3 + self.system.order + int(min(self.speed, _MOST_DEGREE)), _MOST_DEGREE)
+        enough = (n for n in degrees if n * growth - math.lgamma(n + 1) < aim)
         degree = next(enough, _MOST_DEGREE)
         count = sum(stage.size * math.comb(degree + len(stage.cell.levels), degree) for stage in self.stages)
         if degree == _MOST_DEGREE or count * max(1, self.speed / 20) > limits.COEFFICIENTS:
             raise NoAnswerError(
-                f"too large for the several-clock solver: {self.system.size:,} vertices, up to {self.system.live_clocks} "
-                f"live clocks and up to {self.speed:.3g} jumps per time step need polynomials of degree {degree} or more, "
-                f"with {count:,} coefficients; ask for fewer digits, use fewer clocks, or simulate"
+                f"too large for the numeric solver: {self.system.size:,} vertices, {self.system.live_clocks} "
+                f"live clocks and up to {self.speed:.3g} jumps per time step need polynomials of degree {degree} "
+                f"or more, with {count:,} coefficients; ask for fewer digits, use fewer clocks, or simulate"
             )
         return degree
 
@@ -142,15 +140,16 @@ class _Run:
     ) -> None:
         self.solver, self.blocks, self.degree = solver, blocks, degree
         # Coefficients cancel by up to exp(2 speed).
-        self.bits = bits + spare + 40 + solver.spread.bit_length() + math.ceil(3 * solver.speed)
-        self.tolerance = (1 << self.bits - bits) // (solver.spread * degree << 3 + spare // 2)
+        self.bits = bits + spare + 50 + solver.spread.bit_length() + math.ceil(3 * solver.speed)
+        self.tolerance = (1 << self.bits - bits) // (solver.spread * degree << 3 + spare)
+        self.negligible = self.tolerance // (16 * degree)
         self.source = int(lengths) << self.bits
         self.table: Table = {} if lengths else {(GOAL, False): np.array([1 << self.bits], dtype=object)}
         self.truncation = self.mismatch = 0
         for number, current in enumerate(solver.rounds):
             self.progress = (f"polynomials of degree {degree}", number, len(solver.rounds))
             self._solve(current)
-        self.residual = self.truncation + solver.spread * (self.mismatch + _FACE_ROUNDING)
+        self.residual = self.truncation + solver.spread * (self.mismatch + _ROUNDING)
 
     def entry(self, vertex: int) -> int:
         """The value on entering a vertex with at most one block."""
@@ -164,26 +163,34 @@ class _Run:
             self.truncation = max(self.truncation, self._sweep(current, self.table, self.source))
             return
         faces = [basis(max(size - 1, 0), self.degree) for size in sizes]
-        factorials = np.concatenate([face.factorials for face in faces])
+        scales = np.concatenate([face.scales for face in faces])
         cuts = np.cumsum([face.size() for face in faces])[:-1]
 
         def change(scaled: np.ndarray, table: Table, source: int) -> tuple[np.ndarray, int]:
-            given = scaled * factorials
+            given = scaled * scales
             table.update(zip(keys, np.split(given, cuts), strict=True))
             truncation = self._sweep(current, table, source)
             return np.concatenate([table[key] for key in keys]) - given, truncation
 
-        guess = np.zeros(len(factorials), dtype=object)
-        for attempt in range(4):
-            gap, truncation = change(guess, self.table, self.source)
-            if magnitude(gap // factorials) <= 2 * self.tolerance or attempt == 3:
-                break
-            guess = guess + conjugate_residuals(
-                lambda x: -change(x, {}, 0)[0] // factorials, gap // factorials, self.tolerance, self.bits
+        def measure(scaled: np.ndarray) -> np.ndarray:
+            return np.concatenate(
+                [face.measured(part) for face, part in zip(faces, np.split(scaled, cuts), strict=True)]
             )
+
+        def apply(scaled: np.ndarray) -> np.ndarray:
+            return -change(scaled, {}, 0)[0] // scales
+
+        guess = np.zeros(len(scales), dtype=object)
+        gap, truncation = change(guess, self.table, self.source)
+        for _ in range(2):
+            if magnitude(measure(gap // scales)) > 2 * self.tolerance:
+                guess = guess + conjugate_residuals(
+                    apply, measure, gap // scales, self.tolerance, self.bits, 2 * self.degree + 20
+                )
+                gap, truncation = change(guess, self.table, self.source)
         self.truncation = max(self.truncation, truncation)
         self.mismatch = max(
-            self.mismatch, *(face.bound(part[None]) for face, part in zip(faces, np.split(gap, cuts), strict=True))
+            self.mismatch, *(face.tight_bound(part) for face, part in zip(faces, np.split(gap, cuts), strict=True))
         )
 
     def _sweep(self, current: Round, table: Table, source: int) -> int:
@@ -203,39 +210,75 @@ class _Run:
         return residual * self.solver.spread
 
     def _timed(self, block: _Block, table: Table, source: int) -> int:
-        stage, denominator = block.stage, block.whole.denominator
+        layers, truncation = self._flow(block, table, source)
+        vertices, layers = (
+            block.stage.vertices[block.stage.wanted].tolist(),
+            [layer[block.stage.wanted] for layer in layers],
+        )
+        faces, dropped = _on_entry(layers, basis(block.blocks - 1, self.degree))
+        table.update(zip(((vertex, True) for vertex in vertices), faces, strict=True))
+        if rows := [row for row, vertex in enumerate(vertices) if (vertex, False) in self.solver.whole_regions]:
+            whole, also_dropped = _in_region([layer[rows] for layer in layers], basis(block.blocks - 1, self.degree))
+            table.update(zip(((vertices[row], False) for row in rows), whole, strict=True))
+            dropped = max(dropped, also_dropped)
+        return truncation + self.solver.spread * dropped
+
+    def _flow(self, block: _Block, table: Table, source: int) -> tuple[list[np.ndarray], int]:
+        """The derivatives by the last gap where it is 0, as polynomials in the others, until they are negligible."""
+        denominator = block.whole.denominator
         space, face = basis(block.blocks, self.degree), basis(block.blocks - 1, self.degree)
-        inflow = np.zeros((stage.size, space.size()), dtype=object)
+        inflow = np.zeros((block.stage.size, space.size()), dtype=object)
         inflow[:, 0] = source * denominator
         for move, targets, matrix in block.exits:
             if any((vertex, move.fresh) in table for vertex in targets):
+                theirs = basis(len(move.kept), self.degree)
+                counts = np.diff([*move.kept, block.blocks - 1]).tolist()
+                landed = _gathered(table, [(vertex, move.fresh) for vertex in targets], theirs.size())
+                landed = theirs.shifted(landed, [count * face.centre - theirs.centre for count in counts])
                 present, taken = _merging(block.blocks, self.degree, move.kept)
-                landed = _gathered(
-                    table, [(vertex, move.fresh) for vertex in targets], basis(len(move.kept), self.degree).size()
-                )
                 rows = np.unique(matrix.rows)
                 inflow[np.ix_(rows, present)] += matrix.times(landed)[rows][:, taken]
 
-        layer = _gathered(table, block.delays, face.size())
-        layer[:, 0] += source
-        polynomials, beyond = np.empty_like(inflow), []
-        for power, positions in enumerate(space.slices):
-            polynomials[:, positions] = layer
-            slope = block.inner.times(layer) + inflow[:, positions]
-            kept = face.size(self.degree - power - 1)
-            layer = slope[:, :kept] // denominator
-            beyond.append(slope[:, kept:])
+        layers = [_gathered(table, block.delays, face.size())]
+        layers[0][:, 0] += source
+        dropped = 0
+        while True:
+            power, slope = len(layers) - 1, block.inner.times(layers[-1])
+            if power <= self.degree:
+                slope[:, : len(space.slices[power])] += inflow[:, space.slices[power]]
+            if power % 4 == 3:  # drop the highest degrees once they are negligible, and stop when all are
+                sizes, unit = face.bounds(slope), denominator * math.factorial(power)
+                while (
+                    len(sizes) > max(self.degree - power + 1, 0) * bool(face.variables) + (power < self.degree)
+                    and sizes[-1] <= unit * self.negligible
+                ):
+                    dropped += sizes.pop() // unit + 1
+                if not sizes:
+                    return layers, dropped
+                slope = slope[:, : face.size(len(sizes) - 1)]
+            layers.append(slope // denominator if denominator > 1 else slope)
 
-        vertices = stage.vertices[stage.wanted].tolist()
-        table.update(
-            zip(((vertex, True) for vertex in vertices), space.on_face(polynomials[stage.wanted]), strict=True)
-        )
-        table.update(
-            ((v, False), polynomials[row])
-            for row, v in zip(stage.wanted, vertices, strict=True)
-            if (v, False) in self.solver.whole_regions
-        )
-        return magnitude(np.concatenate(beyond, axis=1)) // (denominator * math.factorial(self.degree)) + 4
+
+def _on_entry(layers: list[np.ndarray], face: Basis) -> tuple[np.ndarray, int]:
+    """Sum the layers where the gaps fill the whole step, and bound the terms past the degree that this drops."""
+    blocks, result, dropped = face.variables + 1, layers[-1], 0
+    for power in range(len(layers) - 1, 0, -1):  # Horner's rule, with the last gap 1/blocks - sum(y)
+        dropped = (dropped + sum(face.bounds(result, lowest=face.degree))) // power + 1
+        product = face.times_sum(result, min(face.degree_of(result) + 1, face.degree)) * -blocks
+        product[:, : result.shape[1]] += result
+        short, result = sorted((layers[power - 1].copy(), product // (blocks * power)), key=np.size)
+        result[:, : short.shape[1]] += short
+    return face.rotated(result), dropped
+
+
+def _in_region(layers: list[np.ndarray], face: Basis) -> tuple[np.ndarray, int]:
+    """The layers as one polynomial around the region's centroid, and a bound on the terms past the degree."""
+    space = basis(face.variables + 1, -(-(face.degree + len(layers)) // 16) * 16 if face.variables else len(layers))
+    whole = np.zeros((len(layers[0]), space.size()), dtype=object)
+    for layer, positions in zip(layers, space.slices, strict=False):
+        whole[:, positions[: layer.shape[1]]] = layer
+    whole = space.shifted(whole, [*[space.centre - face.centre] * face.variables, space.centre])
+    return whole[:, : space.size(face.degree)], sum(space.bounds(whole, lowest=face.degree + 1))
 
 
 @lru_cache(maxsize=64)

@@ -27,6 +27,7 @@ from symcheck.solvers.plans import Plan, automaton_plan
 from symcheck.solvers.verdicts import BY_GRAPH, compare
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import parse_expression
+from symcheck.syntax.text import unused_name
 from symcheck.syntax.tree import Node
 
 
@@ -229,7 +230,7 @@ def _product(
 
 def _clock(chain: ChainTable, *bounds: Expr | None) -> str:
     taken = {symbol.name for symbol in (*chain.parameters, *arithmetic.symbols_in(b for b in bounds if b is not None))}
-    return next(name for name in ("x", *(f"x{i}" for i in range(len(taken) + 1))) if name not in taken)
+    return unused_name("xy", taken)
 
 
 def _until(
@@ -242,7 +243,7 @@ def _until(
     order: Sequence[Assumption] = (),
     lasting: bool = False,
 ) -> Product:
-    """Stay in `before` until `low`; then stay in `during` until a `goal` is reached by `high`, or, if `lasting`, `high` is."""
+    """Stay in `before` until `low`, then in `during` until a `goal` by `high` or, if `lasting`, until `high`."""
     clock = _clock(chain, low, high)
     opening, in_time = Constraint(clock, "=", low), () if high is None or lasting else (Constraint(clock, "<", high),)
     edges = [

@@ -61,18 +61,17 @@ class SparseBackend:
         """GMRES in doubles proposes corrections, and sweeps at full precision measure what is left."""
         rough = replace(self, bits=_ROUGH_BITS, doubles=True, rough=True)
         amplification = _amplification(sweep, size, replace(rough, comparison=True))
-        errors = {}
+        worst = 0
 
         def residual(units: np.ndarray) -> np.ndarray:
+            nonlocal worst
             image = sweep(self, FixedVector(units), False)
-            errors["worst"] = max(errors.get("worst", 0), image.worst_error())
+            worst = max(worst, image.worst_error())
             return image.units - units
 
         tolerance = 1 << 16
         units, left = refined(residual, _rough_inverse(sweep, size, rough, 1e-12), size, tolerance * amplification)
-        return FixedVector(
-            np.maximum(units, 0) if self.order == 0 else units, 0.0, amplification * (left + errors["worst"])
-        )
+        return FixedVector(np.maximum(units, 0) if self.order == 0 else units, 0.0, amplification * (left + worst))
 
 
 def _rough_inverse(

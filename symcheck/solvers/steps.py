@@ -26,6 +26,8 @@ from symcheck.product.graph import RegionGraph, region_graph
 from symcheck.product.product import Product
 from symcheck.solvers.exact_backend import ExactBackend
 
+_ELSEWHERE = "\n"  # no location has this name
+
 
 def deadline_systems(graph: RegionGraph, setting: Setting) -> list[tuple[int, System]] | None:
     """One-clock systems with horizons, whose signed sum is the answer; None if no clock is a mere deadline."""
@@ -66,6 +68,8 @@ def _windows(
         return replace(edge, guard=tuple(c for c in edge.guard if c.clock != clock))
 
     edges = [edge for edge in product.edges if edge.source in undecided and window(edge)[0] < window(edge)[1]]
+    if any((clock in e.resets and e.target in undecided) or (e.at and e.at.clock == clock) for e in edges):
+        return None
     wins = [edge for edge in edges if edge.target in won]
     deadline = max((window(edge)[1] for edge in wins), default=sympy.oo)
     edges = [edge for edge in edges if window(edge)[0] < deadline]
@@ -73,16 +77,13 @@ def _windows(
     steady = [edge for edge in edges if edge.target in undecided or product.waiting or edge.at]
     if deadline == sympy.oo or any(window(edge)[0] > 0 or window(edge)[1] < deadline for edge in steady):
         return None
-    if any(clock in edge.resets for edge in edges if edge.target in undecided) or any(
-        e.at and e.at.clock == clock for e in edges
-    ):
-        return None
     automata = {}
     for span in dict.fromkeys(map(window, wins)):
-        winning = [edge for edge in wins if window(edge) == span]
-        chosen = tuple(unguarded(edge) for edge in edges if edge in winning or edge in steady)
-        accept = frozenset(edge.target for edge in winning)
-        automata[span] = product.automaton._altered(edges=chosen, accept=accept, muller=None, buchi=None)
+        own = [edge for edge in edges if edge in steady or (edge in wins and window(edge) == span)]
+        # A win in another window is counted there.
+        chosen = [replace(e, target=_ELSEWHERE) if e in wins and window(e) != span else e for e in own]
+        changes = {"edges": tuple(map(unguarded, chosen)), "accept": frozenset(won), "muller": None, "buchi": None}
+        automata[span] = product.automaton._altered(**changes)
     return automata
 
 

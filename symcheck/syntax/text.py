@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import codecs
+import itertools
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Sequence
 from pathlib import Path
 
 from symcheck import limits
@@ -16,7 +17,8 @@ NAME = r"[^\W\d]\w*"
 IDENTIFIER = r'\w+|"[^"]+"'
 ARROW = "->|→"
 
-_SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
+_SMALL = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu
+nu xi pi rho sigma tau upsilon phi chi psi omega"""
 _CAPITAL = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 GREEK = {
     unicodedata.lookup(
@@ -135,3 +137,9 @@ def ascii_name(name: str) -> str:
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     plain = re.sub(r"[^A-Za-z0-9_]", lambda c: GREEK.get(c[0], "_" if c[0].isascii() else f"u{ord(c[0]):x}"), plain)
     return plain if re.match("[A-Za-z]", plain) else "x" + plain
+
+
+def unused_name(choices: Sequence[str], taken: Container[str]) -> str:
+    """The first choice that is free; failing that, the first choice written twice, three times, and so on."""
+    longer = (choices[0] * count for count in itertools.count(2))
+    return next(name for name in itertools.chain(choices, longer) if name not in taken)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import random
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -25,7 +26,8 @@ from symcheck.views import diagrams
 from symcheck.views.markup import Latex, Markdown, Markup, math
 
 SUFFIXES = {".tex": "latex", ".md": "markdown"}
-_DIGITS = 20
+_DIGITS, _RUNS = 20, 20_000
+_DELAY = math(r"\delta")
 
 
 def derive(
@@ -91,146 +93,120 @@ class _Derivation:
         return self.page.finished("The probability of acceptance")
 
     def _chain(self) -> None:
-        chain, moved = CTMC._from_table(self.product.chain), self.task.setting.moved
+        chain, setting = CTMC._from_table(self.product.chain), self.task.setting
+        start = _distribution({state: setting.moved(weight) for state, weight in chain.initial.items()})
+        sentences = [f"It has {len(chain.states)} states and starts in {start}."]
+        sentences += [f"The label {_names([name])} holds in {_names(held)}." for name, held in chain.labels.items()]
+        if given := {symbol: value for symbol, value in setting.values.items() if value != symbol}:
+            sentences.append(f"Here {_assignments(given)}.")
         self.page.heading("The chain")
-        start = ", ".join(
-            _names([state]) + ("" if p == 1 else f" with probability {_inline(moved(p))}")
-            for state, p in chain.initial.items()
-        )
-        labels = "".join(
-            f" The label {_names([label])} holds in {_names(states)}." for label, states in chain.labels.items()
-        )
-        given = [f"{_names([s])} = {_inline(value)}" for s, value in self.task.setting.values.items() if value != s]
-        self.page.paragraph(
-            f"It has {len(chain.states)} states and starts in {start}.{labels}"
-            + (f" Here {', '.join(given)}." if given else "")
-        )
+        self.page.paragraph(" ".join(sentences))
         rows = [
-            (_names([j.source]), _names([j.target]), _inline(moved(j.rate)), _names([j.action]) if j.action else "")
-            for j in chain.transitions()
+            (_names([source]), _names([target]), _inline(setting.moved(rate)), _names([action]) if action else "")
+            for source, target, rate, action in chain.transitions()
         ]
         self.page.table(("from", "to", "rate", "action"), rows, (2, 2, 3, 2))
 
     def _automaton(self) -> None:
         automaton = self.product.automaton
         if automaton.muller is not None:
-            family = " or ".join(f"{{{_names(sorted(members))}}}" for members in sorted(automaton.muller, key=sorted))
+            family = " or ".join(f"{{{_names(members)}}}" for members in sorted(map(sorted, automaton.muller)))
             accepted = f"the locations that it visits infinitely often are exactly {family}"
         else:
-            often = "" if automaton.buchi is None else " infinitely often"
-            accepted = f"it enters {' or '.join(_names([q]) for q in sorted(automaton.accept or automaton.buchi or ())) or 'nothing'}{often}"
+            marked = " or ".join(_names([location]) for location in sorted(automaton._named_in_acceptance()))
+            accepted = f"it enters {marked or 'no location'}" + ("" if automaton.buchi is None else " infinitely often")
+        timed = " An edge whose guard is an equality needs no jump, and fires at that moment."
         self.page.heading("The automaton")
         self.page.paragraph(
-            f"It starts in {_names([automaton.initial])}; its clocks are {_names(automaton.clocks)}. A run is accepted if "
-            f"{accepted}. An edge reads a jump: a plain label is one of the state being left, a primed label one of the "
-            f"state being entered, and @ marks the action. A jump that no edge allows "
+            f"It starts in {_names([automaton.initial])}. Clocks: {_names(automaton.clocks)}. A run is accepted if "
+            f"{accepted}. An edge reads a jump: a plain label is one of the state being left, a primed label one of "
+            f"the state being entered, and @ marks the action. A jump that no edge allows "
             f"{'does not happen' if self.product.waiting else 'rejects the run'}."
-            + (
-                " An edge whose guard is an equality needs no jump, and fires at that moment."
-                * any(e.at for e in automaton.edges)
-            )
+            + timed
+            * any(edge.at for edge in automaton.edges)
         )
-        rows = [
-            (_names([e.source]), _names([e.target]), math(diagrams.letter(e.letter).latex),
-             ", ".join(math(line.latex) for c in e.constraints for line in diagrams.guard([c])), _names(e.resets) if e.resets else "")
-            for e in automaton.edges
-        ]  # fmt: skip
+        rows = []
+        for edge in automaton.edges:
+            guard = ", ".join(math(line.latex) for c in edge.constraints for line in diagrams.guard([c]))
+            letter, resets = math(diagrams.letter(edge.letter).latex), _names(edge.resets) if edge.resets else ""
+            rows.append((_names([edge.source]), _names([edge.target]), letter, guard, resets))
         self.page.table(("from", "to", "letter", "guard", "resets"), rows, (2, 2, 4, 4, 2))
 
     def _region_graph(self) -> None:
         self.page.heading("The region graph")
         vertices = self.graph.vertices
         if not vertices:
-            return self.page.paragraph("No accepting vertex can be reached.")
-        start = ", ".join(
-            _vertices([vertices[v]]) + ("" if p == 1 else f" with probability {_inline(p)}")
-            for v, p in self.graph.initial.items()
-        )
-        accepting = "the vertices of the accepting bottom components" if self.graph.recurring else "accepting"
+            self.page.paragraph("No accepting vertex can be reached.")
+            return
+        start = _distribution({vertices[number].name: weight for number, weight in self.graph.initial.items()})
+        accepting = "In accepting bottom components" if self.graph.recurring else "Accepting"
         self.page.paragraph(
-            f"These vertices can be reached and can reach acceptance. A run starts in {start}, and "
-            f"{_vertices([v for v in vertices if v.accepting])} {'are' if sum(v.accepting for v in vertices) > 1 else 'is'} {accepting}. "
-            f"A jump is listed with its rate, and a delay as {math(chr(92) + 'delta')}. What an exit rate has beyond the listed jumps is lost."
+            f"These vertices can be reached and can reach acceptance. A run starts in {start}. "
+            f"{accepting}: {_vertices([v for v in vertices if v.accepting])}. A jump is listed with its rate, and a "
+            f"delay as {_DELAY}. What an exit rate has beyond the listed jumps is lost."
         )
-        rows = [
-            (
-                _vertices([v]),
-                _names([v.state, v.location]),
-                ", ".join(map(math, region_latex(v))),
-                _inline(v.exit_rate),
-                "; ".join(self._edges(number)),
-            )
-            for number, v in enumerate(vertices)
-        ]
-        return self.page.table(
-            ("vertex", "state, location", "region", "exit rate", "edges"), rows, (1.1, 2.4, 3, 2.2, 4)
-        )
+        rows = []
+        for number, vertex in enumerate(vertices):
+            place, region = _names([vertex.state, vertex.location]), ", ".join(map(math, region_latex(vertex)))
+            rows.append((_vertices([vertex]), place, region, _inline(vertex.exit_rate), "; ".join(self._edges(number))))
+        self.page.table(("vertex", "state, location", "region", "exit rate", "edges"), rows, (1.1, 2.4, 3, 2.2, 4))
 
     def _edges(self, number: int) -> Iterator[str]:
         found = [(_inline(jump.rate), jump.target, jump.resets) for jump in self.graph.jumps_from(number)]
-        found += [(math(r"\delta"), *self.graph.delays[number])] if number in self.graph.delays else []
+        found += [(_DELAY, *self.graph.delays[number])] if number in self.graph.delays else []
         for how, target, resets in found:
-            yield f"{how} to {_vertices([self.graph.vertices[target]])}" + (
-                f", resetting {_names(resets)}" if resets else ""
-            )
+            resetting = f", resetting {_names(resets)}" if resets else ""
+            yield f"{how} to {_vertices([self.graph.vertices[target]])}{resetting}"
 
     def _subgraphs(self) -> None:
         self.page.heading("The subgraphs")
         self.page.paragraph(
             f"Each interval of the clock gives a subgraph. {math('D')} holds the probabilities of not having jumped, "
-            f"{math('M')} the densities of the jumps within the subgraph, {math('B')} those of the jumps out of it, and "
-            f"{math('F')} the delays. Of a large matrix, the entries that are not zero are listed by their vertices' numbers."
+            f"{math('M')} the densities of the jumps within the subgraph, {math('B')} those of the jumps out of it, "
+            f"and {math('F')} the delays. Of a large matrix, the nonzero entries are listed by their vertices' numbers."
         )
         for subgraph in self.construction.subgraphs:
             self._subgraph(subgraph)
 
     def _subgraph(self, subgraph: Subgraph) -> None:
-        index, own = subgraph.index, subgraph.vertices
+        own, index, argument = subgraph.vertices, f"_{{{subgraph.index}}}", f"({tex.name(subgraph.time.name)})"
+        matrices = [
+            (f"D{index}{argument}", subgraph.delay_probability, own),
+            (f"M{index}{argument}", subgraph.jump_density, own),
+            (f"B{index}{argument}", subgraph.reset_density, subgraph.exits),
+            (f"F{index}", subgraph.delay_incidence, subgraph.successors),
+        ]
         length = "never ends" if subgraph.duration == sympy.oo else f"lasts {_inline(subgraph.duration)}"
-        matrices = [("D", subgraph.delay_probability, own), ("M", subgraph.jump_density, own)]
-        matrices += [
-            ("B", subgraph.reset_density, subgraph.exits),
-            ("F", subgraph.delay_incidence, subgraph.successors),
-        ]
-        columns = [
-            f"those of {math(f'{m}_{{{index}}}')} are {_vertices(to)}" for m, matrix, to in matrices[2:] if any(matrix)
-        ]
-        name = math(rf"\mathcal{{G}}_{{{index}}}")
-        self.page.paragraph(
-            f"{name} {length}. Its rows and columns are {_vertices(own)}" + "".join(f"; {c}" for c in columns) + "."
-        )
-        argument = f"({tex.name(subgraph.time.name)})"
-        heads = (f"{letter}_{{{index}}}{argument * (letter != 'F')}" for letter, _, _ in matrices)
-        self.page.equations(
-            [
-                row
-                for head, (_, matrix, to) in zip(heads, matrices, strict=True)
-                for row in _matrix_rows(head, matrix, own, to)
-            ]
-        )
+        others = [f"; the columns of {math(head)} are {_vertices(to)}" for head, m, to in matrices[2:] if any(m)]
+        name = math(rf"\mathcal{{G}}{index}")
+        self.page.paragraph(f"{name} {length}. Its rows and columns are {_vertices(own)}{''.join(others)}.")
+        self.page.equations([row for head, matrix, to in matrices for row in _matrix_rows(head, matrix, own, to)])
 
     def _linear_system(self) -> None:
         self.page.heading("Transient probabilities")
         try:
             system = self.construction.linear_system
         except NoFormulaError as error:
-            return self.page.paragraph(f"They have no closed form within reach: {error}.")
+            self.page.paragraph(f"They have no closed form within reach: {error}.")
+            return
+        unknown, inside, outside = system._letters
         if system.definitions:
-            inside, outside = (math(tex.name(f"{letter}_i_j")) for letter in system._letters)
             self.page.paragraph(
-                f"Start in {math('v_i')} as its interval begins. {inside} is the probability of being in {math('v_j')} as it "
-                f"ends, and {outside} that of having left the subgraph for {math('v_j')}. They are entries of the "
-                "exponential of the augmented chain's generator, found by residues."
+                f"Start in {math('v_i')} as its interval begins. {_names([f'{inside}_i_j'])} is the probability of "
+                f"being in {math('v_j')} as it ends, and {_names([f'{outside}_i_j'])} that of having left the "
+                f"subgraph for {math('v_j')}. They are entries of the exponential of the augmented chain's generator, "
+                "found by residues, and hold where no denominator vanishes."
             )
-            self.page.equations(system._layout().latex_rows(None))
+            self.page.equations(system._layout().latex_rows(None, introduced=False))
         else:
             self.page.paragraph("None is needed but 0 and 1.")
         self.page.heading("The linear system")
         self.page.paragraph(
-            f"Let {math(tex.name(system.unknowns[0].name.replace('0', 'i')))} be the probability of acceptance from {math('v_i')} as its interval "
-            f"begins, so that the answer is {_inline(system.probability)}. Every vertex can reach acceptance, so the solution is unique."
+            f"Let {_names([f'{unknown}_i'])} be the probability of acceptance from {math('v_i')} as its interval "
+            f"begins, so that the answer is {_inline(system.probability)}. "
+            "Every vertex can reach acceptance, so the solution is unique."
         )
-        return self.page.equations(system._equation_rows())
+        self.page.equations(system._equation_rows())
 
     def _volterra(self) -> None:
         system = self.construction.volterra
@@ -244,57 +220,59 @@ class _Derivation:
     def _solution(self) -> None:
         self.page.heading("The solution and its conditions")
         if (formula := self.result.formula) is None:
-            return self.page.paragraph(f"No closed form was reached: {self.result.reason}.")
+            self.page.paragraph(f"No closed form was reached: {self.result.reason}.")
+            return
         self.page.paragraph(
-            "All parameters are positive. Equivalent vertices are merged before solving, so the parts named here are the solution's own."
-            + ("" if formula.conditions else " There is no further condition.")
+            "Equivalent vertices are merged before solving, so the parts named here are the solution's own. "
+            "All parameters are positive" + ("." if formula.conditions else "; there is no further condition.")
         )
-        return self.page.equations(formula._layout().latex_rows(r"\Pr"))
+        self.page.equations(formula._layout().latex_rows(r"\Pr"))
 
     def _check(self, at: Mapping[Any, Any]) -> None:
         self.page.heading("A numeric check")
         point = self._sample_point(at)
         if point is None:
-            return self.page.paragraph("No sample values met the conditions; give some for the check.")
+            self.page.paragraph("No sample values made a valid model; give some for the check.")
+            return
         here, formula, rows = self.task.at(point), self.result.formula, []
         if formula and formula._holds_at(point):
             rows.append(("the formula, in ball arithmetic", _shown(self.task.value_from(formula, point, _DIGITS))))
         try:
-            rows.append(("the equations, solved numerically", _shown(replace(here, engine="numeric").value(_DIGITS))))
+            numeric = _shown(replace(here, engine="numeric").value(_DIGITS))
         except NoAnswerError as error:
-            rows.append(("the equations, solved numerically", str(error)))
-        simulation = simulation_of(here, 20_000, 0, 0.99, 2_000 if not self.graph.recurring else None)
-        low, high = simulation.interval
-        rows.append(
-            (f"simulation of {simulation.runs:,} timed paths", f"between {low:.4g} and {high:.4g}, with 99% confidence")
-        )
+            numeric = str(error)
+        rows.append(("the equations, solved numerically", numeric))
+        low, high = simulation_of(here, _RUNS, 0, 0.99, None if self.graph.recurring else 2_000).interval
+        rows.append((f"simulation of {_RUNS:,} timed paths", f"between {low:.4g} and {high:.4g}, with 99% confidence"))
         if point:
-            self.page.paragraph(
-                f"At {', '.join(math(f'{tex.name(s.name)} = {diagrams.expression(v).latex}') for s, v in point.items())}:"
-            )
-        return self.page.table(("method", "probability"), rows, (2, 3))
+            self.page.paragraph(f"At {_assignments(point)}:")
+        self.page.table(("method", "probability"), rows, (2, 3))
 
     def _sample_point(self, at: Mapping[Any, Any]) -> dict[sympy.Symbol, Expr] | None:
-        """The given values, and small fractions for the rest that make a valid model and meet the conditions."""
+        """The given values, and small fractions for the rest: a valid model, if possible within the conditions."""
         given, formula = self.task.setting.resolved(at), self.result.formula
-        open_ = [symbol for symbol in self.result.parameters if symbol not in given]
-        for attempt in range(60 if open_ else 1):
-            turns = [
-                (1 + position * (1 + attempt // 3) + attempt // 3) % (len(open_) + 3 + attempt // 3) + 1
-                for position in range(len(open_))
-            ]
-            chosen = {
-                symbol: sympy.Rational(turn, (2, 5, 2 * max(turns) + 1)[attempt % 3])
-                for symbol, turn in zip(open_, turns, strict=True)
-            }
+        unset = [symbol for symbol in self.result.parameters if symbol not in given]
+        chance, valid = random.Random(0), None
+        for attempt in range(200 if unset else 1):
+            numerators = chance.sample(range(1, len(unset) + 4 + attempt // 10), len(unset))
+            chosen = {symbol: sympy.Rational(n, 2 + attempt % 9) for symbol, n in zip(unset, numerators, strict=True)}
             point = {symbol: value.xreplace(chosen) for symbol, value in given.items()} | chosen
             try:
                 self.task.at(point).require_values()
             except SymcheckError:
                 continue
-            if not formula or formula._holds_at(point) or attempt > 40 or not open_:
+            if not formula or formula._holds_at(point):
                 return point
-        return None
+            valid = valid or point
+        return valid
+
+
+def _distribution(weights: Mapping[str, Expr]) -> str:
+    return ", ".join(_names([name]) + f" with probability {_inline(p)}" * (p != 1) for name, p in weights.items())
+
+
+def _assignments(values: Mapping[sympy.Symbol, Expr]) -> str:
+    return ", ".join(f"{_names([symbol])} = {_inline(value)}" for symbol, value in values.items())
 
 
 def _shown(value: Value) -> str:
@@ -309,9 +287,8 @@ def _matrix_rows(head: str, matrix: Matrix, rows: Sequence[Vertex], columns: Seq
     width = sum(max(map(tex.width, column)) + 2 for column in zip(*cells, strict=True))
     if max(matrix.shape) <= 12 and width <= tex.LINE_WIDTH - 6:
         return [rf"{head} &= \begin{{pmatrix}} " + r" \\ ".join(" & ".join(row) for row in cells) + r" \end{pmatrix}"]
-    entries = [rf"[{rows[i].name[1:]},{columns[j].name[1:]}]\colon " for (i, j) in sorted(matrix.todok())]
-    pieces = (
-        piece for label, position in zip(entries, sorted(matrix.todok()), strict=True)
-        for piece in tex.wrapped(r"\quad " + label, printer.pieces(matrix[position]), ";")
-    )  # fmt: skip
+    pieces: list[str] = []
+    for i, j in sorted(matrix.todok()):
+        label = rf"\quad [{rows[i].name[1:]},{columns[j].name[1:]}]\colon "
+        pieces += tex.wrapped(label, printer.pieces(matrix[i, j]), ";")
     return tex.filled(f"{head} &\\colon", pieces, tex.LINE_WIDTH - 6)

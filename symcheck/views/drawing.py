@@ -65,16 +65,15 @@ def dot(diagram: Diagram) -> str:
     for number, box in enumerate(diagram.boxes):
         style = ",".join(["rounded"] * box.round + ["filled"] * box.shaded) or "solid"
         own = members.setdefault(box.group, [])
-        own.append(
-            f'n{number} [label={_quoted(box.label)}, shape=box, style="{style}", fillcolor=gray85, peripheries={1 + box.accepting}];'
-        )
+        look = f'shape=box, style="{style}", fillcolor=gray85, peripheries={1 + box.accepting}'
+        own.append(f"n{number} [label={_quoted(box.label)}, {look}];")
         if box.initial is not None:
             own += [f"i{number} [shape=point, style=invis];", f"i{number} -> n{number} [label={_quoted(box.initial)}];"]
     for group, own in members.items():
         if group is None:
             lines += [f"  {line}" for line in own]
         else:
-            heading = f'    label={_quoted([diagram.groups[group]])}; labeljust=l; style="dashed,rounded"; color=gray50; margin=14;'
+            heading = f"    label={_quoted([diagram.groups[group]])}; labeljust=l; style=dashed; color=gray50;"
             lines += [f"  subgraph cluster{group} {{", heading, *(f"    {line}" for line in own), "  }"]
     for number, arrow in enumerate(diagram.arrows):
         style = ", style=dashed" * arrow.dashed
@@ -104,12 +103,12 @@ def tikz(diagram: Diagram) -> str:
     layout = json.loads(_laid_out(diagram, "json0"))
     objects = {item["name"]: item for item in layout["objects"]}
     lines = [r"\begin{tikzpicture}[>=stealth, every node/.style={align=center, font=\footnotesize}]"]
-    for group, label in diagram.groups.items():
+    for group, title in diagram.groups.items():
         left, bottom, right, top = objects[f"cluster{group}"]["bb"].split(",")
         lines.append(
             rf"\draw[dashed, gray, rounded corners] {_at(f'{left},{bottom}')} rectangle {_at(f'{right},{top}')};"
         )
-        lines.append(rf"\node at {_at(objects[f'cluster{group}']['lp'])} {{{_typeset([label])}}};")
+        lines.append(rf"\node at {_at(objects[f'cluster{group}']['lp'])} {{{_typeset([title])}}};")
     for number, box in enumerate(diagram.boxes):
         item = objects[f"n{number}"]
         width, height = (float(item[side]) * 72 / _POINTS_PER_CM for side in ("width", "height"))

@@ -68,9 +68,7 @@ def write_prism(chain: CTMC) -> str:
             f"{start}={state}: {_rate(weight.xreplace(symbols))}" for state, weight in table.initial.items()
         )
         lines.append(f"const int {start}; // weight the results as {weights}")
-        warn(
-            f"PRISM has no initial distributions; run the model once for each start, and weight the results as {weights}"
-        )
+        warn(f"PRISM has no initial distributions; run it once for each start, and weight the results as {weights}")
     first = start if len(table.initial) > 1 else next(iter(table.initial))
     lines += ["", f"module {module}", f"  {variable} : [0..{max(len(table.states) - 1, 1)}] init {first};"]
     for row in np.argsort(table.sources, kind="stable"):

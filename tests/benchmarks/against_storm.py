@@ -1,0 +1,75 @@
+"""From file to number: 9 certified digits against Storm's default floats.
+
+python tests/benchmarks/against_storm.py FOLDER
+
+FOLDER holds cluster/, embedded/, tandem/ and polling/ from the Quantitative Verification Benchmark Set.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+import stormpy
+from harness import heading, ratio, row, timed
+
+import symcheck as sc
+
+CASES = [
+    ("cluster, N=16", "cluster/cluster.prism", {"N": 16}, 'P=? [ F<=100 !"minimum" ]'),
+    ("cluster, N=64", "cluster/cluster.prism", {"N": 64}, 'P=? [ F<=100 !"minimum" ]'),
+    ("embedded, MAX_COUNT=2", "embedded/embedded.prism", {"MAX_COUNT": 2}, 'P=? [ F<=43200 "down" ]'),
+    ("tandem, c=63", "tandem/tandem.prism", {"c": 63}, "P=? [ F<=0.25 sc=c ]"),
+    ("polling.10", "polling/polling.10.prism", {}, "P=? [ F<=1 (s=2 & a=1) ]"),
+]
+# The first time that the cluster loses premium service for longer than 2, it is the line that is down.
+WITH_RESET = """
+clocks x
+initial fine
+accept yes
+fine -> fine on premium'
+fine -> degraded on !premium' reset x
+degraded -> degraded on !premium' if x < 2
+degraded -> fine on premium' if x < 2
+degraded -> yes on !line_n if x > 2
+"""
+SMALL = "ctmc module m s : [0..1]; [] s=0 -> 2 : (s'=1); endmodule"
+
+
+def warm_up():
+    sc.check(sc.parse(SMALL), "P=? [ F<=1 s=1 ]").evaluate()
+
+
+def ours(path, constants, query, digits=9):
+    chain = sc.load(path, constants)
+    value = sc.check(chain, query if query.startswith("P") else sc.parse(query)).evaluate(digits=digits)
+    assert value.certified
+    return len(chain.states), float(value)
+
+
+def storms(path, constants, query):
+    program = stormpy.parse_prism_program(path, prism_compatibility=True)
+    program, properties = stormpy.instantiate_constants(program, constants, stormpy.parse_properties(query, program))
+    model = stormpy.build_model(program, properties)
+    return stormpy.model_checking(model, properties[0]).get_value(model.initial_states[0])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args().folder
+    heading("Model", "States", "symcheck", "Storm", "symcheck / Storm", "Peak memory")
+    for name, file, constants, query in CASES:
+        mine, peer = (
+            timed(warm_up, work, str(folder / file), constants, query, cap=300, repeats=7) for work in (ours, storms)
+        )
+        row(name, f"{mine.answer[0]:,}", mine, peer, ratio(mine, peer), f"{mine.megabytes:.0f} MB")
+        if abs(mine.answer[1] - peer.answer) > 1e-5 * peer.answer + 1e-9:
+            sys.exit(f"the answers differ: {mine.answer[1]} and {peer.answer}")
+    _, file, constants, query = CASES[0]
+    for name, spec, digits in (("an automaton with a reset", WITH_RESET, 9), ("30 digits", query, 30)):
+        mine = timed(warm_up, ours, str(folder / file), constants, spec, digits, cap=600)
+        row(f"cluster, N=16, {name}", f"{mine.answer[0]:,}", mine, "", "", f"{mine.megabytes:.0f} MB")
+
+
+if __name__ == "__main__":
+    main()
