@@ -134,7 +134,7 @@ class _Polynomial(Expr):
     def latex_pieces(self, printer: tex.Typesetter) -> Iterator[str]:
         for position, term in enumerate(self.args):
             pieces = list(printer.pieces(term))
-            yield from tex.wrapped("{}" if pieces[0].startswith(("-", "{}-")) else "{}+ " * bool(position), pieces, "")
+            yield from tex.wrapped("{}" if pieces[0].startswith("-") else "{}+ " * bool(position), pieces, "")
 
 
 def _by_falling_powers(polynomial: Expr, root: Symbol) -> Expr:

@@ -34,6 +34,8 @@ class Field:
         self.symbols = (ROOT, *symbols)
         self.ring = fmpq_mpoly_ctx.get(("v", len(self.symbols)), "lex")
         self.factors: list[Polynomial] = []
+        self.below_one: list[int] = []  # the positions of symbols known to be less than 1
+        self.diagonals: list[Quotient] = []  # of the latest generator; they tend to separate its eigenvalues
         self._numbers: dict[str, int] = {}
         self._factorings: dict[str, Quotient] = {}
         self._expressions: dict[int, Expr] = {}
@@ -94,19 +96,33 @@ class Field:
             parts[exponents[0]][(0, *exponents[1:])] = coefficient
         return [self.ring.from_dict(part) for part in parts]
 
-    def is_positive(self, number: int) -> bool:
-        """Whether a factor is provably positive for all positive parameters. No factor is always negative."""
-        factor = self.factors[number]
-        used = [gen for gen, degree in zip(self.ring.gens(), factor.degrees(), strict=True) if degree]
+    def sign(self, value: Quotient) -> int:
+        """1 or -1 if a value provably has that sign for all positive parameters within `below_one`; otherwise 0."""
+        terms = value.merged().terms.items()
+        signs = (
+            math.prod(self.factor_sign(n) ** abs(p) for n, p in powers) * (1 if c > 0 else -1) for powers, c in terms
+        )
+        return next(signs, 0)
+
+    def factor_sign(self, number: int) -> int:
+        factor, gens = self.factors[number], self.ring.gens()
+        for index in self.below_one if len(factor) <= _SHORT else ():  # c = u/(1 + u) covers (0, 1) as u is positive
+            degree = factor.degrees()[index]
+            terms = (
+                self.ring.term(c, powers) * (1 + gens[index]) ** (degree - powers[index])
+                for powers, c in factor.terms()
+            )
+            factor = sum(terms, self.ring.constant(0))
+        used = [gen for gen, degree in zip(gens, factor.degrees(), strict=True) if degree]
         # Polya: multiplying by the sum of the variables turns many a positive polynomial's coefficients positive.
         multiplier = sum(used) + (len({sum(monomial) for monomial in factor.monoms()}) > 1)
         for _ in range(6):
-            if all(coefficient > 0 for coefficient in factor.coeffs()):
-                return True
+            if len(signs := {1 if coefficient > 0 else -1 for coefficient in factor.coeffs()}) == 1:
+                return signs.pop()
             if len(factor) > _SHORT:
                 break
             factor = factor * multiplier
-        return False
+        return 0
 
     def factor_expr(self, number: int) -> Expr:
         """A factor in SymPy, collected by powers of z."""

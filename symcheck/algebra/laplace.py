@@ -25,6 +25,7 @@ def resolvent(
     shift: Quotient,
 ) -> dict[int, elimination.Row]:
     """The wanted rows of (shift I - generator)^-1 right, whose columns have keys that are not row numbers."""
+    field.diagonals = list(dict.fromkeys(row[i] for i, row in generator.items() if i in row))[:8]
     pivots = {i: shift - row.get(i, field.zero) for i, row in generator.items()}
     rows = {i: {j: w for j, w in row.items() if j != i} | right.get(i, {}) for i, row in generator.items()}
     return elimination.solve(pivots, rows, wanted, Quotient.merged)
@@ -168,11 +169,13 @@ def _mode(
         pairs = [(value.plain, time**order) for order, value in orders.items()]
     else:
         outside, inside = _square_part(root.square)
-        workspace.require_nonzero(field, root.square.factor_numbers(False) | root.square.factor_numbers(True))
-        ((powers, coefficient),) = inside.terms.items()
-        circular = coefficient < 0 and all(field.is_positive(number) for number, _ in powers)
+        # A quadratic that is negative somewhere has two real roots.
+        at_diagonals = ((entry - root.plain) ** 2 - root.square for entry in field.diagonals)
+        if not any(field.sign(value) < 0 for value in at_diagonals):
+            workspace.require_nonzero(field, root.square.factor_numbers(False) | root.square.factor_numbers(True))
+        circular = field.sign(inside) < 0
         radical = sympy.sqrt((-inside if circular else inside).as_expr())
-        radical = workspace.define("Delta", radical) if powers else radical
+        radical = workspace.define("Delta", radical) if radical.free_symbols else radical
         even, odd = (
             f(outside.times(radical * time)) for f in ((sympy.cos, sympy.sin) if circular else (sympy.cosh, sympy.sinh))
         )

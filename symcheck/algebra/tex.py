@@ -10,10 +10,11 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.printing.latex import LatexPrinter
 
+from symcheck.syntax.arithmetic import reading_order
 from symcheck.syntax.text import GREEK
 
-# In widths of an average character; an article's text is about 62 wide at 11 pt.
-LINE_WIDTH = 58
+# In the units of `width`; about 13 cm at 11 pt.
+LINE_WIDTH = 78
 
 RELATIONS = {"!=": r"\neq", "<=": r"\leq", ">=": r"\geq", "==": "="}
 _SPECIAL = {c: "\\" + c for c in "#$%&_{}"} | {
@@ -89,9 +90,12 @@ class Typesetter(LatexPrinter):
     """`spellings` gives the LaTeX of symbols that stand for something else, such as D(z); `longest` is the width
     above which an expression is cut into pieces."""
 
-    def __init__(self, spellings: Mapping[Expr, str] | None = None, longest: float = 0.7 * LINE_WIDTH) -> None:
+    def __init__(self, spellings: Mapping[Expr, str] | None = None, longest: float = 0.65 * LINE_WIDTH) -> None:
         super().__init__()
         self._spellings, self._longest = spellings or {}, longest
+
+    def _as_ordered_terms(self, expr: Expr, order: object = None) -> list[Expr]:
+        return reading_order(expr)
 
     def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
         return self._spellings.get(symbol) or name(symbol.name)
@@ -112,14 +116,14 @@ class Typesetter(LatexPrinter):
         elif expr.is_Add:
             for position, term in enumerate(self._as_ordered_terms(expr)):
                 negative = term.could_extract_minus_sign()
-                sign = "{}- " if negative else "{}+ " if position else ""
+                sign = ("{}- " if negative else "{}+ ") if position else "-" * negative
                 yield from wrapped(sign, self._factor(-term if negative else term), "")
         elif expr.is_Integer:
             yield from re.findall(r"-?\d{1,20}", self._print(expr))
         elif expr.is_Rational or expr.is_Mul or (expr.is_Pow and expr.exp.is_negative):
             yield from self._product(expr)
         elif expr.is_Pow:
-            yield from wrapped(r"\bigl(", self.pieces(expr.base), rf"\bigr)^{{{expr.exp}}}")
+            yield from wrapped(r"\Bigl(", self.pieces(expr.base), rf"\Bigr)^{{{expr.exp}}}")
         elif expr.is_Relational:
             yield from self.pieces(expr.lhs)
             sign = RELATIONS.get(expr.rel_op, expr.rel_op)
@@ -131,7 +135,7 @@ class Typesetter(LatexPrinter):
             yield from wrapped(rf"\int_{{{low}}}^{{{high}}} ", self._factor(expr.function), rf"\, d{variable}")
         elif expr.is_Function and len(expr.args) == 1:
             yield from wrapped(
-                self._hprint_Function(expr.func.__name__) + r"\bigl(", self.pieces(expr.args[0]), r"\bigr)"
+                self._hprint_Function(expr.func.__name__) + r"\Bigl(", self.pieces(expr.args[0]), r"\Bigr)"
             )
         else:
             yield self._print(expr)
@@ -144,7 +148,7 @@ class Typesetter(LatexPrinter):
         return text if width(text) <= self._longest else None
 
     def _factor(self, expr: Expr) -> Iterator[str]:
-        return wrapped(r"\bigl(", self.pieces(expr), r"\bigr)") if expr.is_Add else self.pieces(expr)
+        return wrapped(r"\Bigl(", self.pieces(expr), r"\Bigr)") if expr.is_Add else self.pieces(expr)
 
     def _product(self, expr: Expr) -> Iterator[str]:
         coefficient, rest = expr.as_coeff_Mul()
@@ -211,7 +215,7 @@ def width(latex: str) -> float:
             return max(single(next(tokens, "")), single(next(tokens, ""))) + 0.5
         if token in ("^", "_"):
             return 0.75 * single(next(tokens, ""))
-        if token in (r"\left", r"\right", r"\bigl", r"\bigr", r"\,", r"\mathit", r"\text", r"\operatorname"):
+        if token in (r"\left", r"\right", r"\Bigl", r"\Bigr", r"\,", r"\mathit", r"\text", r"\operatorname"):
             return 0.3
         if token in ("+", "-", "=", "<", ">", r"\neq", r"\leq", r"\sqrt", r"\int"):
             return 2.2

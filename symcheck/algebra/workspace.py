@@ -46,17 +46,21 @@ class Workspace:
 
     def require_nonzero(self, field: Field, factors: Iterable[int]) -> None:
         for number in sorted(factors):
-            if (field, number) not in self._considered and not field.is_positive(number):
+            if (field, number) not in self._considered and not field.factor_sign(number):
                 self._conditions[sympy.Ne(*_sides(field.factor_expr(number)), evaluate=False)] = None
             self._considered.add((field, number))
 
     def require_positive(self, expr: Expr, strict: bool = True) -> None:
-        for powers, coefficient in self.field.convert(expr).terms.items():
-            doubtful = [(n, p) for n, p in powers if not self.field.is_positive(n)]
-            self.require_nonzero(self.field, (n for n, p in doubtful if p < 0 or (strict and p % 2 == 0)))
-            if product := [self.field.factor_expr(n) for n, p in doubtful if p % 2]:
-                larger, smaller = _sides(sympy.Mul(*product))[:: 1 if coefficient > 0 else -1]
+        field = self.field
+        for powers, coefficient in field.convert(expr).terms.items():
+            doubtful = [(number, power) for number, power in powers if not field.factor_sign(number)]
+            self.require_nonzero(field, (n for n, power in doubtful if power < 0 or (strict and power % 2 == 0)))
+            if product := [field.factor_expr(number) for number, power in doubtful if power % 2]:
+                rest = Quotient(field, {tuple(pair for pair in powers if pair not in doubtful): coefficient})
+                larger, smaller = _sides(sympy.Mul(*product))[:: field.sign(rest)]
                 self._conditions[(sympy.Lt if strict else sympy.Le)(smaller, larger, evaluate=False)] = None
+                if strict and larger == 1 and smaller.is_Symbol and len(field.below_one) < 4:
+                    field.below_one.append(field.symbols.index(smaller))
 
     def formula(self, body: Expr) -> Formula:
         parts, body = _inlined(*_shared_named(*_inlined(self._parts, body)))
@@ -144,7 +148,8 @@ def _inlined(parts: dict[Dummy, Expr], body: Expr) -> tuple[dict[Dummy, Expr], E
     """Write out the parts whose names save nothing."""
     parts = _used(parts, body)
     uses = Counter(node for expr in (body, *parts.values()) for node in _nodes(expr) if node in parts)
-    aliases = {body, *parts.values()}
+    # Inside something this short, even a long part reads better written out.
+    aliases = {node for host in (body, *parts.values()) if _size(host, 4) < 4 for node in _nodes(host)}
     written: dict[Dummy, Expr] = {}
     kept: dict[Dummy, Expr] = {}
     for name, expr in parts.items():
@@ -152,7 +157,7 @@ def _inlined(parts: dict[Dummy, Expr], body: Expr) -> tuple[dict[Dummy, Expr], E
         expr = expr.xreplace(written) if written else expr
         size = _size(expr, _SHORT_PART + 1)
         trivial = size <= 2 and not expr.has(sympy.Function) and name.name != "Delta"
-        if trivial or (uses[name] == 1 and (size <= _SHORT_PART or name in aliases)):
+        if trivial or (uses[name] == 1 and (size <= _SHORT_PART or (name in aliases and name.name != "Delta"))):
             written[name] = expr
         else:
             kept[name] = expr
@@ -171,11 +176,8 @@ def _shared_named(parts: dict[Dummy, Expr], body: Expr) -> tuple[dict[Dummy, Exp
             pending.extend(node.args)
 
     def worth_a_name(node: Expr) -> bool:
-        return (
-            bool(node.is_Add or node.is_Function)
-            and uses[node] > 1
-            and (uses[node] - 1) * (_size(node, 20) - 2 + node.is_Function) >= 4
-        )
+        saved = (uses[node] - 1) * (_size(node, 20) - 2 + 2 * node.is_Function) if uses[node] > 1 else 0
+        return bool(node.is_Add or node.is_Function) and saved >= 4
 
     named: dict[Dummy, Expr] = {}
     done: dict[Expr, Expr] = {}

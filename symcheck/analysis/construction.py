@@ -26,16 +26,20 @@ def construct(
     disabled: str = "reject",
     budget: float = 30,
     within: Any = None,
+    keep_clocks: bool = False,
 ) -> Construction:
-    """The steps from a chain and a specification to their equations. The arguments are those of `check`."""
-    return Construction(Task.of(chain, spec, values, disabled, budget=budget, within=within))
+    """The steps from a chain and a specification to their equations. The arguments are those of `check`.
+
+    With several clocks, each is forgotten wherever it is reset before it is read, unless `keep_clocks` is set.
+    """
+    return Construction(Task.of(chain, spec, values, disabled, budget=budget, within=within), keep_clocks)
 
 
 class Construction:
     """Each step is computed when it is first read. Made by `construct`."""
 
-    def __init__(self, task: Task) -> None:
-        self._task = task
+    def __init__(self, task: Task, keep_clocks: bool = False) -> None:
+        self._task, self._keep_clocks = task, keep_clocks
         self._product = task.question.product(task.setting)
 
     @lazy
@@ -44,7 +48,7 @@ class Construction:
 
     def _listed(self, pruned: bool) -> ListedRegionGraph:
         # One clock is kept in every location, as in the paper's figures; with more, dead clocks are forgotten.
-        forgetful = len(self._product.automaton.clocks) > 1
+        forgetful = len(self._product.automaton.clocks) > 1 and not self._keep_clocks
         try:
             graph = region_graph(self._product, self._task.setting, forgetful=forgetful)
         except InputError:  # bounds whose order is open, and may not matter

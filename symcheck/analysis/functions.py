@@ -10,7 +10,7 @@ import mpmath
 import numpy as np
 from sympy import Symbol
 
-from symcheck.algebra.doubles import Vectorised
+from symcheck.algebra.vectorised import Vectorised
 from symcheck.algebra.formula import Formula
 from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value, check_digits
@@ -72,14 +72,14 @@ def _on_arrays(evaluator: PointEvaluator, vectorised: Vectorised | None, values:
     shape = arrays[0].shape if arrays else ()
     columns = {symbol: array.ravel() for symbol, array in zip(values, arrays, strict=True)}
     result, trusted = np.zeros(shape).ravel(), np.zeros(shape, dtype=bool).ravel()
-    for start in range(0, len(result), _ELEMENTS):
-        part = slice(start, start + _ELEMENTS)
-        if vectorised:
-            fast = vectorised({symbol: column[part] for symbol, column in columns.items()}, len(result[part]))
-            result[part], trusted[part] = (
-                fast.value,
-                np.isfinite(fast.value) & (fast.error <= _TOLERANCE * abs(fast.value)),
-            )
+    for kind in (np.float64, np.longdouble):
+        if vectorised is None:
+            break
+        doubtful = np.flatnonzero(~trusted)
+        for part in (doubtful[start : start + _ELEMENTS] for start in range(0, len(doubtful), _ELEMENTS)):
+            fast = vectorised({symbol: column[part] for symbol, column in columns.items()}, len(part), kind)
+            result[part] = fast.value
+            trusted[part] = np.isfinite(fast.value) & (fast.error <= _TOLERANCE * abs(fast.value))
     for column in columns.values():
         trusted &= column > 0
     for position in np.flatnonzero(~trusted):

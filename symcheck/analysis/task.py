@@ -141,12 +141,12 @@ class Task:
 
 def _closed_form(task: Task) -> Formula:
     setting, workspace = task.setting, Workspace(task.setting.free)
+    _require_valid_model(task, workspace)
     (jet,) = exact_outputs(task.plan, setting, workspace)
     body = read_off(jet, setting)[0]
     if body.has(sympy.zoo, sympy.nan):
         raise NoAnswerError("the value is 0 here, so it has no elasticity")
     body = tidied(body, workspace)
-    _require_valid_model(task, workspace)
     return workspace.formula(body)
 
 

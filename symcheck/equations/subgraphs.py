@@ -102,7 +102,7 @@ class Subgraph:
     @property
     def delay_probability(self) -> Matrix:
         """D_i(x)."""
-        return sympy.diag(*(sympy.exp(-rate * self.time) for rate in self.exit_rates.diagonal()))
+        return sympy.diag(*(sympy.exp(-(rate * self.time)) for rate in self.exit_rates.diagonal()))
 
     @property
     def jump_density(self) -> Matrix:

@@ -70,8 +70,8 @@ class VolterraSystem(EquationSet):
         jumps = [] if vertex.accepting else self._graph.jumps_from(number)
         if number in self._graph.delays and not vertex.accepting:
             target, resets = self._graph.delays[number]
-            delay_term = sympy.exp(-vertex.exit_rate * end) * self._after(target, end, resets)
-        kernels = tuple(jump.rate * sympy.exp(-vertex.exit_rate * self.time) for jump in jumps)
+            delay_term = sympy.exp(-(vertex.exit_rate * end)) * self._after(target, end, resets)
+        kernels = tuple(jump.rate * sympy.exp(-(vertex.exit_rate * self.time)) for jump in jumps)
         integrals = tuple(
             sympy.Integral(kernel * self._after(jump.target, self.time, jump.resets), (self.time, 0, end))
             for kernel, jump in zip(kernels, jumps, strict=True)

@@ -232,6 +232,11 @@ class CTMC:
             {name: tuple(self.states[i] for i in np.flatnonzero(masks[name]).tolist()) for name in masks}
         )
 
+    @property
+    def rewards(self) -> tuple[Any, ...]:
+        """A PRISM model's reward blocks as they were parsed, each with a `name` and `items`."""
+        return self._table.rewards
+
     def transitions(self) -> Iterator[Transition]:
         table = self._table
         for source, target, rate, action in zip(

@@ -35,6 +35,8 @@ def deadline_systems(graph: RegionGraph, setting: Setting) -> list[tuple[int, Sy
     present = {graph.modes[mode].location for mode in np.unique(graph.mode)}
     won = {place for place in present if outlook.certain[graph.in_locations({place})].all()}
     undecided = {place for place in present - won if outlook.possible[graph.in_locations({place})].any()}
+    if any(edge.at for edge in product.edges):  # a run may pass through a location without a vertex in it
+        won, undecided = set(product.accepting), set(product.leaving) - product.accepting
     if (outlook.accepted & graph.in_locations(undecided)).any():
         return None
     for clock in product.automaton.clocks:
@@ -105,6 +107,7 @@ def by_horizon(system: System, workspace: Workspace) -> list[Expr]:
         key=lambda n: n.dummy_index,
     )
     field = Field([*workspace.parameters, *names])
+    field.below_one = workspace.field.below_one
 
     generator: dict[int, dict[int, Quotient]] = {vertex: {} for vertex in range(system.size)}
     crossings: list[tuple[int, int, Quotient]] = []

@@ -169,8 +169,19 @@ def _exact_expression(expr: Expr, place: Place | None) -> Expr:
     raise InputError(f"{shortened(expr)} is not a rational function of parameters", place)
 
 
-class PlainPrinter(StrPrinter):  # the base class has no types
+def reading_order(total: Expr) -> list[Expr]:
+    """The terms of a sum as people write them: 1 - x, and never a minus sign first if it can be helped."""
+    terms = total.as_ordered_terms()
+    positive = [term for term in terms if not term.could_extract_minus_sign()]
+    first = sympy.S.One if sympy.S.One in positive and not total.is_polynomial() else next(iter(positive), terms[0])
+    return [first, *(term for term in terms if term is not first)]
+
+
+class PlainPrinter(StrPrinter):
     """Expressions as our files spell them."""
+
+    def _as_ordered_terms(self, expr: Expr, order: object = None) -> list[Expr]:
+        return reading_order(expr)
 
     def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
         return str(super()._print_Pow(expr, rational)).replace("**", "^")

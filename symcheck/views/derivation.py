@@ -127,7 +127,9 @@ class _Derivation:
         )
         rows = []
         for edge in automaton.edges:
-            guard = ", ".join(math(line.latex) for c in edge.constraints for line in diagrams.guard([c]))
+            guard = "".join(
+                math(line.latex.replace(", ", r",\allowbreak ")) for line in diagrams.guard(edge.constraints)
+            )
             letter, resets = math(diagrams.letter(edge.letter).latex), _names(edge.resets) if edge.resets else ""
             rows.append((_names([edge.source]), _names([edge.target]), letter, guard, resets))
         self.page.table(("from", "to", "letter", "guard", "resets"), rows, (2, 2, 4, 4, 2))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from sympy import Expr
@@ -14,7 +14,7 @@ from symcheck.equations.sets import region_latex
 from symcheck.errors import InputError, shortened
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
-from symcheck.models.edges import Constraint
+from symcheck.models.edges import MIRRORED, Constraint
 from symcheck.product.listing import DMTA, ListedRegionGraph, check_listable
 from symcheck.syntax.arithmetic import written
 from symcheck.syntax.tree import TRUE, Node
@@ -53,6 +53,15 @@ class Diagram:
     groups: dict[int, Line] = field(default_factory=dict)
     sideways: bool = True
 
+    def with_loops_merged(self) -> Diagram:
+        """Graphviz draws the loops of a node through each other's labels, so each style keeps one, with a line each."""
+        loops: dict[tuple[int, bool], list[Line]] = {}
+        for arrow in self.arrows:
+            if arrow.source == arrow.target:
+                loops.setdefault((arrow.source, arrow.dashed), []).append(joined(arrow.label or [letter(TRUE)]))
+        merged = [Arrow(node, node, lines, dashed) for (node, dashed), lines in loops.items()]
+        return replace(self, arrows=[arrow for arrow in self.arrows if arrow.source != arrow.target] + merged)
+
 
 def expression(expr: Expr) -> Line:
     return Line(written(expr), tex.Typesetter().doprint(expr))
@@ -70,12 +79,33 @@ def joined(parts: Iterable[Line], before: str = "", after: str = "") -> Line:
     )
 
 
-def guard(constraints: Iterable[Constraint]) -> list[Line]:
-    parts = [
-        Line(str(c), f"{tex.name(c.clock)} {tex.RELATIONS.get(c.relation, c.relation)} {expression(c.bound).latex}")
-        for c in constraints
-    ]
-    return [joined(parts)] if parts else []
+def guard(constraints: Sequence[Constraint]) -> list[Line]:
+    """A lower and an upper bound on one clock are shown as one chain."""
+    chains = []
+    for clock in dict.fromkeys(constraint.clock for constraint in constraints):
+        own = sorted((c for c in constraints if c.clock == clock), key=lambda c: c.is_upper)
+        if [c.relation[0] for c in own] == [">", "<"]:
+            chains.append(
+                [
+                    expression(own[0].bound),
+                    _relation(MIRRORED[own[0].relation]),
+                    named(clock),
+                    _relation(own[1].relation),
+                    expression(own[1].bound),
+                ]
+            )
+        else:
+            chains += [[named(clock), _relation(c.relation), expression(c.bound)] for c in own]
+    lines = [Line(" ".join(part.text for part in chain), " ".join(part.latex for part in chain)) for chain in chains]
+    return [joined(lines)] if lines else []
+
+
+def _relation(sign: str) -> Line:
+    return Line(_signs(sign), tex.RELATIONS.get(sign, sign))
+
+
+def _signs(text: str) -> str:
+    return text.replace("<=", "≤").replace(">=", "≥")
 
 
 def resets(clocks: Sequence[object]) -> list[Line]:
@@ -153,7 +183,7 @@ def region_diagram(graph: ListedRegionGraph) -> Diagram:
                     f"{v.name}: {v.state}, {v.location}",
                     f"{tex.name(v.name)}\\colon {tex.name(v.state)}, {tex.name(v.location)}",
                 ),
-                *map(Line, v.region.split(", "), region_latex(v)),
+                *map(Line, _signs(v.region).split(", "), region_latex(v)),
             ],
             round=False,
             accepting=v.accepting and not graph.recurring,

@@ -28,7 +28,7 @@ def draw(subject: Any, path: PathLike | None = None, *, format: str | None = Non
     With a `path`, the picture is written there. With only a `format` (dot, tikz, svg, pdf, png), its text or bytes
     are returned. Otherwise it is shown on Matplotlib axes, which are returned.
     """
-    diagram = diagram_of(subject)
+    diagram = diagram_of(subject).with_loops_merged()
     if path is not None:
         return write_whole(
             path, rendered(diagram, format or SUFFIXES.get(Path(path).suffix.lower(), Path(path).suffix))
@@ -73,10 +73,12 @@ def dot(diagram: Diagram) -> str:
         if group is None:
             lines += [f"  {line}" for line in own]
         else:
-            heading = f"    label={_quoted([diagram.groups[group]])}; labeljust=l; style=dashed; color=gray50;"
+            heading = f"    label={_quoted([diagram.groups[group]])}; labelloc=b; style=dashed; color=gray50;"
             lines += [f"  subgraph cluster{group} {{", heading, *(f"    {line}" for line in own), "  }"]
     for number, arrow in enumerate(diagram.arrows):
-        style = ", style=dashed" * arrow.dashed
+        style = ", style=dashed" * arrow.dashed + ", tailport=s, headport=s" * (
+            arrow.dashed and arrow.source == arrow.target
+        )
         lines.append(f"  n{arrow.source} -> n{arrow.target} [id=a{number}, label={_quoted(arrow.label)}{style}];")
     return "\n".join([*lines, "}"]) + "\n"
 
@@ -113,7 +115,11 @@ def tikz(diagram: Diagram) -> str:
         item = objects[f"n{number}"]
         width, height = (float(item[side]) * 72 / _POINTS_PER_CM for side in ("width", "height"))
         options = ["draw", "inner sep=1pt", f"minimum width={width:.2f}cm", f"minimum height={height:.2f}cm"]
-        options += ["rounded corners"] * box.round + ["double"] * box.accepting + ["fill=black!15"] * box.shaded
+        options += (
+            ["rounded corners"] * box.round
+            + ["double", "double distance=1.5pt"] * box.accepting
+            + ["fill=black!15"] * box.shaded
+        )
         lines.append(rf"\node[{', '.join(options)}] at {_at(item['pos'])} {{{_typeset(box.label)}}};")
     names = {item["_gvid"]: name for name, item in objects.items()}
     for edge in layout.get("edges", ()):

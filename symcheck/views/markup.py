@@ -54,6 +54,7 @@ class Latex(Markup):
 \setcounter{MaxMatrixCols}{20}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.5em}
+\renewcommand{\arraystretch}{1.25}
 \raggedright
 """
 

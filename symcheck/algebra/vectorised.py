@@ -1,4 +1,4 @@
-"""A formula on NumPy arrays, in doubles, with a running estimate of what cancellation has cost."""
+"""A formula on NumPy arrays, in the arrays' own precision, with a running estimate of what cancellation has cost."""
 
 from __future__ import annotations
 
@@ -13,8 +13,11 @@ from sympy import Expr, Symbol
 from symcheck.algebra.formula import Formula
 from symcheck.algebra.residue_sum import ROOT, ResidueSum, coefficients, fold
 
-_UNIT = 2.0**-52
 _TINY = 1e-307
+
+
+def _unit(value: Any) -> Any:
+    return np.finfo(value.dtype).eps
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class Tracked:
 
     @classmethod
     def rounded(cls, value: Any, inherited: Any = 0.0) -> Tracked:
-        return cls(value, inherited + _UNIT * abs(value) + _TINY)
+        return cls(value, inherited + _unit(value) * abs(value) + _TINY)
 
     def __add__(self, other: Tracked) -> Tracked:
         return self.rounded(self.value + other.value, self.error + other.error)
@@ -43,7 +46,7 @@ class Tracked:
 
     def __pow__(self, power: int) -> Tracked:
         slope = power * (abs(self.value) + self.error) ** (power - 1)
-        return self.rounded(self.value**power, slope * (self.error + _UNIT * abs(self.value)))
+        return self.rounded(self.value**power, slope * (self.error + _unit(self.value) * abs(self.value)))
 
     def sqrt(self) -> Tracked:
         root = np.emath.sqrt(self.value)
@@ -75,13 +78,15 @@ class Vectorised:
         self._formula = formula
         self._expansions: dict[ResidueSum, list[tuple[list[Expr], Expr, Expr, Expr]]] = {}
 
-    def __call__(self, values: Mapping[Symbol, np.ndarray], count: int) -> Tracked:
-        known: dict[Expr, Any] = {symbol: Tracked.rounded(array) for symbol, array in values.items()}
+    def __call__(self, values: Mapping[Symbol, np.ndarray], count: int, kind: Any) -> Tracked:
+        known: dict[Expr, Any] = {symbol: Tracked(array.astype(kind), 0.0) for symbol, array in values.items()}
 
         def other(leaf: Expr) -> Tracked:
             if isinstance(leaf, ResidueSum):
                 return self._sum_over_roots(leaf, known, other, count)
-            return Tracked.rounded(np.float64(leaf))
+            return Tracked.rounded(
+                kind(str(leaf.p)) / kind(str(leaf.q)) if leaf.is_Rational else kind(str(leaf.evalf(25)))
+            )
 
         with np.errstate(all="ignore"):
             for name, expr in self._formula.definitions:
@@ -102,14 +107,14 @@ class Vectorised:
         for parts, factor, slope, summand in self._expansions[total]:
             leading, *lower = (np.broadcast_to(fold(part, known, other).value, count) for part in parts)
             companion = np.zeros((count, len(lower), len(lower))) + np.eye(len(lower), k=-1)
-            companion[:, 0, :] = np.nan_to_num(-np.array(lower) / leading, posinf=0, neginf=0).T
-            roots = np.linalg.eigvals(companion).T.astype(complex)
-            for _ in range(2):  # Newton's step polishes the roots, and its size estimates their error
+            companion[:, 0, :] = np.nan_to_num((-np.array(lower) / leading).astype(float), posinf=0, neginf=0).T
+            roots = np.linalg.eigvals(companion).T.astype(np.result_type(leading, 1j))
+            for _ in range(3):  # Newton's step polishes the roots, and its size estimates their error
                 near = {**known, ROOT: Tracked(roots, 0.0)}
                 step = fold(factor, near, other) / fold(slope, near, other)
                 roots = roots - step.value
             terms = fold(summand, {**known, ROOT: Tracked.rounded(roots, abs(step.value) + step.error)}, other)
             result += Tracked(
-                terms.value.sum(axis=0), (terms.error + _UNIT * len(lower) * abs(terms.value)).sum(axis=0)
+                terms.value.sum(axis=0), (terms.error + _unit(terms.value) * len(lower) * abs(terms.value)).sum(axis=0)
             )
         return result

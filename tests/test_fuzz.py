@@ -1,0 +1,100 @@
+"""Whatever the text, only a SymcheckError may escape. SYMCHECK_FUZZ=long runs far more examples."""
+
+import contextlib
+import re
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import EXAMPLES, example
+from test_prism import DRN, EXPLICIT, written
+
+import symcheck as sc
+
+pytestmark = pytest.mark.filterwarnings("ignore::symcheck.SymcheckWarning")
+
+WORDS = """-> → : ; , ( ) [ ] { } ' " @ ! & | < <= = != => <=> ? + - * / ^ .. # // $0 0 1 2 -1 0.5 1e3 1e999 99999999999999999999
+x y T N a up true false on if at reset initial accept muller label clocks parameters assume const int bool double init
+module endmodule formula min( mod( log( floor( pow( state P=? P>0.5 S=? F G U X λ ² ٣"""
+TOKENS = st.sampled_from([*WORDS.split(), "\n", " ", ""]) | st.text(max_size=3)
+DUPLEX = example("duplex.ctmc")
+WORKSHOP = sc.load(EXAMPLES / "workshop.prism", {"N": 2})
+
+
+@st.composite
+def damaged(draw, *samples):
+    tokens = re.findall(r"\w+|\s+|.", re.sub(r"(//|# [A-Z]\w* [a-z]).*", "", draw(st.sampled_from(samples))))
+    for _ in range(draw(st.integers(1, 3))):
+        position = draw(st.integers(0, len(tokens) - 1))
+        tokens[position : position + draw(st.integers(0, 3))] = [draw(TOKENS | st.sampled_from(tokens))]
+    return "".join(tokens)
+
+
+def texts(*names):
+    return [(EXAMPLES / name).read_text() for name in names]
+
+
+def ask(chain, spec):
+    result = sc.check(chain, spec, budget=1)
+    str(result.formula)
+    if isinstance(spec, str) or len(spec.clocks) < 2:
+        str(result.evaluate(dict.fromkeys(result.parameters, "1/2"), 3))
+
+
+@given(damaged(*texts("duplex.ctmc", "ring.ctmc")))
+def test_chains(text):
+    with contextlib.suppress(sc.SymcheckError):
+        ask(sc.parse(text), example("deadline.dta"))
+        assert sc.parse(sc.dumps(sc.parse(text))) == sc.parse(text)
+
+
+@given(damaged(*texts("repair_band.dta", "inspection.dta", "repair_and_deadline.dta", "muller.dta")))
+def test_automata(text):
+    with contextlib.suppress(sc.SymcheckError):
+        ask(DUPLEX, sc.parse(text))
+
+
+@given(
+    damaged(
+        texts("workshop.prism")[0].replace("int N;", "int N = 2; formula f = down*2 > 1 ? 1 : 0;")
+        + "module copy = mechanic [present=p2] endmodule"
+    )
+)
+def test_prism(text):
+    with contextlib.suppress(sc.SymcheckError):
+        sc.check(sc.parse(text, max_states=2000), "P=? [ F<=1 down + f > 1 ]")
+
+
+@given(
+    damaged('P=? [ down < N U[1,2*T] "stopped" ]', "S>0.5 [ P<1/3 [ G<=2 !present ] ]", "P=? [ X>T mod(down, 2) = 1 ]")
+)
+def test_csl(text):
+    with contextlib.suppress(sc.SymcheckError):
+        ask(WORKSHOP, text)
+
+
+@given(damaged(DRN))
+def test_drn(text):
+    with contextlib.suppress(sc.SymcheckError):
+        sc.parse(text, max_states=2000)
+
+
+@given(st.sampled_from(list(EXPLICIT)), st.sampled_from(["tra", "lab", "sta"]), st.data())
+def test_explicit_files(tmp_path_factory, dialect, victim, data):
+    files = dict(
+        zip(("tra", "lab"), EXPLICIT[dialect], strict=True), sta="(n,up)\n0:(0,true)\n1:(1,true)\n2:(2,false)\n"
+    )
+    files[victim] = data.draw(damaged(files[victim]))
+    with contextlib.suppress(sc.SymcheckError):
+        sc.load(written(tmp_path_factory.mktemp("fuzz"), **files), max_states=2000)
+
+
+@given(
+    st.binary(max_size=60) | st.lists(TOKENS, max_size=20).map(lambda words: " ".join(words).encode()),
+    st.sampled_from(["ctmc", "dta", "prism", "tra", "drn", "txt"]),
+)
+def test_anything(tmp_path_factory, data, suffix):
+    path = tmp_path_factory.getbasetemp() / f"anything.{suffix}"
+    path.write_bytes(data)
+    with contextlib.suppress(sc.SymcheckError):
+        sc.load(path, max_states=2000)
