@@ -179,7 +179,10 @@ def test_bad_files(cli, tmp_path, old, new, message):
         ((*RUNNING, "--digits", "many"), "invalid int"),
         ((*RUNNING, "--engine", "numeric"), "needs values"),
         ((*RUNNING, *POINT, "--require", "0.9"), "a relation and a number"),
-        (("duplex.ctmc", "deadline.dta", "--set", "c=2"), "duplex.ctmc:9:15: the rate 2*lambda*(1 - c) is negative at c = 2"),
+        (
+            ("duplex.ctmc", "deadline.dta", "--set", "c=2"),
+            "duplex.ctmc:9:15: the rate 2*lambda*(1 - c) is negative at c = 2",
+        ),
         (("muller.ctmc", "muller.dta", "--within", 3), "accepting locations"),
     ],
 )

@@ -6,7 +6,7 @@ import pickle
 import pytest
 import sympy
 from families import DEADLINE, birth_death, queue, stages, units
-from support import assert_close, assert_same, at, by_parts, checked, exact, symbols
+from support import assert_close, assert_same, at, by_parts, checked, exact, example, symbols
 from sympy import exp
 
 import symcheck as sc
@@ -172,6 +172,18 @@ def test_cycles_through_regeneration_points():
     result = sc.check(chain, sc.DTA(edges, "q0", accept="yes", clocks=["x", "y"]))
     once = exact.mpf("0.56552097865717078833007855496474")
     assert_close(by_parts(result.formula, {"a": 1, "b": 2}), 2 * once / (3 - once), 29)
+
+
+@pytest.mark.parametrize("disabled", ["reject", "wait"])
+def test_a_deadline_for_a_first_phase_only(disabled):
+    """The job ends by time 2, with each repair within 1; its end is then confirmed within 3 more."""
+    edges = ["a -> b on degraded' reset x", "b -> a on @repair if x < 1 & y < 2"]
+    edges += ["a -> c on goal' | done' if y < 2 reset x", "c -> c on !done", "c -> yes on done if x < 3"]
+    duplex = example("duplex.ctmc")
+    chain = sc.CTMC([*duplex.transitions(), ("finished", "finished", 2), ("down", "finished", 1)], "two", duplex.labels)
+    problem = chain, sc.DTA(edges, "a", accept="yes", clocks=["x", "y"]), {"lambda": 1, "mu": 2, "nu": 1, "c": 0.9}
+    closed = sc.check(*problem, disabled=disabled, engine="exact").evaluate(digits=20)
+    assert_close(sc.check(*problem, disabled=disabled).evaluate(), closed, 14)
 
 
 def test_several_clocks_without_a_closed_form_say_why():

@@ -14,9 +14,8 @@ KINDS = [{}, {"at_edges": True}, {"recurring": True}, {"recurring": True, "at_ed
 
 
 def assert_simulation_agrees(chain, automaton, disabled, value, **options):
-    steps = 3000 if automaton.accept else 300
     runs = sc.simulate(
-        chain, automaton, VALUES, disabled=disabled, runs=4000, confidence=0.99999, steps=steps, **options
+        chain, automaton, VALUES, disabled=disabled, runs=4000, confidence=0.99999, steps=3200, **options
     )
     low, high = runs.interval
     assert low <= float(value) <= high

@@ -10,8 +10,8 @@ import mpmath
 import numpy as np
 from sympy import Symbol
 
-from symcheck.algebra.vectorised import Vectorised
 from symcheck.algebra.formula import Formula
+from symcheck.algebra.vectorised import Vectorised
 from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value, check_digits
 from symcheck.errors import InputError, NoAnswerError, listing, unknown_name

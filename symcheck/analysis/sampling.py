@@ -13,7 +13,7 @@ from symcheck.models.dta import DTA
 from symcheck.solvers.simulation import Simulation, Simulator
 from symcheck.syntax.arithmetic import symbols_in
 
-_STEPS_TO_ACCEPTANCE, _STEPS_FOR_EVER = 20_000, 400
+_STEPS_TO_ACCEPTANCE, _STEPS_FOR_EVER = 20_000, 3_200
 
 
 def simulate(
@@ -33,7 +33,7 @@ def simulate(
     Parameters
     ----------
     steps
-        The most jumps in a run: 20,000, or 400 for Muller and Büchi conditions, where all runs take that many.
+        The most jumps in a run: by default 20,000, or 3,200 for Muller and Büchi conditions.
     """
     return simulation_of(Task.of(chain, spec, values, disabled, within=within), runs, seed, confidence, steps)
 

@@ -104,7 +104,7 @@ def build() -> argparse.ArgumentParser:
     sub.add_argument("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
     sub.add_argument("--confidence", type=float, default=0.99, metavar="P", help="default: %(default)s")
     sub.add_argument(
-        "--steps", type=int, metavar="N", help="most jumps in a run (default: 20000; 400 for Muller and Büchi)"
+        "--steps", type=int, metavar="N", help="most jumps in a run (default: 20000; 3200 for Muller and Büchi)"
     )
     formats(sub, "text", "json")
 

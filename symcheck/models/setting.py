@@ -148,7 +148,9 @@ class Setting:
 
     def _shown(self, symbols: set[Symbol]) -> str:
         return ", ".join(
-            f"{s} = {shortened(arithmetic.written(value))}" for s, value in self.point.items() if s in symbols and value != s
+            f"{s} = {shortened(arithmetic.written(value))}"
+            for s, value in self.point.items()
+            if s in symbols and value != s
         )
 
 

@@ -12,11 +12,12 @@ from symcheck.equations.lumping import lumped
 from symcheck.equations.system import System
 from symcheck.errors import NoFormulaError
 from symcheck.models.setting import Setting
+from symcheck.solvers.deadlines import without_deadline
 from symcheck.solvers.exact_backend import ExactBackend
 from symcheck.solvers.integration import Integration
 from symcheck.solvers.one_clock import solve_one_clock
-from symcheck.solvers.plans import Plan, Term
-from symcheck.solvers.steps import by_horizon, deadline_systems
+from symcheck.solvers.plans import Plan
+from symcheck.solvers.steps import by_horizon
 
 
 class _Cyclic(Exception):
@@ -28,7 +29,12 @@ def exact_outputs(plan: Plan, setting: Setting, workspace: Workspace, endless: S
     try:
         values = [_solved(system, setting, workspace, endless) for system in plan.systems]
     except _Cyclic:
-        return exact_outputs(_under_deadline(plan, setting), setting, workspace)
+        if not (simpler := without_deadline(plan, setting)):
+            raise NoFormulaError(
+                "several clocks stay live around a cycle of the region graph, and none is a mere deadline; "
+                "such integral equations have no closed form in general"
+            ) from None
+        return exact_outputs(simpler, setting, workspace)
     scales = [
         [sympy.S.One] * (len(own) // len(system.starts)) for own, system in zip(values, plan.systems, strict=True)
     ]
@@ -45,24 +51,6 @@ def _solved(system: System, setting: Setting, workspace: Workspace, endless: Sym
     if not integration.applies:
         raise _Cyclic
     return integration.values()
-
-
-def _under_deadline(plan: Plan, setting: Setting) -> Plan:
-    parts = plan.graph and deadline_systems(plan.graph, setting)
-    if not parts:
-        raise NoFormulaError(
-            "several clocks stay live around a cycle of the region graph, and none is a mere deadline; "
-            "such integral equations have no closed form in general"
-        )
-    outputs = [
-        [
-            Term(sign * term.weight, ((number, term.factors[0][1]),))
-            for number, (sign, _) in enumerate(parts)
-            for term in terms
-        ]
-        for terms in plan.outputs
-    ]
-    return Plan([system for _, system in parts], outputs, plan.decided)
 
 
 def tidied(value: Expr, workspace: Workspace) -> Expr:

@@ -17,7 +17,7 @@ from symcheck.models.setting import Setting
 from symcheck.numerics.graphs import reachable
 from symcheck.progress import report
 
-_BATCH = 100_000
+_BATCH, _FIRST_STRETCH = 100_000, 50
 # Sums of doubles drift, so moments this close count as one.
 _SLACK = 1 + 1e-11
 
@@ -54,7 +54,7 @@ class Simulation:
             f"{100 * self.confidence:g}% confidence interval: [{low:.6g}, {high:.6g}]",
         ]
         if self.undecided:
-            lines.append(f"{self.undecided:,} runs were cut off undecided; the interval allows for them")
+            lines.append(f"{self.undecided:,} runs were undecided when they were cut off; the interval allows for them")
         if self.truncated:
             lines.append(
                 "each run was judged by its second half; the interval does not allow for runs that were too short"
@@ -66,6 +66,7 @@ class Simulation:
 class _Runs:
     """The runs that are still going."""
 
+    number: np.ndarray
     state: np.ndarray
     location: np.ndarray
     clocks: np.ndarray
@@ -98,51 +99,64 @@ class Simulator:
         self.ends = np.bincount(chain.sources[self.live], minlength=len(chain.states)).cumsum()
         self.thresholds = np.cumsum(rates[self.order] / self.exit_rate[chain.sources[self.order]])
         self.offsets = np.cumsum(self.exit_rate > 0) - 1
+        self._progress = (0, 0)
         self._hopes: dict[bytes, np.ndarray] = {}
 
-    def run(self, runs: int, steps: int, confidence: float) -> Simulation:
-        accepted = undecided = 0
-        for done in range(0, runs, _BATCH):
-            won, open_ = self._batch(min(_BATCH, runs - done), steps, done, runs)
-            accepted, undecided = accepted + won, undecided + open_
-        return Simulation(runs, accepted, undecided, confidence, self.automaton.accept is None)
-
-    def _batch(self, count: int, steps: int, done: int, total: int) -> tuple[int, int]:
+    def run(self, count: int, steps: int, confidence: float) -> Simulation:
         finite = self.automaton.accept is not None
+        accepted = undecided = 0
+        for done in range(0, count, _BATCH):
+            runs = self._started(min(_BATCH, count - done))
+            self._progress = (done + len(runs.state), count)
+            won, open_ = self._until_accepted(runs, steps) if finite else self._until_settled(runs, steps)
+            accepted, undecided = accepted + won, undecided + open_
+        return Simulation(count, accepted, undecided, confidence, not finite)
+
+    def _started(self, count: int) -> _Runs:
         runs = _Runs(
-            self.random.choice(list(self.initial), count, p=list(self.initial.values())),
-            np.zeros(count, dtype=np.int64),
-            np.zeros((count, len(self.automaton.clocks))),
-            np.zeros((count, 0 if finite else len(self.places)), dtype=bool),
-            np.zeros(count, dtype=bool),
+            number=np.arange(count),
+            state=self.random.choice(list(self.initial), count, p=list(self.initial.values())),
+            location=np.zeros(count, dtype=np.int64),
+            clocks=np.zeros((count, len(self.automaton.clocks))),
+            visited=np.zeros((count, len(self.places) * (self.automaton.accept is None)), dtype=bool),
+            jumped=np.zeros(count, dtype=bool),
         )
-        self._fire_at_edges(runs, np.arange(count))
+        self._fire_at_edges(runs, runs.number)
+        return runs
+
+    def _until_accepted(self, runs: _Runs, steps: int) -> tuple[int, int]:
         accepted = 0
         for step in range(steps + 1):
-            report("simulating", done + (count - len(runs.state) if finite else count * step // steps), total)
             won = self.winning[runs.location]
             accepted += int(won.sum())
-            runs.keep(~won & (self._hopeful(runs) if finite and (step % 8 == 7 or step == steps) else True))
+            runs.keep(~won & (self._hopeful(runs) if step % 8 == 7 or step == steps else True))
             if step == steps or not len(runs.state):
                 break
-            if step == steps // 2:
-                runs.visited[:], runs.jumped[:] = False, False
             runs.keep(self._advance(runs))
-        if finite:
-            return accepted, len(runs.state)
-        patterns, counts = np.unique(runs.visited[runs.jumped], axis=0, return_counts=True)
-        names = np.array(self.automaton.locations)
-        return sum(
-            int(n)
-            for seen, n in zip(patterns, counts, strict=True)
-            if self.automaton.accepts_recurring(frozenset(names[seen]))
-        ), 0
+        return accepted, len(runs.state)
+
+    def _until_settled(self, runs: _Runs, steps: int) -> tuple[int, int]:
+        """Judge ever longer stretches of each run, until hardly any verdict changes; those that do are undecided."""
+        count, names = len(runs.state), np.array(self.automaton.locations)
+        verdicts, taken = np.zeros(count, dtype=bool), 0
+        while True:
+            runs.visited[:], runs.jumped[:] = False, False
+            for _ in range(stretch := min(max(taken, _FIRST_STRETCH), steps - taken)):
+                runs.keep(self._advance(runs))
+            patterns, kinds = np.unique(runs.visited, axis=0, return_inverse=True)
+            good = np.array([self.automaton.accepts_recurring(frozenset(names[seen])) for seen in patterns], dtype=bool)
+            before, verdicts, taken = verdicts, np.zeros(count, dtype=bool), taken + stretch
+            verdicts[runs.number] = good[kinds.reshape(-1)] & runs.jumped
+            changed = int((verdicts != before).sum())
+            if 2 * taken > steps or (taken >= 8 * _FIRST_STRETCH and changed <= count**0.5 / 20):
+                return int((verdicts & before).sum()), changed
 
     def _clock(self, name: str) -> int:
         return self.automaton.clocks.index(name)
 
     def _advance(self, runs: _Runs) -> np.ndarray:
         """Let each run go to its next jump or `at` moment, and say which are still alive."""
+        report("simulating", self._progress[0] - len(runs.state), self._progress[1])
         with np.errstate(divide="ignore"):
             wait = self.random.exponential(size=len(runs.state)) / self.exit_rate[runs.state]
         moment = np.full(len(wait), np.nan)

@@ -61,6 +61,7 @@ _MATHEMATICAL_LETTER = re.compile("[\U0001d400-\U0001d7cb\ufb00-\ufb04]")
 def clean(text: str) -> str:
     """Text with plain line ends, spaces and signs."""
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+    text = re.sub(r"\x1b\[[0-9;]*m", "", text)  # colours, copied from a terminal
     if not text.isascii():
         text = unicodedata.normalize("NFC", text)
         text = _MATHEMATICAL_LETTER.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
