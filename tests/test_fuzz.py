@@ -13,8 +13,9 @@ import symcheck as sc
 
 pytestmark = pytest.mark.filterwarnings("ignore::symcheck.SymcheckWarning")
 
-WORDS = """-> → : ; , ( ) [ ] { } ' " @ ! & | < <= = != => <=> ? + - * / ^ .. # // $0 0 1 2 -1 0.5 1e3 1e999 99999999999999999999
-x y T N a up true false on if at reset initial accept muller label clocks parameters assume const int bool double init
+WORDS = """-> → : ; , ( ) [ ] { } ' " @ ! & | < <= = != => <=> ? + - * / ^ .. # // $0 0 1 2 -1 0.5 1e3 1e999
+99999999999999999999 x y T N a up true false on if at reset initial accept muller label clocks parameters assume
+const int bool double init
 module endmodule formula min( mod( log( floor( pow( state P=? P>0.5 S=? F G U X λ ² ٣"""
 TOKENS = st.sampled_from([*WORDS.split(), "\n", " ", ""]) | st.text(max_size=3)
 DUPLEX = example("duplex.ctmc")

@@ -48,7 +48,8 @@ def test_synchronisation_multiplies_rates_and_blocks():
         rate fast = 3;
         global done : bool;
         module left  x : [0..2]; [go] x = 0 -> fast : (x'=1) + 5 : (x'=2); [never] true -> true; endmodule
-        module right y : bool;   [go] !y -> 2 : (y'=true); [never] false -> true; [] y & !done -> (done'=true); endmodule
+        module right y : bool; [go] !y -> 2 : (y'=true); [never] false -> true;
+            [] y & !done -> (done'=true); endmodule
     """)
     assert jumps(chain) == [
         ("(false,0,false)", "(false,1,true)", "6", "go"),

@@ -18,7 +18,8 @@ SAMPLES = {
     "m.tra": "STATES 2\nTRANSITIONS 2\n1 2 0.5\n2 1 3\n",
     "m.drn": DRN,
 }
-KEYWORDS = r"\b(parameters|initial|label|clocks|accept|on|if|reset|ctmc|const|int|double|bool|module|endmodule|true|state|action)\b"
+KEYWORDS = r"\b(parameters|initial|label|clocks|accept|on|if|reset|ctmc"
+KEYWORDS += r"|const|int|double|bool|module|endmodule|true|state|action)\b"
 
 
 def pasted(text):

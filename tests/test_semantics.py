@@ -58,7 +58,7 @@ def test_touching_guards_and_unreachable_overlaps_are_deterministic():
 
 def test_the_order_of_bounds():
     band = "q -> yes if L < x < D"
-    with pytest.raises(sc.InputError, match="order of the time bounds (L and D|D and L) is open"):
+    with pytest.raises(sc.InputError, match=r"order of the time bounds (L and D|D and L) is open"):
         sc.check(ONE_JUMP, automaton(band))
     assert sc.check(ONE_JUMP, automaton(band), {"L": 2, "D": 1}).expr == 0
     assert_same(sc.check(ONE_JUMP, automaton(band, assume=["L < 1", "2 < D"])).expr, exp(-a * L) - exp(-a * D))
