@@ -20,10 +20,10 @@ from symcheck.analysis.functions import PointEvaluator
 from symcheck.analysis.result import Result
 from symcheck.analysis.value import Value, check_digits
 from symcheck.errors import InputError, Place, SymcheckError, listing, warn
-from symcheck.models.ctmc import html_table
 from symcheck.progress import report, reporting_to
 from symcheck.syntax import arithmetic
 from symcheck.syntax.text import unused_name
+from symcheck.tables import html_table
 
 _IN_FLIGHT = 256
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from symcheck.errors import InputError, Place, shortened, unknown_name
 from symcheck.formats.rows import Numbering, TransitionRows, initial_from_labels, whole_number
-from symcheck.models.ctmc import CTMC, StateNames
+from symcheck.models.ctmc import CTMC
+from symcheck.models.table import StateNames
 from symcheck.syntax import arithmetic
 from symcheck.syntax.text import identifier, names_in, statements
 

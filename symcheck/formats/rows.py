@@ -12,7 +12,8 @@ import sympy
 from sympy import Expr, Symbol
 
 from symcheck.errors import InputError, NoAnswerError, Place, shortened, warn
-from symcheck.models.ctmc import CTMC, NO_ACTION, ChainTable
+from symcheck.models.ctmc import CTMC
+from symcheck.models.table import NO_ACTION, ChainTable
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import exact_number
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -12,13 +10,11 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from symcheck.errors import InputError, Place, shortened, unknown_name
-from symcheck.models.signs import never_negative
+from symcheck.errors import InputError, shortened, unknown_name
+from symcheck.models.table import NO_ACTION, ChainTable
 from symcheck.syntax import arithmetic
 from symcheck.syntax.text import clean
-from symcheck.syntax.tree import Node
-
-NO_ACTION = -1
+from symcheck.tables import html_table
 
 
 class Transition(NamedTuple):
@@ -28,82 +24,6 @@ class Transition(NamedTuple):
     target: str
     rate: Expr
     action: str | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class StateNames(Sequence[str]):
-    """Names made on demand: the values of the variables, as in (1,true), or else numbers from `first`."""
-
-    size: int
-    variables: Mapping[str, np.ndarray]
-    first: int = 0
-
-    def __len__(self) -> int:
-        return self.size
-
-    def __getitem__(self, index: Any) -> Any:
-        chosen = range(self.size)[index]
-        if isinstance(chosen, range):
-            return [self[position] for position in chosen]
-        if not self.variables:
-            return str(chosen + self.first)
-        return f"({','.join(str(column[chosen]).lower() for column in self.variables.values())})"
-
-
-@dataclass(frozen=True, eq=False)
-class ChainTable:
-    """A chain in columns, one row for each transition, so that large ones need no object per transition."""
-
-    states: Sequence[str]
-    sources: np.ndarray
-    targets: np.ndarray
-    rate_index: np.ndarray
-    rates: tuple[Expr, ...]
-    action_index: np.ndarray
-    actions: tuple[str, ...]
-    initial: Mapping[int, Expr]
-    labels: Mapping[str, np.ndarray]
-    parameters: tuple[Symbol, ...]
-    # What a PRISM model adds.
-    variables: Mapping[str, np.ndarray] = field(default_factory=dict)
-    formulas: Mapping[str, Node] = field(default_factory=dict)
-    constants: Mapping[str, Node] = field(default_factory=dict)
-    unused_constants: tuple[str, ...] = ()
-    rewards: tuple[Any, ...] = ()
-    # For messages.
-    rate_places: Sequence[Place | None] = ()
-    initial_place: Place | None = None
-
-    def __post_init__(self) -> None:
-        for member in fields(self):
-            value = getattr(self, member.name)
-            for array in value.values() if isinstance(value, Mapping) else [value]:
-                if isinstance(array, np.ndarray):
-                    array.flags.writeable = False
-
-    def validated(self) -> ChainTable:
-        for index, rate in enumerate(self.rates):
-            if never_negative(-rate) and not arithmetic.vanishes(rate):
-                raise InputError(f"the rate {shortened(arithmetic.written(rate))} is negative", self.rate_place(index))
-        for state, weight in self.initial.items():
-            if weight != 0 and never_negative(-weight):
-                raise InputError(f"the initial probability of {self.states[state]} is negative", self.initial_place)
-        total = sympy.Add(*self.initial.values())
-        if not arithmetic.vanishes(total - 1):
-            shown = shortened(arithmetic.written(total))
-            raise InputError(f"the initial distribution sums to {shown}, not to 1", self.initial_place)
-        return self
-
-    def rate_place(self, index: int) -> Place | None:
-        return self.rate_places[index] if index < len(self.rate_places) else None
-
-    def jump(self, row: int) -> str:
-        """One transition, for a message."""
-        action = "" if self.action_index[row] == NO_ACTION else f" @{self.actions[self.action_index[row]]}"
-        return f"{self.states[self.sources[row]]} -> {self.states[self.targets[row]]}{action}"
-
-    def never_left(self) -> np.ndarray:
-        return np.bincount(self.sources, minlength=len(self.states)) == 0
 
 
 class CTMC:
@@ -277,20 +197,6 @@ class CTMC:
             for source, target, rate, action in self.transitions()
         )
         return html_table(repr(self)[1:-1], ("from", "to", "rate", "action"), rows)
-
-
-def html_table(caption: str, heads: Sequence[str], rows: Iterable[Sequence[str]], most: int = 40) -> str:
-    lines = [
-        f"<table><caption>{html.escape(caption)}</caption>",
-        "".join(f"<th>{html.escape(head)}</th>" for head in heads),
-    ]
-    lines[1] = f"<tr>{lines[1]}</tr>"
-    for count, row in enumerate(rows):
-        cells = row if count < most else ["..."]
-        lines.append("<tr>" + "".join(f"<td><code>{html.escape(cell)}</code></td>" for cell in cells) + "</tr>")
-        if count == most:
-            break
-    return "\n".join([*lines, "</table>"])
 
 
 def _name(key: object) -> str:

@@ -11,13 +11,13 @@ import sympy
 from sympy import Expr, Symbol
 
 from symcheck.errors import InputError, Place, shortened, unknown_name
-from symcheck.models.ctmc import html_table
 from symcheck.models.edges import Constraint, Edge, conjuncts, parse_edge
 from symcheck.models.signs import never_negative
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import parse_expression
 from symcheck.syntax.text import clean, spelled, unused_name
 from symcheck.syntax.tree import Node
+from symcheck.tables import html_table
 
 
 @dataclass(frozen=True)

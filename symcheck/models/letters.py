@@ -8,8 +8,8 @@ import numpy as np
 from sympy import Expr
 
 from symcheck.errors import InputError, unknown_name
-from symcheck.models.ctmc import ChainTable
 from symcheck.models.evaluation import Rows, Values, constant_value, evaluate, type_of, wrong_type
+from symcheck.models.table import ChainTable
 from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import CONNECTIVES, Node
 

@@ -11,8 +11,8 @@ import sympy
 from sympy import Expr, Symbol
 
 from symcheck.errors import InputError, NoFormulaError, unknown_name
-from symcheck.models.ctmc import html_table
 from symcheck.syntax import arithmetic
+from symcheck.tables import html_table
 
 
 def _expression(value: Any) -> Expr:

@@ -14,9 +14,9 @@ from sympy import Dummy, Expr, Symbol
 
 from symcheck import limits
 from symcheck.errors import InputError, Place, shortened, unknown_name
-from symcheck.models.ctmc import ChainTable
 from symcheck.models.dta import Assumption
 from symcheck.models.signs import never_negative
+from symcheck.models.table import ChainTable
 from symcheck.syntax import arithmetic
 
 
@@ -48,11 +48,24 @@ class Setting:
         found = (symbol for value in self.values.values() for symbol in arithmetic.symbols_in([value]))
         return tuple(symbol for symbol in dict.fromkeys(found) if symbol not in self.nudges)
 
+    @cached_property
+    def _memo(self) -> dict[tuple[Expr, bool], Expr]:
+        return {}
+
+    def _put_in(self, expr: Expr, nudged: bool) -> Expr:
+        if expr.is_Rational:
+            return expr
+        if (expr, nudged) not in self._memo:
+            self._memo[expr, nudged] = expr.xreplace(self.values if nudged else self.point)
+        return self._memo[expr, nudged]
+
     def moved(self, expr: Expr) -> Expr:
-        return expr.xreplace(self.values) if self.values and not expr.is_Rational else expr
+        """An expression of the model, in the free parameters and the nudges."""
+        return self._put_in(expr, bool(self.nudges))
 
     def at_point(self, expr: Expr) -> Expr:
-        return expr.xreplace(self.point) if self.values and not expr.is_Rational else expr
+        """The same with the nudges at 0."""
+        return self._put_in(expr, False)
 
     def without_derivatives(self) -> Setting:
         return Setting(self.point)

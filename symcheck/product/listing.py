@@ -14,7 +14,6 @@ from sympy import Expr, Symbol
 
 from symcheck import limits
 from symcheck.errors import NoAnswerError
-from symcheck.models.ctmc import html_table
 from symcheck.models.edges import Constraint
 from symcheck.models.pdp import PDP, PDPJump, PDPLocation
 from symcheck.models.setting import Setting
@@ -22,6 +21,7 @@ from symcheck.product.acceptance import prospects
 from symcheck.product.graph import NOWHERE, Mode, RegionGraph
 from symcheck.product.product import Product
 from symcheck.syntax.arithmetic import written
+from symcheck.tables import html_table
 
 Location = tuple[str, str]  # a state of the chain and a location of the automaton
 

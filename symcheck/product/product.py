@@ -10,9 +10,9 @@ from sympy import Expr
 
 from symcheck.errors import InputError, warn
 from symcheck.models import letters
-from symcheck.models.ctmc import ChainTable
 from symcheck.models.dta import DTA
 from symcheck.models.edges import Edge
+from symcheck.models.table import ChainTable
 
 
 def waits(disabled: str) -> bool:

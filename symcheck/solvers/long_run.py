@@ -8,8 +8,8 @@ import numpy as np
 import sympy
 
 from symcheck.equations.system import FIRST_MOVES, GOAL, LEAVE, STAY, System
-from symcheck.models.ctmc import ChainTable
 from symcheck.models.setting import Setting
+from symcheck.models.table import ChainTable
 from symcheck.numerics.graphs import bottom_components, reachable, renumbering
 from symcheck.product.acceptance import ZeroRateError
 from symcheck.product.graph import NOWHERE, Cell

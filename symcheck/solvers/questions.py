@@ -15,11 +15,11 @@ from sympy import Expr, Symbol
 from symcheck.errors import InputError, NoAnswerError, NoFormulaError, listing
 from symcheck.models import letters
 from symcheck.models.csl import Operator
-from symcheck.models.ctmc import NO_ACTION, ChainTable
 from symcheck.models.dta import DTA, Assumption
 from symcheck.models.edges import Constraint, Edge
 from symcheck.models.evaluation import COMPARE
 from symcheck.models.setting import Setting
+from symcheck.models.table import NO_ACTION, ChainTable
 from symcheck.numerics.graphs import reachable
 from symcheck.product.product import Product
 from symcheck.solvers.long_run import live_links, long_run_plan

@@ -9,11 +9,11 @@ from scipy import special
 
 from symcheck.errors import InputError
 from symcheck.models import letters
-from symcheck.models.ctmc import ChainTable
 from symcheck.models.dta import DTA
 from symcheck.models.edges import Edge
 from symcheck.models.evaluation import COMPARE
 from symcheck.models.setting import Setting
+from symcheck.models.table import ChainTable
 from symcheck.numerics.graphs import reachable
 from symcheck.progress import report
 

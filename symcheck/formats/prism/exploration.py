@@ -7,7 +7,6 @@ long thin one is guessed at in stretches; either way, a graph search then keeps 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -17,8 +16,9 @@ from symcheck.errors import InputError, Place
 from symcheck.formats.prism.program import Program
 from symcheck.formats.prism.transitions import NO_FAULT, Encoding, Generator, Successors, holds
 from symcheck.formats.rows import too_many_states
-from symcheck.models.ctmc import CTMC, ChainTable, StateNames
+from symcheck.models.ctmc import CTMC
 from symcheck.models.evaluation import UndefinedValue
+from symcheck.models.table import ChainTable, StateNames
 from symcheck.numerics.graphs import reachable, renumbering
 from symcheck.progress import report
 from symcheck.syntax import arithmetic
@@ -129,15 +129,14 @@ def _chain(
     program: Program, generator: Generator, codes: np.ndarray, start: int, found: Successors, targets: np.ndarray
 ) -> CTMC:
     columns, count = generator.encoding.columns(codes), len(codes)
-    used = np.bincount(found.rate, minlength=len(generator.rates)) > 0
-    rates = (generator.rates[number] for number in np.flatnonzero(used))
+    rate_index, rates, places = generator.recipes.table(found.recipe, found.source, columns)
     labels = {"init": codes == start, "deadlock": np.bincount(found.source, minlength=count) == 0}
     table = ChainTable(
         states=StateNames(count, columns),
         sources=found.source,
         targets=targets,
-        rate_index=renumbering(used)[found.rate],
-        rates=tuple(sympy.Rational(*rate.as_integer_ratio()) if isinstance(rate, Fraction) else rate for rate in rates),
+        rate_index=rate_index,
+        rates=tuple(rates),
         action_index=found.action,
         actions=tuple(generator.actions),
         initial={int(np.searchsorted(codes, start)): sympy.S.One},
@@ -148,6 +147,6 @@ def _chain(
         constants=program.constants,
         unused_constants=tuple(program.unused),
         rewards=tuple(program.rewards),
-        rate_places=[generator.rate_places[number] for number in np.flatnonzero(used)],
+        rate_places=places,
     )
     return CTMC._from_table(table)

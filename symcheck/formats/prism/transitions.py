@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import sympy
 
 from symcheck.errors import InputError, Place
 from symcheck.formats.prism.program import Program
+from symcheck.formats.prism.rates import EMPTY_RECIPE, Recipes, nonzero
 from symcheck.formats.prism.syntax import Choice, Variable
-from symcheck.models.ctmc import NO_ACTION
 from symcheck.models.evaluation import Rows, Values, constant_value, evaluate
-from symcheck.models.letters import rational_function
-from symcheck.syntax import arithmetic
+from symcheck.models.table import NO_ACTION
 from symcheck.syntax.tree import Node
 
 _UNBOUNDED = (-(2**31), 2**31 - 1)
-ZERO_RATE, UNIT_RATE, NO_FAULT = 0, 1, -1
+NO_FAULT = -1
 
 
 @dataclass(frozen=True)
@@ -68,7 +64,7 @@ class Successors(NamedTuple):
 
     source: np.ndarray
     change: np.ndarray
-    rate: np.ndarray
+    recipe: np.ndarray
     fault: np.ndarray
     action: np.ndarray
 
@@ -94,15 +90,9 @@ class Generator:
 
     def __init__(self, program: Program, encoding: Encoding) -> None:
         self.encoding = encoding
-        self.rates: list[Any] = []
-        self.rate_places: list[Place | None] = []
+        self.recipes = Recipes()
         self.faults: list[tuple[str, Place | None]] = []
         self.actions = list(dict.fromkeys(c.action for module in program.modules for c in module.choices if c.action))
-        self._numbers: dict[Any, int] = {}
-        self._known: dict[tuple[int, Any], int] = {}
-        self._lookup = arithmetic.declaring({})
-        for value in (0, 1):
-            self._number(Fraction(value), None)
         # For each action, the choices of each module that takes part in it.
         self._parties = [(NO_ACTION, [[c for module in program.modules for c in module.choices if not c.action]])]
         for number, action in enumerate(self.actions):
@@ -110,14 +100,6 @@ class Generator:
                 [choice for choice in module.choices if choice.action == action] for module in program.modules
             )
             self._parties.append((number, [choices for choices in per_module if choices]))
-        self._inputs = {id(c.rate): c.rate.names() for module in program.modules for c in module.choices}
-
-    def _number(self, value: Any, place: Place | None) -> int:
-        value = Fraction(value.p, value.q) if isinstance(value, sympy.Rational) else value
-        if self._numbers.setdefault(value, len(self.rates)) == len(self.rates):
-            self.rates.append(value)
-            self.rate_places.append(place)
-        return self._numbers[value]
 
     def successors(self, codes: np.ndarray) -> Successors:
         columns, count = self.encoding.columns(codes), len(codes)
@@ -132,20 +114,22 @@ class Generator:
             partial = self._blank(np.flatnonzero(ready), action)
             for choices, own in zip(parties, guards, strict=True):
                 options = (
-                    (choice, np.flatnonzero(guard[partial.source])) for choice, guard in zip(choices, own, strict=True)
+                    self._taking(c, partial.where(np.flatnonzero(guard[partial.source])), columns)
+                    for c, guard in zip(choices, own, strict=True)
                 )
-                partial = Successors.joined(
-                    [self._taking(c, partial.where(rows), columns) for c, rows in options if len(rows)]
-                )
+                partial = Successors.joined([option for option in options if len(option.source)] or [found[0]])
             found.append(partial)
-        everything = Successors.joined(found)
-        return everything if everything.rate.all() else everything.where(everything.rate != ZERO_RATE)
+        return Successors.joined(found)
 
     def _blank(self, sources: np.ndarray, action: int) -> Successors:
-        rest = (np.full(len(sources), value, dtype=np.int32) for value in (UNIT_RATE, NO_FAULT, action))
+        rest = (np.full(len(sources), value, dtype=np.int32) for value in (EMPTY_RECIPE, NO_FAULT, action))
         return Successors(sources, np.zeros(len(sources), dtype=self.encoding.dtype), *rest)
 
     def _taking(self, choice: Choice, before: Successors, columns: dict[str, np.ndarray]) -> Successors:
+        if len(before.source) and not np.all(live := nonzero(choice.rate, before.source, columns)):
+            before = before.where(np.broadcast_to(live, len(before.source)))
+        if not len(before.source):
+            return before
         sources, change, fault = before.source, before.change, before.fault
 
         def leaf(node: Node, rows: Rows) -> Values:
@@ -161,53 +145,4 @@ class Generator:
                 value = np.where(outside, axis.low, np.asarray(value, dtype=object))
             difference = np.asarray(value).astype(np.int64) - columns[name][sources]
             change = change + difference.astype(self.encoding.dtype, copy=False) * axis.stride
-        rate = self._product(before.rate, self._rates(choice.rate, sources, columns), choice.rate.place)
-        return Successors(sources, change, rate, fault, before.action)
-
-    def _rates(self, rate: Node, sources: np.ndarray, columns: dict[str, np.ndarray]) -> np.ndarray:
-        """Exact arithmetic is done once for each combination of the variables in the rate."""
-        used = [name for name in self._inputs[id(rate)] if name in columns]
-        keys, firsts, inverse = (
-            np.zeros(1, dtype=np.int64),
-            np.zeros(1, dtype=np.int64),
-            np.zeros(len(sources), dtype=np.int64),
-        )
-        if used:
-            axes, dtype = self.encoding.axes, self.encoding.dtype
-            code = sum((columns[name][sources].astype(dtype) - axes[name].low) * axes[name].stride for name in used)
-            keys, firsts, inverse = np.unique(code, return_index=True, return_inverse=True)
-        new = [position for position, key in enumerate(keys.tolist()) if (id(rate), key) not in self._known]
-        if new:
-            samples = {name: columns[name][sources[firsts[new]]] for name in used}
-            for key, value in zip(keys[new].tolist(), self._exact(rate, samples, len(new)), strict=True):
-                self._known[id(rate), key] = self._number(value, rate.place)
-        return np.array([self._known[id(rate), key] for key in keys.tolist()], dtype=np.int32)[inverse]
-
-    def _exact(self, rate: Node, samples: dict[str, np.ndarray], count: int) -> list[Any]:
-        if len(samples) == len(self._inputs[id(rate)]):
-            values = evaluate(rate, lambda leaf, rows: samples[leaf.value][rows], slice(None), count)
-            return [
-                Fraction(value) for value in (values.tolist() if isinstance(values, np.ndarray) else [values] * count)
-            ]
-
-        def at(row: int) -> Node:
-            def rule(leaf: Node) -> Node | None:
-                known = leaf.kind == "name" and leaf.value in samples
-                return replace(leaf, kind="constant", value=samples[leaf.value][row].item()) if known else None
-
-            return rate.rewritten(rule)
-
-        values = [rational_function(at(row), self._lookup) for row in range(count)]
-        return [sympy.S.Zero if arithmetic.vanishes(value) else value for value in values]
-
-    def _product(self, left: np.ndarray, right: np.ndarray, place: Place | None) -> np.ndarray:
-        if (left == UNIT_RATE).all() or (right == UNIT_RATE).all():
-            return left + right - UNIT_RATE
-        width = len(self.rates)
-        pairs, inverse = np.unique(left.astype(np.int64) * width + right, return_inverse=True)
-        factors = [[self.rates[number] for number in divmod(pair, width)] for pair in pairs.tolist()]
-        # Two negative rates must not make a positive one.
-        products = (
-            min(pair) if all(isinstance(f, Fraction) and f < 0 for f in pair) else math.prod(pair) for pair in factors
-        )
-        return np.array([self._number(product, place) for product in products], dtype=np.int32)[inverse]
+        return Successors(sources, change, self.recipes.extended(before.recipe, choice.rate), fault, before.action)

@@ -11,7 +11,8 @@ from sympy import Expr
 from sympy.printing.str import StrPrinter
 
 from symcheck.errors import warn
-from symcheck.models.ctmc import CTMC, NO_ACTION
+from symcheck.models.ctmc import CTMC
+from symcheck.models.table import NO_ACTION
 from symcheck.syntax.text import ascii_name
 
 _RESERVED = """A C E F G I P R S U W X Pmax Pmin Rmax Rmin bool ceil clock const ctmc double dtmc endinit endinvariant
