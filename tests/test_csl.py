@@ -34,6 +34,7 @@ MIDDLE = a * (exp(-a * T) - exp(-b * T)) / (b - a)
         ('G[T,2*T] "middle"', MIDDLE * exp(-b * T)),
         ('G>=T !"first"', 1 - exp(-a * T)),
         ('G !"last"', 0),
+        ('false U<T "first"', 1),
         ("G true", 1),
         ('X "middle"', 1),
         ('X[A,B] "middle"', exp(-a * A) - exp(-a * B)),

@@ -59,7 +59,7 @@ class Layout:
         sums = list(dict.fromkeys(node for node in nodes if isinstance(node, ResidueSum)))
         root = free_letter(*expressions, *conditions)
         stems = _polynomial_names(sums, [*expressions, *conditions])
-        spellings: dict[Expr, str] = {}
+        spellings = tex.distinct_spellings(s for expr in (*expressions, *conditions) for s in expr.free_symbols)
 
         def applied(factor: Expr, prime: str = "") -> Symbol:
             symbol = Symbol(f"{stems[factor]}{prime}({root})")

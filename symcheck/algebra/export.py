@@ -50,7 +50,8 @@ def _exactly(_value):
 def _converged(_values):
     # Precision rises until cancellation is harmless. Each try moves the point by less than the last,
     # which steps around the removable singularities where rates coincide.
-    _tolerance, _bits, _previous = _mp.eps / 16, _mp.mp.prec + 30, None
+    _spread = sum(abs(_mp.mag(_exactly(_value) or 1)) for _value in _values)
+    _tolerance, _bits, _previous = _mp.eps / 16, _mp.mp.prec + 30 + int(_spread), None
     for _try in range(1, 12):
         with _mp.workprec(_bits << _try):
             _point = [_exactly(_value) for _value in _values]

@@ -83,13 +83,15 @@ class ResidueSum(Expr):
         if self.free_symbols:
             return None
         working = bits + 60
-        for _ in range(7):
+        while True:
             with working_precision(working):
                 ball = enclosure(_rationalised(self, working), {}, {})
                 if ball.rel_accuracy_bits() > bits + 2:
                     imaginary = 0 if ball.imag.contains(0) else sympy.Float(to_mpf(ball.imag), precision=bits)
                     return sympy.Float(to_mpf(ball.real), precision=bits) + sympy.I * imaginary
-            working = min(2 * working, max(working, limits.PRECISION_BITS))
+            if working > (limits.PRECISION_BITS // 3 if ball.is_finite() else 8 * bits + 2000):
+                break
+            working *= 2
         if not ball.is_finite():
             return sympy.nan
         if ball.contains(0):

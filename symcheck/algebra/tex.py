@@ -61,6 +61,15 @@ def name(text: str) -> str:
     return _stem(match[1]) + (f"_{{{','.join(map(_stem, subscript.split('_')))}}}" if subscript else "")
 
 
+def distinct_spellings(symbols: Iterable[Symbol]) -> dict[Expr, str]:
+    """For names that would look alike, such as r0 and r_0, or like Euler's number."""
+    alike: dict[str, list[Symbol]] = {}
+    for symbol in set(symbols):
+        alike.setdefault(name(symbol.name), []).append(symbol)
+    spellings = {symbol: f"{{{word(symbol.name)}}}" for group in alike.values() if len(group) > 1 for symbol in group}
+    return spellings | ({sympy.E: r"\mathrm{e}"} if "e" in alike else {})
+
+
 def condition(text: str) -> str:
     """A letter or a CSL formula, with its connectives as symbols."""
     signs = RELATIONS | {
@@ -99,6 +108,12 @@ class Typesetter(LatexPrinter):
 
     def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
         return self._spellings.get(symbol) or name(symbol.name)
+
+    def _print_Exp1(self, number: Expr, exp: str | None = None) -> str:
+        return self._spellings.get(sympy.E, "e")
+
+    def _print_ExpBase(self, expr: Expr, exp: str | None = None) -> str:
+        return str(self._do_exponent(f"{self._print_Exp1(sympy.E)}^{{{self._print(expr.args[0])}}}", exp))
 
     def _hprint_Function(self, function: str) -> str:
         return "\\" + function if function in ("sin", "cos", "sinh", "cosh", "exp") else name(function)

@@ -20,6 +20,11 @@ def _unit(value: Any) -> Any:
     return np.finfo(value.dtype).eps
 
 
+def _decimals(doubles: np.ndarray, kind: Any) -> np.ndarray:
+    """A float means its shortest decimal, which matters in 1 - c."""
+    return doubles if kind is np.float64 else doubles.astype(str).astype(kind)
+
+
 @dataclass(frozen=True)
 class Tracked:
     """Values with first-order estimates of their absolute errors."""
@@ -79,7 +84,7 @@ class Vectorised:
         self._expansions: dict[ResidueSum, list[tuple[list[Expr], Expr, Expr, Expr]]] = {}
 
     def __call__(self, values: Mapping[Symbol, np.ndarray], count: int, kind: Any) -> Tracked:
-        known: dict[Expr, Any] = {symbol: Tracked(array.astype(kind), 0.0) for symbol, array in values.items()}
+        known: dict[Expr, Any] = {symbol: Tracked.rounded(_decimals(array, kind)) for symbol, array in values.items()}
 
         def other(leaf: Expr) -> Tracked:
             if isinstance(leaf, ResidueSum):

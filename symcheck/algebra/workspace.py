@@ -54,7 +54,9 @@ class Workspace:
         field = self.field
         for powers, coefficient in field.convert(expr).terms.items():
             doubtful = [(number, power) for number, power in powers if not field.factor_sign(number)]
-            self.require_nonzero(field, (n for n, power in doubtful if power < 0 or (strict and power % 2 == 0)))
+            for number, power in doubtful:
+                if power % 2 == 0 and (strict or power < 0):
+                    self._conditions[sympy.Lt(0, field.factor_expr(number) ** 2, evaluate=False)] = None
             if product := [field.factor_expr(number) for number, power in doubtful if power % 2]:
                 rest = Quotient(field, {tuple(pair for pair in powers if pair not in doubtful): coefficient})
                 larger, smaller = _sides(sympy.Mul(*product))[:: field.sign(rest)]

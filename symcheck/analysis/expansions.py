@@ -19,7 +19,7 @@ from symcheck.algebra.residue_sum import ResidueSum
 from symcheck.algebra.workspace import Workspace
 from symcheck.analysis.task import Task
 from symcheck.errors import InputError, NoFormulaError
-from symcheck.product.acceptance import ZeroRateError
+from symcheck.product.acceptance import SingularError
 from symcheck.solvers.closed_form import exact_outputs, tidied
 from symcheck.solvers.plans import read_off
 
@@ -31,7 +31,7 @@ def series(task: Task, parameter: object, point: Any, order: int) -> Expr:
     centre = _centre(task, symbol, point)
     try:
         coefficients = _coefficients(task, symbol, centre, order)
-    except ZeroRateError:
+    except SingularError:
         return _by_sympy(task, sympy.series, symbol, centre, order)
     terms = (coefficient * (symbol - centre) ** power for power, coefficient in enumerate(coefficients))
     return sympy.Add(*terms) + sympy.Order((symbol - centre) ** order, (symbol, centre))
@@ -44,7 +44,7 @@ def limit(task: Task, parameter: object, point: Any) -> Expr:
     centre = _centre(task, symbol, point)
     try:
         return _coefficients(task, symbol, centre, 1)[0]
-    except ZeroRateError:
+    except SingularError:
         return _by_sympy(task, sympy.limit, symbol, centre)
 
 
@@ -67,7 +67,7 @@ def _written_out(task: Task, endless: Symbol | None) -> list[Expr]:
         workspace.expanded(tidied(value, workspace)) for value in read_off(jet, task.setting, keep=endless is None)
     ]
     if any(value.has(sympy.zoo, sympy.nan) for value in values):
-        raise ZeroRateError
+        raise SingularError
     return values
 
 
@@ -78,14 +78,15 @@ def _at_infinity(task: Task, symbol: Symbol) -> Expr:
         return sympy.limit(at_point(expr), symbol, sympy.oo)
 
     orders = [assumption.upper - assumption.lower for assumption in question.assumptions]
-    if any(grows(e).is_extended_negative for e in (*question.chain.rates, *orders) if at_point(e).has(symbol)):
-        raise InputError(f"{symbol} cannot grow without bound: a rate would turn negative, or an assumption fail")
+    signed = (*question.chain.rates, *question.chain.initial.values(), *question.bounds, *orders)
+    if any(grows(e).is_extended_negative for e in signed if at_point(e).has(symbol)):
+        raise InputError(f"{symbol} cannot grow without bound: the model would stop being valid")
     in_chain = any(at_point(expr).has(symbol) for expr in (*question.chain.rates, *question.chain.initial.values()))
     durations = [cell.duration for system in task.plan.systems for cell in system.cells if cell.duration]
     if not in_chain and not task.setting.nudges and all(grows(d) == sympy.oo for d in durations if d.has(symbol)):
         try:
             return within_budget(task.budget, _endless, task, symbol)
-        except ZeroRateError:
+        except SingularError:
             pass
     return _by_sympy(task, sympy.limit, symbol, sympy.oo)
 
@@ -94,7 +95,7 @@ def _endless(task: Task, symbol: Symbol) -> Expr:
     try:
         return _written_out(task, symbol)[0]
     except ZeroDivisionError:
-        raise ZeroRateError from None
+        raise SingularError from None
 
 
 def _by_sympy(task: Task, operation: Callable[..., Expr], *arguments: Any) -> Expr:

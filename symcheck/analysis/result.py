@@ -116,7 +116,10 @@ class Result:
         return Result(self._task.at(values, chained=False))
 
     def diff(self, *by: str | Symbol | int) -> Result:
-        """A derivative, as in SymPy: `diff("a")`, `diff("a", 2)`, `diff("a", "b")`."""
+        """A derivative, as in SymPy: `diff("a")`, `diff("a", 2)`, `diff("a", "b")`.
+
+        By a parameter that already has a number, it is the derivative at that number.
+        """
         setting = self._task.setting
         if not by or isinstance(by[0], int):
             raise InputError("say which parameter to differentiate by")
@@ -128,15 +131,15 @@ class Result:
         return Result(replace(self._task, setting=setting))
 
     def gradient(self) -> dict[str, Result]:
-        """The derivative by each free parameter."""
-        return {symbol.name: self.diff(symbol) for symbol in self.parameters}
+        """The derivative by each parameter, whether it is free or has a number."""
+        return {name: self.diff(name) for name in (*map(str, self.parameters), *self._task.setting.numbers())}
 
     def elasticity(self, parameter: str | Symbol) -> Result:
         """x/P dP/dx: the relative change of the result for a relative change of the parameter."""
         return Result(sensitivity.elasticity(self._task, parameter))
 
-    def sensitivities(self, values: Values, digits: int = 6) -> list[sensitivity.Sensitivity]:
-        """The derivative and the elasticity for each parameter in `values`, largest elasticity first."""
+    def sensitivities(self, values: Values | None = None, digits: int = 6) -> list[sensitivity.Sensitivity]:
+        """The derivative and the elasticity for each parameter in `values`, or with a number; largest first."""
         return sensitivity.ranked(self._task, values, check_digits(digits))
 
     def series(self, parameter: str | Symbol, point: Any = 0, order: int = 6) -> Expr:

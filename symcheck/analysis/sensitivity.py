@@ -28,25 +28,25 @@ class Sensitivity:
 
 
 def elasticity(task: Task, parameter: object) -> Task:
-    return replace(task, setting=task.setting.nudged(task.setting.symbol(parameter), 1, relative=True))
+    return replace(task, setting=task.setting.nudged(parameter, 1, relative=True))
 
 
-def ranked(task: Task, values: Mapping[Any, Any], digits: int) -> list[Sensitivity]:
+def ranked(task: Task, values: Mapping[Any, Any] | None, digits: int) -> list[Sensitivity]:
     base = task.at(values).value(digits + 1)
-    point = task.setting.resolved(values)
+    point = task.setting.numbers() if values is None else {s.name: v for s, v in task.setting.resolved(values).items()}
     rows = []
-    for symbol in tracked(point, "sensitivities", len(point)):
+    for name in tracked(point, "sensitivities", len(point)):
         try:
-            slope = replace(task, setting=task.setting.differentiated(symbol)).at(values).value(digits + 1)
+            slope = replace(task, setting=task.setting.differentiated(name)).at(values).value(digits + 1)
         except NoAnswerError as refusal:
-            rows.append(Sensitivity(symbol.name, point[symbol], None, None, refusal.message))
+            rows.append(Sensitivity(name, point[name], None, None, refusal.message))
             continue
         relative, note = None, "the value is 0 here, so it has no elasticity"
-        if base.value and point[symbol].is_Rational:
+        if base.value and point[name].is_Rational:
             with working_precision(bits_for(digits) + 60):
-                ball = to_ball(point[symbol]) * slope.ball() / base.ball()
+                ball = to_ball(point[name]) * slope.ball() / base.ball()
                 relative, note = replace(value_of(ball, digits, slope.engine, False), certified=slope.certified), ""
-        rows.append(Sensitivity(symbol.name, point[symbol], replace(slope, digits=digits), relative, note))
+        rows.append(Sensitivity(name, point[name], replace(slope, digits=digits), relative, note))
     return sorted(
         rows, key=lambda row: [-abs(n.value) if n is not None else 1 for n in (row.elasticity, row.derivative)]
     )

@@ -21,6 +21,7 @@ from symcheck.lazy import lazy
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
 from symcheck.models.setting import Setting
+from symcheck.product.acceptance import SingularError
 from symcheck.product.product import waits
 from symcheck.solvers.closed_form import exact_outputs, tidied
 from symcheck.solvers.numeric import Numbers, to_digits
@@ -98,7 +99,21 @@ class Task:
     def formula(self, budget: float | None = None) -> Formula:
         return within_budget(self.budget if budget is None else budget, _closed_form, self)
 
+    def _refuse_a_jump(self) -> None:
+        """Where a rate or a bound is zero, the value must be the limit of those nearby for a derivative to exist."""
+        setting, question = self.setting, self.question
+        if not any(
+            setting.at_point(e) == 0 and setting.moved(e) != 0 for e in (*question.chain.rates, *question.bounds)
+        ):
+            return
+        nearby = replace(setting, orders=(0,) * len(setting.orders), relative=frozenset())
+        here, limit = (Numbers(question.plan(s), s).enclose(100)[0] for s in (setting.without_derivatives(), nearby))
+        if not here.overlaps(limit):
+            raise SingularError
+
     def value(self, digits: int) -> Value:
+        if self.setting.nudges and not self.missing():
+            self._refuse_a_jump()
         if self.engine == "exact" or self.missing():
             return self.value_from(self._formula_without_parameters(), {}, digits)
         numbers = Numbers(self.plan, self.setting)
@@ -158,8 +173,5 @@ def _require_valid_model(task: Task, workspace: Workspace) -> None:
             workspace.require_positive(at_point(expr))
     for weight in question.chain.initial.values():
         workspace.require_positive(at_point(weight), strict=False)
-    # Two 'at' edges that meet fire in another order, so there the formula needs their bounds to differ.
-    graph = task.plan.graph
-    moments = {at_point(edge.at.bound) for edge in graph.product.edges if edge.at} - {0} if graph else set()
     for assumption in question.assumptions:
-        workspace.require_positive(at_point(assumption.upper - assumption.lower), assumption.strict or len(moments) > 1)
+        workspace.require_positive(at_point(assumption.upper - assumption.lower))

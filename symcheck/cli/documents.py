@@ -32,6 +32,11 @@ def _deliver(content: str | bytes, options: Namespace) -> None:
         sys.stdout.buffer.write(content)
 
 
+def _refuse_values(unused: dict[str, str]) -> None:
+    if unused:
+        raise InputError(f"a model on its own keeps its parameters symbolic, so '{next(iter(unused))}' takes no value")
+
+
 def equations(options: Namespace) -> None:
     construction, latex = Construction(inputs.result(options)._task), options.format == "latex"
     if options.iterate is not None:
@@ -69,7 +74,8 @@ def derive(options: Namespace) -> None:
 
 def draw(options: Namespace) -> None:
     if options.spec is None or options.what == "chain":
-        subject, _ = inputs.model(options)
+        subject, unused = inputs.model(options)
+        _refuse_values({} if options.spec else unused)
         if options.what and options.what != ("chain" if isinstance(subject, CTMC) else "automaton"):
             raise InputError(f"drawing the {options.what} needs both a chain and a specification")
     else:
@@ -104,8 +110,7 @@ def plot(options: Namespace) -> None:
 
 def convert(options: Namespace) -> None:
     model, unused = inputs.model(options)
-    if unused:
-        raise InputError(f"convert keeps parameters symbolic, so it has no use for a value of '{next(iter(unused))}'")
+    _refuse_values(unused)
     if options.output and not options.format:
         loading.save(model, options.output)
     else:

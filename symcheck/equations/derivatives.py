@@ -30,7 +30,7 @@ def differentiated(system: System, setting: Setting, balanced: bool = False) -> 
     if not setting.nudges:
         return system, [sympy.S.One]
     system = _time_in_rates(system, setting).with_weights(lambda w: Jet.of(w, setting.nudges, setting.orders))
-    steps = [_natural_step(system.weights, axis) if balanced else sympy.S.One for axis in range(len(setting.nudges))]
+    steps = [_natural_step(system.weights, i) if balanced and n else sympy.S.One for i, n in enumerate(setting.orders)]
     scales = [math.prod(step**power for step, power in zip(steps, index, strict=True)) for index in every]
     weights = [
         jet.coefficients[index] * scale for index, scale in zip(every, scales, strict=True) for jet in system.weights

@@ -33,10 +33,8 @@ class Setting:
     nudges: tuple[Dummy, ...] = ()
     orders: tuple[int, ...] = ()
     relative: frozenset[Dummy] = frozenset()
-
-    @classmethod
-    def of(cls, parameters: Iterable[Symbol]) -> Setting:
-        return cls({symbol: symbol for symbol in parameters})
+    # The names that other parameters were defined by. Once such a name has a number, that link is gone.
+    linked: frozenset[str] = frozenset()
 
     @cached_property
     def point(self) -> dict[Symbol, Expr]:
@@ -56,7 +54,8 @@ class Setting:
         if expr.is_Rational:
             return expr
         if (expr, nudged) not in self._memo:
-            self._memo[expr, nudged] = expr.xreplace(self.values if nudged else self.point)
+            value = expr.xreplace(self.values if nudged else self.point)
+            self._memo[expr, nudged] = sympy.S.Zero if arithmetic.vanishes(value) else value
         return self._memo[expr, nudged]
 
     def moved(self, expr: Expr) -> Expr:
@@ -79,10 +78,15 @@ class Setting:
             raise InputError(f"the parameter '{name}' already has a value")
         raise unknown_name("parameter", name, free or (symbol.name for symbol in self.values))
 
-    def substituted(self, given: Mapping[Any, Any]) -> Setting:
-        """All at once. A value may bring new parameters."""
-        changes = self._exact(given)
-        return replace(self, values={symbol: value.xreplace(changes) for symbol, value in self.values.items()})
+    def substituted(self, given: Mapping[Any, Any], chained: bool) -> Setting:
+        """All at once, or, if `chained`, with the values put into each other first. They may bring new parameters."""
+        linked = self.linked | {symbol.name for symbol in arithmetic.symbols_in(self._exact(given).values())}
+        changes = self.resolved(given) if chained else self._exact(given)
+        return replace(self, values={s: value.xreplace(changes) for s, value in self.values.items()}, linked=linked)
+
+    def numbers(self) -> dict[str, Expr]:
+        """The parameters that have a number and can still be varied on their own."""
+        return {s.name: value for s, value in self.point.items() if value.is_Rational and s.name not in self.linked}
 
     def resolved(self, given: Mapping[Any, Any]) -> dict[Symbol, Expr]:
         """Values with those of the others put in, as far as they do not refer to each other in a circle."""
@@ -112,18 +116,27 @@ class Setting:
         return changes
 
     def differentiated(self, key: object, order: int = 1) -> Setting:
-        symbol = self.symbol(key)
+        new = self.nudged(key, order)
         for position, nudge in enumerate(self.nudges if not self.relative else ()):
-            if all(value.diff(nudge) == value.diff(symbol) for value in self.values.values()):
+            if all(value.diff(nudge) == value.diff(new.nudges[-1]) for value in new.values.values()):
                 return replace(self, orders=_checked([n + order * (i == position) for i, n in enumerate(self.orders)]))
-        return self.nudged(symbol, order) if order else self
+        return new if order else self
 
-    def nudged(self, symbol: Symbol, order: int, relative: bool = False) -> Setting:
-        nudge = Dummy(symbol.name, positive=True)
-        moved = {symbol: symbol * (1 + nudge) if relative else symbol + nudge}
-        values = {name: value.xreplace(moved) for name, value in self.values.items()}
+    def nudged(self, key: object, order: int, relative: bool = False) -> Setting:
+        """With a free parameter moved, or one that has a number."""
+        name = arithmetic.name_of(key)
+        nudge = Dummy(name, positive=True)
+
+        def pushed(value: Expr) -> Expr:
+            return value * (1 + nudge) if relative else value + nudge
+
+        if name in self.numbers():
+            values = {symbol: pushed(value) if symbol.name == name else value for symbol, value in self.values.items()}
+        else:
+            moving = self.symbol(key)
+            values = {symbol: value.xreplace({moving: pushed(moving)}) for symbol, value in self.values.items()}
         marked = self.relative | {nudge} if relative else self.relative
-        return Setting(values, (*self.nudges, nudge), _checked([*self.orders, order]), marked)
+        return Setting(values, (*self.nudges, nudge), _checked([*self.orders, order]), marked, self.linked)
 
     def live_rates(self, chain: ChainTable) -> tuple[np.ndarray, np.ndarray]:
         """For each distinct rate: whether it is there at all, and whether it is zero only at the point itself."""

@@ -9,6 +9,8 @@ import sympy
 from sympy import Expr
 from sympy.solvers.simplex import InfeasibleLPError, linprog
 
+from symcheck.syntax.arithmetic import expanded_lengths
+
 _MOST_TERMS = 2000
 
 
@@ -38,18 +40,9 @@ def never_negative(expr: Expr, facts: Sequence[Expr] = ()) -> bool:
 
 def _coefficients(expr: Expr) -> dict[Expr, Expr] | None:
     """A polynomial with the sign of `expr`, by monomial; None if there is no small one."""
-    numerator, denominator = expr.as_numer_denom()
-    if _terms(numerator) * _terms(denominator) > _MOST_TERMS:
+    if math.prod(expanded_lengths(expr)) > _MOST_TERMS:
         return None
+    numerator, denominator = expr.as_numer_denom()
     if any(value < 0 for value in denominator.expand().as_coefficients_dict().values()):
         numerator *= denominator
     return dict(numerator.expand().as_coefficients_dict())
-
-
-def _terms(expr: Expr) -> int:
-    """An upper bound on the number of terms of a polynomial once it is multiplied out."""
-    if expr.is_Pow:
-        power = int(expr.exp)
-        return math.comb(min(_terms(expr.base), _MOST_TERMS + 1) + power - 1, power)
-    counts = [_terms(argument) for argument in expr.args]
-    return sum(counts) if expr.is_Add else math.prod(counts)

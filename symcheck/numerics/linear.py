@@ -8,6 +8,7 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse import linalg
 
 from symcheck.numerics.matrices import RationalMatrix, magnitude, to_doubles, to_integers
@@ -56,6 +57,13 @@ def krylov(
     return lambda right: linalg.gmres(operator, right, rtol=tolerance, restart=min(size, 60), maxiter=6, M=helper)[0]
 
 
+def _gauss_seidel(matrix: sparse.csc_array) -> Approximation:
+    """A sweep forwards and one backwards, for a unit diagonal. Factoring a triangle fills nothing in."""
+    plain = {"permc_spec": "NATURAL", "diag_pivot_thresh": 0.0, "relax": 1, "panel_size": 1}
+    lower, upper = (linalg.splu(sparse.tril(part).tocsc(), **plain) for part in (matrix, matrix.T))
+    return lambda vector: upper.solve(lower.solve(vector), "T")
+
+
 class Absorption:
     """Solves A [x; known] = 0 for x, where the first columns of A belong to x and its diagonal is negative."""
 
@@ -69,13 +77,11 @@ class Absorption:
     @cached_property
     def _inverse(self) -> Approximation:
         square = -self._scaled[:, : self._size].tocsc()
-        # An M-matrix needs no pivoting, which lets the ordering do its work.
-        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0}
         try:
             if self._iterative:
-                rough = linalg.spilu(square, drop_tol=1e-4, fill_factor=4, permc_spec="NATURAL", diag_pivot_thresh=0.0)
-                return krylov(square.dot, self._size, 1e-9, rough.solve)
-            return linalg.splu(square, **options).solve
+                return krylov(square.dot, self._size, 1e-7, _gauss_seidel(square))
+            # An M-matrix needs no pivoting, which lets the ordering do its work.
+            return linalg.splu(square, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve
         except RuntimeError:
             raise IllConditioned from None
 

@@ -6,18 +6,21 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from sympy import S
 
 from symcheck.errors import NoAnswerError
+from symcheck.models.setting import Setting
 from symcheck.numerics.graphs import bottom_components, reachable
 from symcheck.product.graph import NOWHERE, RegionGraph
+from symcheck.syntax.arithmetic import vanishes
 
 
-class ZeroRateError(NoAnswerError):
+class SingularError(NoAnswerError):
     """The equations are singular at the point where they were to be differentiated."""
 
     def __init__(self, *_: object) -> None:
         super().__init__(
-            "a rate is zero here, and without its transition the long-run behaviour changes, "
+            "a rate or a time bound is zero here, and that changes what runs can do, "
             "so the probability may jump; ask for the derivative at a positive value"
         )
 
@@ -59,11 +62,14 @@ def _recurring(graph: RegionGraph) -> np.ndarray:
     return np.isin(component, winners)
 
 
-def check_smooth(graph: RegionGraph, vanishing_rates: np.ndarray) -> None:
-    """Refuse a derivative at a zero rate if the probability may jump as that rate leaves zero."""
-    if not vanishing_rates.any():
+def check_smooth(graph: RegionGraph, setting: Setting) -> None:
+    """Refuse to differentiate where zero rates, or intervals of length zero, make the equations singular."""
+    chain, origin = graph.product.chain, dict.fromkeys(setting.nudges, 0)
+    durations = (graph.cell_of(mode).duration for mode in graph.modes)
+    instants = np.array([duration is not None and vanishes(S(duration.xreplace(origin))) for duration in durations])
+    vanishing = setting.live_rates(chain)[1][chain.rate_index[graph.transition]] | instants[graph.mode[graph.source]]
+    if not vanishing.any():
         return
-    vanishing = vanishing_rates[graph.product.chain.rate_index[graph.transition]]
     outlook = prospects(graph)
     sources, targets = graph.links(~vanishing)
     decided = outlook.accepted | ~outlook.possible | _leaking(graph, ~vanishing)
@@ -71,4 +77,4 @@ def check_smooth(graph: RegionGraph, vanishing_rates: np.ndarray) -> None:
         graph.product.automaton.accept is None and (outlook.accepted | ~outlook.possible)[graph.source[vanishing]].any()
     )
     if recurring or not reachable(graph.size, targets, sources, decided).all():
-        raise ZeroRateError
+        raise SingularError

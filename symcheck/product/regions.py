@@ -108,12 +108,20 @@ class Regions:
             gap = setting.moved(second - first)
             if vanishes(gap):
                 return 0
-            if setting.at_point(first) != 0 or not (never_negative(gap) or never_negative(-gap)):
-                raise NoAnswerError(
-                    f"the time bounds {names} are equal here, which is a kink: "
-                    "the derivatives from its two sides may differ, so ask on one side of it"
-                )
-        elif first == 0 or second == 0:
+            if setting.at_point(first) == 0:  # both leave 0, on whichever side the model is valid
+                ends = [setting.moved(first), setting.moved(second)]
+                if 0 in ends:
+                    return -1 if ends[0] == 0 else 1
+                for side in (1, -1):
+                    if all(never_negative(side * end) for end in ends) and (
+                        never_negative(gap) or never_negative(-gap)
+                    ):
+                        return -1 if never_negative(side * gap) else 1
+            raise NoAnswerError(
+                f"the time bounds {names} are equal here, which is a kink: "
+                "the derivatives from its two sides may differ, so ask on one side of it"
+            )
+        if first == 0 or second == 0:
             return -1 if first == 0 else 1
         facts = [setting.at_point(fact) for fact in self.product.automaton.facts()]
         if never_negative(gap, facts) or never_negative(-gap, facts):

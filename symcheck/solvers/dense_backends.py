@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from abc import ABC, abstractmethod
 from fractions import Fraction
 from typing import Any
@@ -11,11 +12,13 @@ from flint import arb, arb_mat
 
 from symcheck.algebra import elimination
 from symcheck.equations.stages import Stage
+from symcheck.errors import NoAnswerError
 from symcheck.numerics.precision import NeedsPrecision, to_ball
 from symcheck.progress import report
 from symcheck.solvers.one_clock import Sweep
 
 _LARGEST_DENSE_SOLVE = 300
+_MOST_ELIMINATION_STEPS = 20_000_000
 
 
 class DenseBackend(ABC):
@@ -110,7 +113,15 @@ class BallBackend(DenseBackend):
                 rows[row][column] = to_ball(value)
             else:
                 rows[row][None] = rows[row].get(None, 0) + to_ball(value) * inputs[column - stage.size]
-        solved = elimination.solve(pivots, rows, stage.wanted.tolist(), lambda ball: ball)
+        steps = itertools.count()
+
+        def counted(ball: arb) -> arb:
+            report("sparse elimination", done := next(steps))
+            if done > _MOST_ELIMINATION_STEPS:
+                raise NoAnswerError(f"these {stage.size:,} equations are too ill-conditioned for their size")
+            return ball
+
+        solved = elimination.solve(pivots, rows, stage.wanted.tolist(), counted)
         return np.array([solved[row].get(None, arb(0)) for row in stage.wanted.tolist()], dtype=object)
 
 

@@ -6,12 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 import sympy
+from scipy import sparse
+from sympy import Expr
 
 from symcheck.equations.system import FIRST_MOVES, GOAL, LEAVE, STAY, System
 from symcheck.models.setting import Setting
 from symcheck.models.table import ChainTable
 from symcheck.numerics.graphs import bottom_components, reachable, renumbering
-from symcheck.product.acceptance import ZeroRateError
+from symcheck.product.acceptance import SingularError
 from symcheck.product.graph import NOWHERE, Cell
 from symcheck.solvers.plans import Plan, Term
 
@@ -20,7 +22,7 @@ def live_links(chain: ChainTable, setting: Setting) -> np.ndarray:
     """The transitions whose rate is not zero, for questions that depend on the chain's components."""
     present, vanishing = setting.live_rates(chain)
     if vanishing.any():
-        raise ZeroRateError
+        raise SingularError
     return present[chain.rate_index]
 
 
@@ -61,8 +63,7 @@ def _cycle_time(
     number, own = renumbering(members), live & members[chain.sources]
     sources, targets, rate = number[chain.sources[own]], number[chain.targets[own]], chain.rate_index[own]
     size, rates = int(members.sum()), [setting.moved(value) for value in chain.rates]
-    # A state that is visited often keeps the system well conditioned, and the initial one usually is.
-    reference = next((int(number[state]) for state in chain.initial if members[state]), 0)
+    reference = _often_visited(size, sources, targets, [setting.at_point(value) for value in chain.rates], rate)
     onward, earning = targets != reference, np.flatnonzero(counted[members])
     system = System(
         cells=[Cell(0, (), None)],
@@ -77,3 +78,13 @@ def _cycle_time(
         starts=np.array([reference]),
     )
     return system.pruned()
+
+
+def _often_visited(size: int, sources: np.ndarray, targets: np.ndarray, rates: list[Expr], rate: np.ndarray) -> int:
+    """Any state would do, but short cycles keep the equations well conditioned."""
+    weights = np.array([min(max(float(value), 1e-100), 1e100) if value.is_Rational else 1.0 for value in rates])[rate]
+    step = sparse.csr_array((weights / np.bincount(sources, weights)[sources], (targets, sources)), (size, size))
+    visits = np.ones(size)
+    for _ in range(min(2 * size, 500)):
+        visits = (visits + 3 * (step @ visits)) / 4
+    return int(visits.argmax())

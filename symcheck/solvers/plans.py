@@ -109,7 +109,7 @@ def automaton_plan(product: Product, setting: Setting, everywhere: bool = False)
     """The acceptance probability from the initial distribution, or from each state."""
     graph = region_graph(product, setting, everywhere)
     if setting.nudges:
-        check_smooth(graph, setting.live_rates(product.chain)[1])
+        check_smooth(graph, setting)
     system = system_of(graph, setting)
     averages = start_weights(product, setting, everywhere)
     starts = system.starts.tolist()

@@ -58,8 +58,7 @@ class Question(ABC):
         for key in values if isinstance(values, Mapping) else ():
             if (name := arithmetic.name_of(key)) not in (symbol.name for symbol in base.free):
                 self.refuse_constant(name)
-        given = {} if values is None else values
-        setting = base.substituted(base.resolved(given) if chained else given)
+        setting = base.substituted({} if values is None else values, chained)
         setting.validate(self.chain, self.bounds, self.assumptions)
         return setting
 
@@ -161,7 +160,7 @@ class CslQuestion(Question):
         if operator.temporal == "X":
             return _next(chain, setting.live_rates(chain), right, low, high, order)
         if operator.temporal != "G":
-            from_the_start = setting.moved(low) == 0 and not interval.open
+            from_the_start = setting.moved(low) == 0 and not (interval.open and high is None)
             return _until(chain, anywhere if from_the_start else left, left, right & (not empty), low, high, order)
         if high is not None:
             return _until(chain, anywhere, right | empty, ~anywhere, low, high, order, lasting=True)
@@ -195,6 +194,9 @@ class CslQuestion(Question):
         if free := arithmetic.symbols_in(map(setting.at_point, [*self.chain.rates, *own])):
             raise NoFormulaError(f"a nested operator needs values for its parameters: {listing(free)}")
         point = setting.without_derivatives()
+        if any(setting.at_point(expr) == 0 and setting.moved(expr) != 0 for expr in (*self.chain.rates, *own)):
+            raise NoAnswerError("a rate or a nested bound or threshold is zero here, so the result may jump")
+        sliding = setting.moved(own[-1]) != point.moved(own[-1])
         threshold = point.moved(self._numbers[operator.threshold])
         comparisons = compare(
             self._plan(operator, point, everywhere=True), point, Fraction(threshold.p, threshold.q), self._budget
@@ -207,7 +209,7 @@ class CslQuestion(Question):
             )
             if comparison is None:
                 raise NoAnswerError(f"undecided: {where} cannot be told from its threshold {threshold}")
-            if setting.nudges and where and (comparison[1] != BY_GRAPH or setting.live_rates(self.chain)[1].any()):
+            if setting.nudges and where and (sliding or comparison[1] != BY_GRAPH):
                 raise NoAnswerError(f"{where} equals its threshold, so the result may jump here and has no derivative")
         return COMPARE[operator.relation](np.array([comparison[0] for comparison in comparisons if comparison]), 0)
 

@@ -127,7 +127,27 @@ def vanishes(expr: Expr) -> bool:
     if expr.is_Mul or expr.is_Pow:
         return any(vanishes(factor.as_base_exp()[0]) for factor in sympy.Mul.make_args(expr))
     sample = expr.xreplace({s: sympy.Rational(7 + 4 * i, 101) for i, s in enumerate(symbols_in([expr]))})
-    return not (sample.is_Rational and sample != 0) and sympy.cancel(expr) == 0
+    if (sample.is_Rational and sample != 0) or expr.has(sympy.zoo, sympy.nan):
+        return False
+    if max(expanded_lengths(expr)) > limits.FORMULA_TERMS // 20:
+        raise InputError(f"cannot tell whether {shortened(written(expr))} is zero: it is too long to multiply out")
+    return bool(sympy.cancel(expr) == 0)
+
+
+def expanded_lengths(expr: Expr) -> tuple[int, int]:
+    """Upper bounds, capped at 10^9, on the terms of a rational function's numerator and denominator."""
+    if expr.is_Pow:
+        power = abs(int(expr.exp))
+        top, bottom = (
+            math.comb(n + power - 1, power) for n in expanded_lengths(expr.base)[:: 1 if expr.exp > 0 else -1]
+        )
+    else:
+        parts = [expanded_lengths(argument) for argument in expr.args]
+        bottom = math.prod(below for _, below in parts)
+        top = (
+            sum(above * (bottom // below) for above, below in parts) if expr.is_Add else math.prod(n for n, _ in parts)
+        )
+    return min(top, 10**9), min(bottom, 10**9)
 
 
 def exact(value: object, lookup: Lookup, place: Place | None = None) -> Expr:
@@ -188,6 +208,9 @@ class PlainPrinter(StrPrinter):
 
     def _print_Relational(self, relation: Expr) -> str:
         return f"{self._print(relation.lhs)} {relation.rel_op} {self._print(relation.rhs)}"
+
+    def _print_Exp1(self, _: Expr) -> str:
+        return "exp(1)"  # E may be a parameter
 
     def _print_Integer(self, number: Expr) -> str:
         return format(Decimal(number.p), "f")  # str() refuses very long integers
