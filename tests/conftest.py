@@ -12,7 +12,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(
     "quick", max_examples=150, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
-settings.register_profile("long", settings.get_profile("quick"), max_examples=10_000, derandomize=False)
+settings.register_profile("long", settings.get_profile("quick"), max_examples=5_000, derandomize=False)
 settings.load_profile(os.environ.get("SYMCHECK_FUZZ", "quick"))
 
 

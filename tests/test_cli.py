@@ -82,6 +82,11 @@ def test_sensitivity_says_where_there_is_a_kink(cli, tmp_path):
     ]
 
 
+def test_a_parameter_defined_by_another_moves_with_it(cli):
+    run = cli("check", "flipflop.ctmc", 'S=? [ "b" ]', "--set", "r1=r0^2,r0=1", "--diff", "r0", "--require", "=-1/4")
+    assert (run.status, "dP/dr0 = -1/4 is true" in run.out) == (0, True)
+
+
 def test_solve(cli):
     question = (
         "solve",
@@ -144,6 +149,7 @@ AUTOMATON = "clocks x\nparameters L, D\ninitial q\naccept yes\nq -> yes on goal'
         ("on goal'", "on @og", "unknown action 'og'"),
         ("on goal'", "on go", "reads it as @go"),
         ("x < 1", "y < 1", "m.dta:5:22: unknown clock 'y'"),
+        ("x < 1", "x < 1 and x > 0", "write & for 'and'"),
         ("x < 1", "x = 1", "'at x = ...'"),
         ("x < 1", "x < 1 | x > 2", "write two edges"),
         ("x < 1", "L < x < D", "m.dta:5:1: the order of the time bounds"),
@@ -172,6 +178,7 @@ def test_bad_files(cli, tmp_path, old, new, message):
         ((".", "running.dta"), "is a directory"),
         ((*RUNNING, "--set", "r9=1"), "unknown parameter 'r9'; did you mean"),
         ((*RUNNING, "--set", "r0=0,5"), "comma"),
+        ((*RUNNING, "--set", "r0=inf"), "not a finite number"),
         ((*RUNNING, "--set", "r0"), "NAME=VALUE"),
         ((*RUNNING, "--set", "r0=1,r0=2"), "two values"),
         ((*RUNNING, "--set", "r0=-1"), "negative"),
@@ -197,6 +204,7 @@ def test_a_failed_run_leaves_its_output_file_alone(cli, tmp_path):
         (tmp_path / name).write_text("precious")
         assert cli(*command, "robot.ctmc", "robot_as_drawn.dta", "--set", "q=1", "-o", tmp_path / name).status == 2
         assert (tmp_path / name).read_text() == "precious"
+    assert cli("derive", *RUNNING, "-o", tmp_path / "d.pdf").status == 2
     assert "cannot write" in cli("draw", "running.ctmc", "-o", tmp_path / "absent" / "d.dot").err
     assert len(list(tmp_path.iterdir())) == 3
 

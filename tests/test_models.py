@@ -25,6 +25,33 @@ def test_every_way_of_building_a_chain_gives_the_same():
     assert sc.CTMC([("up", "down", a), ("down", "up", b)], "up", {"goal": ["down"]}) != CHAIN
 
 
+def test_floats_may_miss_their_sums_by_rounding():
+    rates = np.array([[0, 0.1, 0.2], [0.3, 0, 0.4], [0.5, 0.6, 0]])
+    chain = sc.CTMC.from_generator(rates - np.diag(rates.sum(axis=1)), np.ones(3) / 3)
+    assert (chain.generator()[0, 0], chain.initial["1"]) == (sympy.Rational(-3, 10), sympy.Rational(1, 3))
+    assert sc.CTMC.from_embedded([[0, 1 / 3, 2 / 3]] * 3, [3, 0, 0]).generator()[0, :] == sympy.Matrix([[-3, 1, 2]])
+
+
+def test_whole_numbers_of_any_type():
+    result = sc.check(CHAIN, "P=? [ F<=1 goal ]", budget=np.int64(30))
+    assert result.diff("a", np.int64(2)).expr == result.diff(a, sympy.Integer(2)).expr == -sympy.exp(-a)
+    assert sc.simulate(CHAIN, "P=? [ F<=1 goal ]", {a: np.array(1.0), b: 1}, runs=1e2).runs == 100
+    assert f"{result.evaluate({a: 1}):.3f}" == "0.632"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("initial up\nup -> degraded : 1\ndegarded -> down : 5", ":3:1: the state 'degarded' .* mean 'degraded'"),
+        ("initial a\naccept ok\na -> busy\nBusy -> ok", "location 'Busy' is never entered"),
+        ("clocks x\ninitial a\naccept ok\na -> ok if 2 < x < 1", "never taken"),
+    ],
+)
+def test_likely_slips_are_warned_of(text, message):
+    with pytest.warns(sc.SymcheckWarning, match=message):
+        sc.parse(text)
+
+
 def test_the_embedded_form_keeps_self_loops():
     assert list(sc.CTMC.from_embedded([[1]], ["a"]).transitions()) == [("0", "0", a, None)]
 

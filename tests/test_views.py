@@ -58,6 +58,17 @@ def test_derivations_compile_and_stay_on_the_page(model, spec, tmp_path):
 
 
 @needs_latex
+def test_long_names_stay_on_the_page(tmp_path):
+    state, rate = "one_disk_failed_and_rebuilding", "controller_failure_rate"
+    jumps = [
+        ("EverythingIsWorkingFine", state, f"4*{rate}", "disk_fails_suddenly"),
+        (state, "lost", f"{rate}/3 + rebuild_rate^2"),
+    ]
+    chain = sc.CTMC(jumps, "EverythingIsWorkingFine", {"goal": ["lost"]})
+    assert "Overfull" not in compiled(tmp_path, sc.derive(sc.check(chain, sc.parse(DEADLINE))))
+
+
+@needs_latex
 @needs_dot
 def test_names_stay_text_in_latex(tmp_path):
     chain, automaton = nasty_problem()
@@ -98,7 +109,8 @@ def test_pictures(cli, tmp_path):
 
 def test_plots():
     result = checked("flipflop.ctmc", 'P=? [ F<=T "b" ]')
-    times, values = sc.plot(result.subs({"r0": 2}), {"T": np.linspace(0, 1, 5)}).lines[0].get_data()
+    times, values = sc.plot(result.subs({"r0": 2}), {"T": (0, 1)}).lines[0].get_data()
+    assert len(times) == 101
     np.testing.assert_allclose(values, 1 - np.exp(-2 * times), rtol=1e-6)
     heat = sc.plot(result, {"r0": np.geomspace(0.01, 1, 3), "T": [1, 2]})
     np.testing.assert_allclose(

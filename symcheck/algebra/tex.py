@@ -57,6 +57,13 @@ def name(text: str) -> str:
     match = re.fullmatch(r"([^\W\d_]+)(?:_([^\W_]+(?:_[^\W_]+)*)|([0-9]+))?", text.translate(_SUBSCRIPT_DIGITS))
     if not match:
         return f"{{{word(text)}}}"
+    if (
+        match[2]
+        and len(match[1]) > 2
+        and GREEK.get(match[1], match[1]) not in GREEK.values()
+        and not match[2].isdigit()
+    ):
+        return r"\_".join(map(_stem, match[0].split("_")))  # words, rather than a letter with a subscript
     subscript = match[2] or match[3]
     return _stem(match[1]) + (f"_{{{','.join(map(_stem, subscript.split('_')))}}}" if subscript else "")
 

@@ -22,11 +22,11 @@ from symcheck.errors import InputError, NoFormulaError
 from symcheck.product.acceptance import SingularError
 from symcheck.solvers.closed_form import exact_outputs, tidied
 from symcheck.solvers.plans import read_off
+from symcheck.syntax.arithmetic import count
 
 
 def series(task: Task, parameter: object, point: Any, order: int) -> Expr:
-    if not isinstance(order, int) or order < 1:
-        raise InputError("the order of a series is a whole number, 1 or more")
+    order = count(order, "the order of a series", 1)
     symbol = task.setting.symbol(parameter)
     centre = _centre(task, symbol, point)
     try:
@@ -55,8 +55,8 @@ def _centre(task: Task, symbol: Symbol, point: Any) -> Expr:
     return centre
 
 
-def _coefficients(task: Task, symbol: Symbol, centre: Expr, count: int) -> list[Expr]:
-    near = replace(task, setting=task.setting.nudged(symbol, count - 1)).at({symbol: centre})
+def _coefficients(task: Task, symbol: Symbol, centre: Expr, length: int) -> list[Expr]:
+    near = replace(task, setting=task.setting.nudged(symbol, length - 1)).at({symbol: centre})
     return within_budget(task.budget, _written_out, near, None)
 
 

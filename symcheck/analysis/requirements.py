@@ -33,7 +33,7 @@ class Verdict:
         return f"{self.requirement} is {str(self.holds).lower()}, by {self.proof}"
 
 
-def verdict(task: Task, requirement: str | None) -> Verdict:
+def verdict(task: Task, requirement: str | None, name: str) -> Verdict:
     if requirement is not None:
         match = re.fullmatch(r"\s*P?\s*(<=|>=|==|!=|[<>=≤≥≠])(.*)", clean(str(requirement)))
         if not match:
@@ -58,7 +58,7 @@ def verdict(task: Task, requirement: str | None) -> Verdict:
     if comparison is None:
         task.require_values()
         (comparison,) = compare(task.plan, task.setting, threshold, task.budget)
-    shown = f"P {relation} {match[2].strip() if requirement is not None and match else arithmetic.written(bound)}"
+    shown = f"{name} {relation} {match[2].strip() if requirement is not None and match else arithmetic.written(bound)}"
     return (
         Verdict(shown, None, None)
         if comparison is None

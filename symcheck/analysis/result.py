@@ -18,6 +18,7 @@ from symcheck.errors import InputError, NoFormulaError
 from symcheck.lazy import lazy
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
+from symcheck.syntax.arithmetic import count
 from symcheck.syntax.text import unused_name
 
 Values = Mapping[Any, Any]
@@ -121,13 +122,12 @@ class Result:
         By a parameter that already has a number, it is the derivative at that number.
         """
         setting = self._task.setting
-        if not by or isinstance(by[0], int):
+        if not by or not isinstance(by[0], str | Symbol):
             raise InputError("say which parameter to differentiate by")
-        for key, following in zip(by, (*by[1:], None), strict=True):
-            if isinstance(key, int) and (key < 0 or isinstance(following, int)):
-                raise InputError("the order of a derivative is one whole number, 0 or more")
-            if not isinstance(key, int):
-                setting = setting.differentiated(key, max(following, 0) if isinstance(following, int) else 1)
+        rest = list(by)
+        while rest:
+            key, ordered = rest.pop(0), bool(rest) and not isinstance(rest[0], str | Symbol)
+            setting = setting.differentiated(key, count(rest.pop(0), "the order of a derivative", 0) if ordered else 1)
         return Result(replace(self._task, setting=setting))
 
     def gradient(self) -> dict[str, Result]:
@@ -152,7 +152,7 @@ class Result:
 
     def require(self, requirement: str | None = None, values: Values | None = None) -> requirements.Verdict:
         """Decide a requirement such as ">=0.99" by proof. Without one, that of the CSL formula is decided."""
-        return requirements.verdict(self._task.at(values), requirement)
+        return requirements.verdict(self._task.at(values), requirement, self._name(latex=False))
 
     def solve(
         self,

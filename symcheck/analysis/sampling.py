@@ -11,7 +11,7 @@ from symcheck.errors import InputError, listing
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
 from symcheck.solvers.simulation import Simulation, Simulator
-from symcheck.syntax.arithmetic import symbols_in
+from symcheck.syntax.arithmetic import count, symbols_in
 
 _STEPS_TO_ACCEPTANCE, _STEPS_FOR_EVER = 20_000, 3_200
 
@@ -39,12 +39,13 @@ def simulate(
 
 
 def simulation_of(task: Task, runs: int, seed: int | None, confidence: float, steps: int | None) -> Simulation:
-    if not isinstance(runs, int) or not 1 <= runs <= limits.SIMULATED_RUNS:
-        raise InputError(f"runs must be a whole number from 1 to the limit of {limits.SIMULATED_RUNS:,}")
+    runs = count(runs, "runs", 1, limits.SIMULATED_RUNS)
+    steps, seed = (
+        steps if steps is None else count(steps, "steps", 1),
+        seed if seed is None else count(seed, "the seed", 0),
+    )
     if not 0 < confidence < 1:
         raise InputError("the confidence must be between 0 and 1, as in 0.99")
-    if (steps is not None and steps < 1) or (seed is not None and seed < 0):
-        raise InputError("steps must be positive, and the seed must not be negative")
     chain = task.question.chain
     numbers = [task.setting.at_point(expr) for expr in (*chain.rates, *chain.initial.values(), *task.question.bounds)]
     if missing := symbols_in(numbers):

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import mpmath
@@ -29,6 +31,7 @@ from symcheck.solvers.plans import Plan, read_off
 from symcheck.solvers.questions import AutomatonQuestion, CslQuestion, Question
 
 ENGINES = ("auto", "exact", "numeric", "mpmath")
+_SECONDS_FOR_A_SHORTCUT = 4
 
 
 def question_of(chain: Any, spec: Any, disabled: str, budget: float = 30, within: Any = None) -> Question:
@@ -45,6 +48,8 @@ def question_of(chain: Any, spec: Any, disabled: str, budget: float = 30, within
         return AutomatonQuestion(chain._table, spec if within is None else spec.within(within), waiting)
     if not isinstance(spec, str):
         raise InputError(f"the specification must be an automaton or a CSL string, not {shortened(repr(spec))}")
+    if spec.lower().endswith(".dta"):
+        raise InputError(f"{shortened(repr(spec))} is not a CSL formula; symcheck.load reads an automaton from a file")
     if within is not None or waiting:
         raise InputError("'within' and disabled='wait' are for automata; in CSL, put a time bound in the formula")
     return CslQuestion(chain._table, parse_csl(spec), budget)
@@ -70,10 +75,10 @@ class Task:
     ) -> Task:
         if engine not in ENGINES:
             raise InputError(f"the engine must be one of {', '.join(ENGINES)}, not {engine!r}")
-        if not isinstance(budget, int | float) or math.isnan(budget) or budget < 0:
+        if not isinstance(budget, Real) or math.isnan(budget) or budget < 0:
             raise InputError("the budget is a number of seconds, 0 or more")
         question = question_of(chain, spec, disabled, budget, within)
-        return cls(question, question.setting(values), engine, budget)
+        return cls(question, question.setting(values), engine, float(budget))
 
     def at(self, values: Mapping[Any, Any] | None, chained: bool = True) -> Task:
         return self if values is None else replace(self, setting=self.question.setting(values, self.setting, chained))
@@ -122,27 +127,19 @@ class Task:
             return Value(value, error, False, digits, "mpmath")
         if self.engine == "mpmath":
             warn("several live clocks have only one numeric method, which is used here; simulate for a second opinion")
-        try:
-            return value_of(numbers.certified(digits), digits, "numeric", not self.setting.nudges)
-        except NoAnswerError as refusal:
-            if self.engine != "auto" or not numbers.several_clocks:
-                raise
-            try:  # too stiff for polynomials, which a closed form does not mind
-                return self.value_from(self.formula(), {}, digits)
-            except NoFormulaError:
-                raise refusal from None
+        if self.engine == "auto" and numbers.is_slow(digits):
+            with suppress(NoAnswerError):  # a closed form does not mind high rates
+                return self.value_from(self.formula(min(self.budget, _SECONDS_FOR_A_SHORTCUT)), {}, digits)
+        return value_of(numbers.certified(digits), digits, "numeric", not self.setting.nudges)
 
     def _formula_without_parameters(self) -> Formula:
-        if not self.missing():
-            return self.formula()
-        try:  # a parameter may cancel, as a common factor of all rates does without time bounds
-            formula = self.formula(min(self.budget, 1))
-            if not replace(formula, conditions=())._symbols:
-                return formula
-        except NoFormulaError:
-            pass
+        if self.missing():
+            with suppress(NoFormulaError):  # a parameter may cancel, as a factor of all rates does without time bounds
+                formula = self.formula(min(self.budget, 1))
+                if not replace(formula, conditions=())._symbols:
+                    return formula
         self.require_values()
-        raise AssertionError
+        return self.formula()
 
     def value_from(self, formula: Formula, point: Mapping[Symbol, Any], digits: int) -> Value:
         derivative = bool(self.setting.nudges)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import mpmath
 from flint import arb
 
 from symcheck import limits
-from symcheck.errors import InputError
 from symcheck.numerics.precision import to_mpf, working_precision
+from symcheck.syntax.arithmetic import count
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +47,9 @@ class Value:
     def __float__(self) -> float:
         return float(self.value)
 
+    def __format__(self, specification: str) -> str:
+        return format(Decimal(self.decimals()[0]), specification) if specification else str(self)
+
     def __str__(self) -> str:
         value, error = self.decimals()
         if error == "0" and self.certified:
@@ -59,9 +63,7 @@ class Value:
 
 
 def check_digits(digits: Any) -> int:
-    if isinstance(digits, bool) or not hasattr(digits, "__index__") or not 1 <= digits <= limits.DIGITS:
-        raise InputError(f"digits must be a whole number from 1 to the limit of {limits.DIGITS:,}")
-    return int(digits)
+    return count(digits, "digits", 1, limits.DIGITS)
 
 
 def value_of(ball: arb, digits: int, engine: str, probability: bool) -> Value:

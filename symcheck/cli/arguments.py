@@ -100,7 +100,7 @@ def build() -> argparse.ArgumentParser:
     formats(sub, "text", "json")
 
     sub = command("simulate", "answers", "an estimate from random paths, with a confidence interval")
-    sub.add_argument("--runs", type=int, default=100_000, metavar="N", help="default: %(default)s")
+    sub.add_argument("--runs", type=float, default=100_000, metavar="N", help="default: %(default)s")
     sub.add_argument("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
     sub.add_argument("--confidence", type=float, default=0.99, metavar="P", help="default: %(default)s")
     sub.add_argument(

@@ -101,7 +101,7 @@ def plot(options: Namespace) -> None:
     if options.sensitivity:
         plots.plot_sensitivities(result, values, ax=figure.subplots())
     else:
-        grid = inputs.grid(options.over, 101 if len(options.over) == 1 else 31)
+        grid = inputs.grid(options.over, plots.POINTS.get(len(options.over), 2))
         plots.plot(inputs.with_values(result, values), grid, digits=options.digits, ax=figure.subplots())
     picture = io.BytesIO()
     figure.savefig(picture, format=kind, dpi=150)

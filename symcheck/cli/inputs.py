@@ -20,7 +20,7 @@ from symcheck.formats.loading import Reading
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
 from symcheck.syntax import arithmetic
-from symcheck.syntax.parser import decimal_comma
+from symcheck.syntax.parser import decimal_comma, parse_expression
 from symcheck.syntax.text import NAME, clean
 
 
@@ -89,6 +89,8 @@ def model(options: Namespace) -> tuple[CTMC | DTA, dict[str, str]]:
 
 
 def specification(text: str) -> CTMC | DTA | str:
+    if text.lower().endswith((".csl", ".props", ".pctl")):
+        raise InputError("property files are not supported; give one CSL formula itself, in quotes", Place(text))
     is_formula = looks_like_csl(text) or bool(re.search(r'["\[=<>]', text))
     return text if is_formula and not _is_file(text) else Reading().file(Path(text))
 
@@ -101,7 +103,7 @@ def _is_file(text: str) -> bool:
 
 
 def unset(options: Namespace) -> tuple[Result, dict[str, str]]:
-    """The result, differentiated as asked but with no value put in yet, and those values."""
+    """The result, differentiated as asked but with no number put in yet, and those numbers."""
     chain, given = model(options)
     spec = specification(options.spec)
     if not isinstance(chain, CTMC) or isinstance(spec, CTMC):
@@ -120,7 +122,14 @@ def unset(options: Namespace) -> tuple[Result, dict[str, str]]:
         result._task.question.refuse_constant(name)
     used = {symbol.name for symbol in result.parameters}
     values = {name: value for name, value in given.items() if name in used or name not in chain._table.unused_constants}
-    return result.diff(*by) if by else result, values
+    # A parameter that is defined by others moves with them, so the derivative is that of the formula printed.
+    ties = {name: value for name, value in values.items() if name not in by and _has_names(name, value)}
+    result = with_values(result, ties)
+    return result.diff(*by) if by else result, {name: value for name, value in values.items() if name not in ties}
+
+
+def _has_names(name: str, value: str) -> bool:
+    return bool(parse_expression(value, Place(f"the value of {name}")).names())
 
 
 def with_values(result: Result, values: Mapping[str, str]) -> Result:

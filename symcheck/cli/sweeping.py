@@ -30,6 +30,8 @@ def sweep(options: Namespace) -> None:
         result._task.question.refuse_constant(name)
     table = empty_sweep(result, grid)
     output = Path(options.output) if options.output else None
+    if output and not options.format and output.suffix.lower() not in ("", ".csv", ".json"):
+        raise InputError(f"a sweep is written as .csv or .json; for {output.suffix}, say which with --format")
     as_json = options.format == "json" if options.format else bool(output and output.suffix.lower() == ".json")
     text = table.to_json if as_json else table.to_csv
     # Until the sweep is complete, an earlier file of the same name stays as it is.

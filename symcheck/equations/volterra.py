@@ -16,6 +16,7 @@ from symcheck.equations.sets import EquationSet
 from symcheck.equations.variables import fresh_name, fresh_time, parameters_of
 from symcheck.errors import InputError
 from symcheck.product.listing import ListedRegionGraph, Vertex
+from symcheck.syntax.arithmetic import count
 
 
 @dataclass(frozen=True)
@@ -83,8 +84,7 @@ class VolterraSystem(EquationSet):
 
         They hold where no denominator vanishes; for rates that coincide, give those values to `construct`.
         """
-        if not isinstance(jumps, int) or jumps < 0:
-            raise InputError("the number of jumps is a whole number, 0 or more")
+        jumps = count(jumps, "the number of jumps", 0)
         values = within_budget(self._budget, _iterates, self._graph, jumps)
         return {equation.unknown: value for equation, value in zip(self.equations, values, strict=True)}
 
@@ -104,7 +104,7 @@ class VolterraSystem(EquationSet):
         )
 
 
-def _iterates(graph: ListedRegionGraph, count: int) -> list[Expr]:
+def _iterates(graph: ListedRegionGraph, jumps: int) -> list[Expr]:
     workspace = Workspace(parameters_of(graph))
     field = workspace.field
 
@@ -153,7 +153,7 @@ def _iterates(graph: ListedRegionGraph, count: int) -> list[Expr]:
         return [value(number) for number in reversed(range(len(graph.vertices)))][::-1]
 
     current = next_iterate(None)
-    for _ in range(count):
+    for _ in range(jumps):
         current = next_iterate(current)
     return [
         f.as_exprs(v.clocks, workspace).get(None, sympy.S.Zero) for f, v in zip(current, graph.vertices, strict=True)

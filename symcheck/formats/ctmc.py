@@ -9,7 +9,7 @@ import numpy as np
 from sympy import Expr, S, Symbol
 
 from symcheck.errors import InputError, Place, shortened, unknown_name
-from symcheck.formats.declarations import declare, keyword_of, unknown_statement
+from symcheck.formats.declarations import declare, keyword_of, unknown_statement, warn_of_typos
 from symcheck.formats.rows import TransitionRows
 from symcheck.models.ctmc import CTMC
 from symcheck.syntax import arithmetic
@@ -40,15 +40,21 @@ def parse_ctmc(text: str, file: str) -> CTMC:
     found = _declarations(text, file)
     lookup = arithmetic.declared(found.parameters)
     rows = TransitionRows(lookup)
+    left: dict[str, Place] = {}
+    entered: dict[str, None] = {}
     for line, place in found.transitions:
         match = _TRANSITION.fullmatch(line)
         if not match:
             raise InputError("syntax error: a transition is FROM -> TO : RATE [@ACTION]", place)
         source, target = (found.states.setdefault(identifier(end), len(found.states)) for end in match.group(1, 2))
+        left.setdefault(identifier(match[1]), place)
+        entered[identifier(match[2])] = None
         rows.add(source, target, match[3], match[4], place.right(match.start(3)))
     if found.initial is None:
         raise InputError("the chain has no 'initial' line", Place(file))
     initial = _initial(*found.initial, found, lookup)
+    entered |= {name: None for name, state in found.states.items() if state in initial}
+    warn_of_typos("state", {name: place for name, place in left.items() if name not in entered}, entered)
     labels: dict[str, np.ndarray] = {}
     for line, place in found.labels:
         match = _NAMED.fullmatch(line)

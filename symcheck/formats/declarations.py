@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from itertools import islice
 
-from symcheck.errors import InputError, Place, shortened
+from symcheck.errors import InputError, Place, shortened, warn
 from symcheck.syntax.text import names_in
 
 _SYNONYMS = {"parameter": "parameters", "clock": "clocks", "büchi": "buchi"}
@@ -28,6 +29,15 @@ def declare(text: str, place: Place, kind: str, taken: Collection[str]) -> list[
             raise InputError(f"'{name}' cannot be the name of a {kind}", where)
         new[name] = None
     return list(new)
+
+
+def warn_of_typos(kind: str, never_entered: Mapping[str, Place | None], entered: Collection[str]) -> None:
+    """A name that is only ever left, and looks like another, is probably misspelt."""
+    lowered = {name.lower(): name for name in islice(entered, 2000)}
+    for name, place in islice(never_entered.items(), 20):
+        nearest = difflib.get_close_matches(name.lower(), lowered, n=1, cutoff=0.6 if len(name) < 3 else 0.8)
+        if nearest and name.rstrip("0123456789") != lowered[nearest[0]].rstrip("0123456789"):
+            warn(f"the {kind} '{name}' is never entered; did you mean '{lowered[nearest[0]]}'?", place)
 
 
 def unknown_statement(line: str, place: Place, keywords: Sequence[str], other: str) -> InputError:

@@ -7,7 +7,7 @@ from collections import defaultdict
 from typing import Any
 
 from symcheck.errors import InputError, Place, unknown_name
-from symcheck.formats.declarations import declare, keyword_of, unknown_statement
+from symcheck.formats.declarations import declare, keyword_of, unknown_statement, warn_of_typos
 from symcheck.models.dta import DTA, parse_assumptions
 from symcheck.models.edges import parse_edge
 from symcheck.syntax import arithmetic
@@ -56,6 +56,8 @@ def parse_dta(text: str, file: str) -> DTA:
 
     for rest, place in lines["initial"]:
         known(rest, place)
+    entered = dict.fromkeys([starts[0][0], *(edge.target for edge in edges)])
+    warn_of_typos("location", {edge.source: edge.place for edge in edges if edge.source not in entered}, entered)
     kinds = [kind for kind in _ACCEPTANCE if lines[kind]]
     if len(kinds) != 1:
         place = lines[kinds[1]][0][1] if kinds else Place(file)

@@ -146,6 +146,8 @@ def parse(
     max_states: int = limits.STATES,
 ) -> Any:
     """As `load`, for the text of a file."""
+    if not isinstance(text, str):
+        raise InputError(f"parse takes a model's text, not {shortened(repr(text))}; symcheck.load reads a file")
     return Reading.of(constants, symbolic, None, max_states).text(clean(text), "<text>")
 
 

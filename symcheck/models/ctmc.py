@@ -84,9 +84,10 @@ class CTMC:
         states: Sequence[Hashable] | None = None,
     ) -> CTMC:
         """The chain of a generator matrix Q, whose rows sum to zero. States are 0, 1, ... unless they are named."""
+        generator = _as_lists(generator)
         rows, names = _square(generator, states)
         for index, row in enumerate(rows):
-            _check_sum(row, 0, f"row {names[index]} of the generator")
+            _check_sum(generator[index], row, 0, row[index], f"row {names[index]} of the generator")
         jumps = [(names[i], names[j], rate) for i, row in enumerate(rows) for j, rate in enumerate(row) if i != j]
         return cls(jumps, _by_position(initial, names), labels, states=names)
 
@@ -101,14 +102,18 @@ class CTMC:
         states: Sequence[Hashable] | None = None,
     ) -> CTMC:
         """The chain of the paper's jump probabilities P and exit rates E."""
+        probabilities = _as_lists(probabilities)
         rows, names = _square(probabilities, states)
         if len(exit_rates) != len(rows):
             raise InputError(f"{len(rows)} states need {len(rows)} exit rates, not {len(exit_rates)}")
         jumps = []
         for name, row, given in zip(names, rows, exit_rates, strict=True):
             if (rate := arithmetic.exact(given, arithmetic.declaring(_own_symbols(p for r in rows for p in r)))) != 0:
-                _check_sum(row, 1, f"row {name} of the jump probabilities")
-                jumps += [(name, target, rate * share) for target, share in zip(names, row, strict=True)]
+                _check_sum(
+                    probabilities[names.index(name)], row, 1, sympy.S.One, f"row {name} of the jump probabilities"
+                )
+                total = sum(row) if all(share.is_Rational for share in row) else 1
+                jumps += [(name, target, rate * share / total) for target, share in zip(names, row, strict=True)]
         return cls(jumps, _by_position(initial, names), labels, states=names)
 
     @classmethod
@@ -242,6 +247,8 @@ def _tabulated(
     named = [_name(row[3]) if len(row) == 4 and row[3] is not None else None for row, _ in kept]
     actions = {action: position for position, action in enumerate(dict.fromkeys(filter(None, named)))}
     weights = {number(state): arithmetic.exact(weight, lookup) for state, weight in start.items()}
+    if _is_rounding(start.values(), total := sympy.Add(*weights.values()), 1, sympy.S.One):
+        weights = {state: weight / total for state, weight in weights.items()}
     masks = {_name(label): np.zeros(len(index), dtype=bool) for label in labels}
     for label, holders in labels.items():
         masks[_name(label)][[number(state) for state in _members(holders)]] = True
@@ -260,10 +267,14 @@ def _tabulated(
     )
 
 
+def _as_lists(matrix: Any) -> Any:
+    matrix = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+    return matrix.tolist() if hasattr(matrix, "tolist") else matrix
+
+
 def exact_matrix(matrix: Any) -> list[list[Expr]]:
     """A square matrix (SymPy, NumPy, SciPy or nested lists) with exact entries."""
-    matrix = matrix.toarray() if hasattr(matrix, "toarray") else matrix
-    rows = matrix.tolist() if hasattr(matrix, "tolist") else matrix
+    rows = _as_lists(matrix)
     if not isinstance(rows, Sequence) or not rows or any(len(_members(row)) != len(rows) for row in rows):
         raise InputError("the matrix must be square")
     lookup = arithmetic.declaring(_own_symbols(entry for row in rows for entry in _members(row)))
@@ -285,7 +296,13 @@ def _by_position(initial: Any, names: list[Hashable]) -> Any:
     return names[initial] if isinstance(initial, int) and initial not in names and initial < len(names) else initial
 
 
-def _check_sum(row: list[Expr], wanted: int, what: str) -> None:
+def _is_rounding(given: Any, total: Expr, wanted: int, scale: Expr) -> bool:
+    """Whether floats miss their sum only as floats do."""
+    floats = any(isinstance(value, float | np.floating | sympy.Float) for value in given)
+    return floats and total.is_Rational and scale.is_Rational and bool(abs(total - wanted) <= abs(scale) / 10**12)
+
+
+def _check_sum(given: Any, row: list[Expr], wanted: int, scale: Expr, what: str) -> None:
     total = sympy.Add(*row)
-    if not arithmetic.vanishes(total - wanted):
+    if not arithmetic.vanishes(total - wanted) and not _is_rounding(given, total, wanted, scale):
         raise InputError(f"{what} sums to {shortened(arithmetic.written(total))}, not to {wanted}")

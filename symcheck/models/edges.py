@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from sympy import Expr
 
-from symcheck.errors import InputError, Place, shortened, unknown_name
+from symcheck.errors import InputError, Place, shortened, unknown_name, warn
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import parse_expression
 from symcheck.syntax.text import ARROW, IDENTIFIER, identifier, names_in, spelled
@@ -83,6 +84,10 @@ def parse_edge(text: str, place: Place, clocks: Collection[str], lookup: arithme
             f"an edge that fires at a moment is written 'at {exact_moment.clock} = ...'",
             clauses["if"][1],
         )
+    for lower, upper in itertools.product(guard, repeat=2):
+        gap = upper.bound - lower.bound
+        if lower.clock == upper.clock and upper.is_upper and not lower.is_upper and gap.is_Rational and gap <= 0:
+            warn(f"a jump never satisfies both {lower} and {upper}, so this edge is never taken", clauses["if"][1])
     at = None
     if "at" in clauses:
         moments = _constraints(parse_expression(*clauses["at"]), clocks, lookup)

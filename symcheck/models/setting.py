@@ -75,7 +75,8 @@ class Setting:
         if name in free:
             return free[name]
         if any(symbol.name == name for symbol in self.values):
-            raise InputError(f"the parameter '{name}' already has a value")
+            tied = ", and others were defined by it; give it that value last" * (name in self.linked)
+            raise InputError(f"the parameter '{name}' already has a value{tied}")
         raise unknown_name("parameter", name, free or (symbol.name for symbol in self.values))
 
     def substituted(self, given: Mapping[Any, Any], chained: bool) -> Setting:

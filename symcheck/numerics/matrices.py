@@ -63,6 +63,10 @@ class RationalMatrix:
     def _big_values(self) -> np.ndarray:
         return self.values.astype(object)
 
+    @cached_property
+    def _doubles(self) -> sparse.csr_array:
+        return self.with_values(self.values.astype(float))
+
     @property
     def widest_row(self) -> int:
         return int(np.diff(self._row_starts).max(initial=0))
@@ -95,7 +99,9 @@ class RationalMatrix:
         return self._summed((size, size), *positions, values, numerator)
 
     def times(self, vectors: np.ndarray) -> np.ndarray:
-        """Numerators times a vector or a matrix of Python integers."""
+        """Numerators times a vector or a matrix, of Python integers or of doubles."""
+        if vectors.dtype != object:
+            return self._doubles @ vectors
         weights = self._big_values if vectors.ndim == 1 else self._big_values[:, None]
         return self._by_row(weights * vectors[self.columns])
 

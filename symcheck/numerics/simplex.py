@@ -2,7 +2,8 @@
 
 In this basis differentiation shifts the coefficients and replacing a variable by a sum of variables copies them,
 so neither rounds. The simplex's symmetries fix the centroid, so they do not mix degrees; around a corner, each would
-magnify what truncation has lost. Rows of an array are polynomials, and their entries are Python integers.
+magnify what truncation has lost. Rows of an array are polynomials, and their entries are Python integers, or
+doubles where a rough answer will do.
 """
 
 from __future__ import annotations
@@ -15,6 +16,10 @@ from fractions import Fraction
 from functools import cached_property, lru_cache
 
 import numpy as np
+
+
+def divided(numbers: np.ndarray, divisor: int) -> np.ndarray:
+    return numbers if divisor == 1 else numbers // divisor if numbers.dtype == object else numbers / divisor
 
 
 @lru_cache(maxsize=32)
@@ -109,7 +114,8 @@ class Basis:
             abs(polynomials[:, first:]).max(axis=0), [self.size(d - 1) - first for d in degrees]
         )
         return [
-            value * d.denominator // d.numerator + 1 for value, d in zip(largest, self._divisors[lowest:], strict=False)
+            int(value) * d.denominator // d.numerator + 1
+            for value, d in zip(largest, self._divisors[lowest:], strict=False)
         ]
 
     def merging(self, kept: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -130,14 +136,11 @@ class Basis:
     def _raised(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each variable: where multiplying by it takes a monomial, and the factor that this brings."""
         lower = self.exponents[: self.size(self.degree - 1)]
-        return [
-            (self.position(lower + unit), (lower @ unit + 1).astype(object))
-            for unit in np.eye(self.variables, dtype=np.int64)
-        ]
+        return [(self.position(lower + unit), lower @ unit + 1) for unit in np.eye(self.variables, dtype=np.int64)]
 
     def times_sum(self, polynomials: np.ndarray, degree: int) -> np.ndarray:
         """Times the sum of the variables, up to `degree`."""
-        product, used = np.zeros((len(polynomials), self.size(degree)), dtype=object), self.size(degree - 1)
+        product, used = np.zeros((len(polynomials), self.size(degree)), dtype=polynomials.dtype), self.size(degree - 1)
         for targets, factors in self._raised:
             product[:, targets[:used]] += polynomials[:, :used] * factors[:used]
         return product
@@ -151,7 +154,7 @@ class Basis:
                     derivatives.append(derivatives[-1][:, targets[: self.size(degree)]])
                 polynomials = derivatives.pop()
                 while derivatives:  # Horner's rule
-                    higher = polynomials * step.numerator // (step.denominator * len(derivatives))
+                    higher = divided(polynomials * step.numerator, step.denominator * len(derivatives))
                     polynomials = derivatives.pop().copy()
                     polynomials[:, : higher.shape[1]] += higher
         return polynomials
@@ -161,8 +164,8 @@ class Basis:
         if self.variables < 2:
             return np.where(self.exponents.sum(axis=1) % 2, -polynomials, polynomials)
         face = basis(self.variables - 1, self.degree)
-        result = np.zeros((len(polynomials), 0), dtype=object)
+        result = polynomials[:, :0]
         for power in range(self.degree, -1, -1):  # Horner's rule
-            result = -self.times_sum(result, self.degree - power) // (power + 1)
+            result = divided(self.times_sum(result, self.degree - power), -power - 1)
             result[:, self.slices[0][: face.size(self.degree - power)]] += polynomials[:, self._by_first_power[power]]
         return result

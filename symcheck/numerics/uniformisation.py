@@ -124,14 +124,17 @@ class Exponential:
         digits = _limbs(jumps.values, width, depth)
         # The product of limb j of P and limb l of a number has the weight of limb l - (depth - j).
         layers = [(depth - j, jumps.with_values(digits[:, j].copy())) for j in range(max(0, depth - count + 1), depth)]
-        start = _limbs(vector.units << guard, width, count)
+        nonzero = np.flatnonzero(vector.units)
+        start = _limbs(vector.units[nonzero] << guard, width, count)
         weights = _weight_limbs(mean, first, last, width, count)
         source, target = np.indices((count, count))
         as_multiplier = count + target - source
 
-        current = np.zeros_like(start)
+        current = np.zeros((len(vector.units), count), dtype=np.int64)
         for step in tracked(range(last, -1, -1), "uniformisation", last + 1):  # Horner's rule
-            total = start @ weights[step - first][as_multiplier] if step >= first else np.zeros_like(start)
+            total = np.zeros_like(current)
+            if step >= first:
+                total[nonzero] = start @ weights[step - first][as_multiplier]
             for drop, layer in layers:
                 total[:, :-drop] += (layer @ current)[:, drop:]
             current = _carried(_carried(total, width), width)

@@ -10,6 +10,7 @@ all have one length, the greatest common divisor of the bounds.
 
 from __future__ import annotations
 
+import itertools
 import math
 from functools import cmp_to_key, reduce
 from typing import NamedTuple
@@ -100,27 +101,28 @@ class Regions:
                 rungs.append(bound)
             self._levels[ladder, bound] = len(rungs) - 1
 
+    def _compare_equal(self, first: Expr, second: Expr) -> int:
+        """Two bounds that are equal at the point may part under a derivative."""
+        ends = self._setting.moved(first), self._setting.moved(second)
+        gap = ends[1] - ends[0]
+        if vanishes(gap):
+            return 0
+        if self._setting.at_point(first) == 0:  # they leave 0 on whichever side the model is valid
+            if 0 in ends:
+                return -1 if ends[0] == 0 else 1
+            for side, order in itertools.product((1, -1), repeat=2):
+                if all(never_negative(side * value) for value in (*ends, -order * gap)):
+                    return order
+        raise NoAnswerError(
+            f"the time bounds {written(first)} and {written(second)} are equal here, which is a kink: "
+            "the derivatives from its two sides may differ, so ask on one side of it"
+        )
+
     def _compare(self, first: Expr, second: Expr) -> int:
         setting = self._setting
         gap = setting.at_point(second - first)
-        names = f"{written(first)} and {written(second)}"
-        if vanishes(gap):
-            gap = setting.moved(second - first)
-            if vanishes(gap):
-                return 0
-            if setting.at_point(first) == 0:  # both leave 0, on whichever side the model is valid
-                ends = [setting.moved(first), setting.moved(second)]
-                if 0 in ends:
-                    return -1 if ends[0] == 0 else 1
-                for side in (1, -1):
-                    if all(never_negative(side * end) for end in ends) and (
-                        never_negative(gap) or never_negative(-gap)
-                    ):
-                        return -1 if never_negative(side * gap) else 1
-            raise NoAnswerError(
-                f"the time bounds {names} are equal here, which is a kink: "
-                "the derivatives from its two sides may differ, so ask on one side of it"
-            )
+        if gap == 0:
+            return self._compare_equal(first, second)
         if first == 0 or second == 0:
             return -1 if first == 0 else 1
         facts = [setting.at_point(fact) for fact in self.product.automaton.facts()]
@@ -135,7 +137,7 @@ class Regions:
             if c.bound in (first, second) and c.bound.free_symbols
         )
         raise InputError(
-            f"the order of the time bounds {names} is open; "
+            f"the order of the time bounds {written(first)} and {written(second)} is open; "
             f"give them values, or add 'assume {written(first)} < {written(second)}' or the reverse to the automaton",
             place,
         )

@@ -30,6 +30,8 @@ from symcheck.solvers.sparse_backend import SparseBackend
 
 _LARGEST_DENSE = 1500
 _LARGEST_FOR_MPMATH = 200
+# The bits spent on telling a derivative from 0, where the system is small enough for that to be cheap.
+_PATIENCE, _LARGEST_CHEAP = 20_000, 40
 # Doubles lose about a dozen bits to rounding, so they are not tried for more than this.
 _BITS_FROM_DOUBLES = 41
 
@@ -57,7 +59,7 @@ class _Prepared:
         return [stage for current in self.schedule for stage in current.stages]
 
     @cached_property
-    def _polynomials(self) -> PolynomialSolver:
+    def polynomials(self) -> PolynomialSolver:
         return PolynomialSolver(self.system)
 
     def enclose(self, bits: int, quick: bool) -> list[arb]:
@@ -65,7 +67,7 @@ class _Prepared:
             return [arb(int(start == GOAL)) for start in self.system.starts]
         if self.several:
             try:
-                return self._polynomials.enclose(bits)
+                return self.polynomials.enclose(bits)
             except IllConditioned:
                 raise NoAnswerError(
                     "the untimed part of these equations is too ill-conditioned for the several-clock solver"
@@ -126,24 +128,27 @@ class Numbers:
             except NeedsPrecision:
                 return [arb("nan")] * len(self._plan.outputs)
 
+    def is_slow(self, digits: int) -> bool:
+        """Whether polynomials for several clocks would take long, or be refused."""
+        try:
+            return sum(p.polynomials.seconds(bits_for(digits)) for p in self._systems if p.several) > 10
+        except NoAnswerError:
+            return True
+
     def certified(self, digits: int) -> arb:
         """The only output, to `digits` significant digits."""
-        wanted = bits_for(digits)
-        attempts = _Attempts(
-            wanted, bool(self._setting.nudges), 20_000 if self.size <= 40 and not self.several_clocks else 0
-        )
-        quick = wanted <= _BITS_FROM_DOUBLES and not self.several_clocks
-        bits = wanted + (6 if self.several_clocks else 24)
+        cheap = self.size <= _LARGEST_CHEAP and not self.several_clocks
+        attempts = _Attempts(bits_for(digits), bool(self._setting.nudges), _PATIENCE if cheap else 0)
+        quick, best = attempts.wanted <= _BITS_FROM_DOUBLES, 0
+        bits = attempts.wanted + (6 if self.several_clocks else 24)
         while True:
             (ball,) = self.enclose(bits, quick)
             if attempts.settled(ball, bits):
                 return ball
-            # In doubles, more bits help only against underflow to a ball around zero.
-            if quick and ball.rel_accuracy_bits() > 2:
-                bits, quick = bits + max(0, -_exponent(ball) - 16), ball.rad() < arb(2) ** (8 - bits) and quick
-                bits += 24 * quick
-            else:
-                bits = attempts.raised(ball, bits)
+            # Once more bits stop helping, it is the doubles' own rounding that is in the way.
+            accuracy = _accuracy(ball)
+            quick, best = quick and not 0 < accuracy <= best + 1, accuracy
+            bits = attempts.raised(ball, bits)
 
     def estimated(self, digits: int) -> tuple[Any, Any]:
         """A value in plain mpmath, and its distance from that at a lower precision."""
@@ -164,10 +169,9 @@ class Numbers:
                 value = None
             if value is not None and previous is not None:
                 error = abs(value - previous) + context.ldexp(abs(value), -context.prec)
-                exhausted = context.prec > 4 * wanted + 1000
-                if (error <= context.ldexp(abs(value), -wanted) and (value or not self.size or exhausted)) or (
-                    exhausted and self._setting.nudges
-                ):
+                agreed = value and error <= context.ldexp(abs(value), -wanted)
+                maybe_zero = self._setting.nudges and context.prec > 4 * wanted + 1000
+                if agreed or maybe_zero or None not in self._plan.decided:
                     return value, error
             previous = value
             context.prec *= 2
@@ -193,8 +197,7 @@ class _Attempts:
         )
 
     def raised(self, ball: arb, bits: int) -> int:
-        accuracy = ball.rel_accuracy_bits() if ball.is_finite() else 0
-        bits += self.wanted - accuracy + 16 if accuracy > 2 else bits
+        bits += self.wanted - _accuracy(ball) + 16 if _accuracy(ball) else bits
         if bits > limits.PRECISION_BITS:
             raise _out_of_precision()
         return bits
@@ -202,7 +205,7 @@ class _Attempts:
 
 def to_digits(enclose: Callable[[], arb], digits: int, may_be_zero: bool) -> arb:
     """Call `enclose` at rising working precisions."""
-    attempts = _Attempts(bits_for(digits), may_be_zero, 20_000)
+    attempts = _Attempts(bits_for(digits), may_be_zero, _PATIENCE)
     bits = attempts.wanted + 40
     while True:
         with working_precision(bits):
@@ -212,9 +215,9 @@ def to_digits(enclose: Callable[[], arb], digits: int, may_be_zero: bool) -> arb
         bits = attempts.raised(ball, bits)
 
 
-def _exponent(ball: arb) -> int:
-    mantissa, exponent = ball.mid().man_exp()
-    return int(exponent) + mantissa.bit_length()
+def _accuracy(ball: arb) -> int:
+    """The number of correct bits; 0 if not even the size is known."""
+    return ball.rel_accuracy_bits() if ball.is_finite() and ball.rel_accuracy_bits() > 2 else 0
 
 
 def _out_of_precision() -> NoAnswerError:

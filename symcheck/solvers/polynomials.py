@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -24,8 +25,8 @@ from symcheck.equations.system import GOAL, System
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.krylov import conjugate_residuals
 from symcheck.numerics.linear import Absorption
-from symcheck.numerics.matrices import RationalMatrix, magnitude
-from symcheck.numerics.simplex import Basis, basis
+from symcheck.numerics.matrices import RationalMatrix, magnitude, to_integers
+from symcheck.numerics.simplex import Basis, basis, divided
 from symcheck.progress import report
 
 # A vertex's polynomial on its entry face (True) or in its whole region (False).
@@ -50,6 +51,9 @@ class _Block:
             self.exits.append((move, stage.exits[chosen].tolist(), _columns(whole, stage.size + chosen)))
         sizes = np.array([len(cell.levels) for cell in system.cells])
         self.delays = [(v, v >= 0 and bool(sizes[system.cell[v]] == self.blocks)) for v in stage.delay.tolist()]
+
+    def inputs(self) -> list[tuple[int, bool]]:
+        return [*self.delays, *((vertex, move.fresh) for move, targets, _ in self.exits for vertex in targets)]
 
     @cached_property
     def absorption(self) -> Absorption:
@@ -76,20 +80,19 @@ class PolynomialSolver:
         self.rounds = rounds(system)
         self.stages = [stage for current in self.rounds for stage in current.stages]
         self.plain = {stage: _Block(stage, system, False) for stage in self.stages}
-        fastest = max(
-            -int(b.whole.diagonal().min()) / b.whole.denominator
-            if b.whole.largest < b.whole.denominator << 900
-            else math.inf
-            for b in self.plain.values()
-            if b.blocks
-        )
-        self.speed = max(fastest, 1e-300)
+        # The most jumps that any vertex makes in a time step, within the range of a float.
+        exits = (Fraction(-b.whole.diagonal().min(), b.whole.denominator) for b in self.plain.values() if b.blocks)
+        self.speed = max(float(min(max(exits), Fraction(10**100))), 1e-100)
         self.spread = max(math.ceil(block.whole.norm()) for block in self.plain.values()) + 1
-        self.whole_regions = {
-            key for block in self.plain.values()
-            for key in (*block.delays, *((v, move.fresh) for move, targets, _ in block.exits for v in targets))
-            if not key[1]
-        }  # fmt: skip
+        self.whole_regions = {key for block in self.plain.values() for key in block.inputs() if not key[1]}
+
+    def seconds(self, bits: int) -> float:
+        """Roughly how long `enclose` takes; it refuses what is too large."""
+        degree = self._degree(bits)
+        return self._coefficients(degree) * (10 + 2 * self.speed) * 2e-6
+
+    def _coefficients(self, degree: int) -> int:
+        return sum(stage.size * math.comb(degree + len(stage.cell.levels), degree) for stage in self.stages)
 
     def enclose(self, bits: int) -> list[arb]:
         """Balls around the values of the starts, with radii of about 2^-bits."""
@@ -122,7 +125,7 @@ class PolynomialSolver:
         degrees = range(3 + self.system.order + int(min(self.speed, _MOST_DEGREE)), _MOST_DEGREE)
         enough = (n for n in degrees if n * growth - math.lgamma(n + 1) < aim)
         degree = next(enough, _MOST_DEGREE)
-        count = sum(stage.size * math.comb(degree + len(stage.cell.levels), degree) for stage in self.stages)
+        count = self._coefficients(degree)
         if degree == _MOST_DEGREE or count * max(1, self.speed / 20) > limits.COEFFICIENTS:
             raise NoAnswerError(
                 f"too large for the numeric solver: {self.system.size:,} vertices, {self.system.live_clocks} "
@@ -180,41 +183,54 @@ class _Run:
         def apply(scaled: np.ndarray) -> np.ndarray:
             return -change(scaled, {}, 0)[0] // scales
 
+        def apply_roughly(scaled: np.ndarray) -> np.ndarray:
+            table: Table = dict(zip(keys, np.split((scaled * scales).astype(float), cuts), strict=True))
+            self._sweep(current, table, 0, float)
+            return scaled - to_integers(np.concatenate([table[key] for key in keys]), 0) // scales
+
         guess = np.zeros(len(scales), dtype=object)
         gap, truncation = change(guess, self.table, self.source)
-        for _ in range(2):
-            if magnitude(measure(gap // scales)) > 2 * self.tolerance:
-                guess = guess + conjugate_residuals(
-                    apply, measure, gap // scales, self.tolerance, self.bits, 2 * self.degree + 20
-                )
-                gap, truncation = change(guess, self.table, self.source)
+        roughly, exact_tries = self._doubles_help(current), 2
+        while exact_tries and (size := magnitude(measure(gap // scales))) > 2 * self.tolerance:
+            goal = max(self.tolerance, size >> 42 - math.ceil(2 * self.solver.speed)) if roughly else self.tolerance
+            operator = apply_roughly if roughly else apply
+            guess = guess + conjugate_residuals(operator, measure, gap // scales, goal, self.bits, 2 * self.degree + 20)
+            gap, truncation = change(guess, self.table, self.source)
+            exact_tries -= not roughly
+            roughly = roughly and magnitude(measure(gap // scales)) < size >> 6
         self.truncation = max(self.truncation, truncation)
         self.mismatch = max(
             self.mismatch, *(face.tight_bound(part) for face, part in zip(faces, np.split(gap, cuts), strict=True))
         )
 
-    def _sweep(self, current: Round, table: Table, source: int) -> int:
+    def _doubles_help(self, current: Round) -> bool:
+        """Corrections from doubles pay off on long polynomials, as long as those neither cancel nor overflow."""
+        blocks = [self.blocks[stage] for stage in current.stages]
+        longest = max(block.stage.size * basis(block.blocks, self.degree).size() for block in blocks)
+        in_range = self.degree < 90 and self.bits < 300 and all(block.whole.denominator < 1 << 60 for block in blocks)
+        return longest > 8000 and self.solver.speed < 14 and in_range
+
+    def _sweep(self, current: Round, table: Table, source: int, dtype: type = object) -> int:
         """Fill the table for a round's stages, and bound what their equations leave unsatisfied."""
         report(*self.progress)
         blocks = [self.blocks[stage] for stage in current.stages]
-        return max((self._timed if block.blocks else self._untimed)(block, table, source) for block in blocks)
+        return max((self._timed if block.blocks else self._untimed)(block, table, source, dtype) for block in blocks)
 
-    def _untimed(self, block: _Block, table: Table, source: int) -> int:
+    def _untimed(self, block: _Block, table: Table, source: int, dtype: type) -> int:
         known = np.zeros(len(block.stage.exits), dtype=object)
         for column, (vertex, move) in enumerate(zip(block.stage.exits.tolist(), block.stage.exit_moves, strict=True)):
-            known[column] = table.get((vertex, self.solver.system.moves[move].fresh), [0])[0]
+            known[column] = int(table.get((vertex, self.solver.system.moves[move].fresh), [0])[0])
         values, residual = block.absorption.solve(known, source * block.whole.denominator)
+        values = values.astype(dtype)
         table.update(
             ((vertex, False), values[row : row + 1]) for row, vertex in enumerate(block.stage.vertices.tolist())
         )
         return residual * self.solver.spread
 
-    def _timed(self, block: _Block, table: Table, source: int) -> int:
-        layers, truncation = self._flow(block, table, source)
-        vertices, layers = (
-            block.stage.vertices[block.stage.wanted].tolist(),
-            [layer[block.stage.wanted] for layer in layers],
-        )
+    def _timed(self, block: _Block, table: Table, source: int, dtype: type) -> int:
+        layers, truncation = self._flow(block, table, source, dtype)
+        vertices = block.stage.vertices[block.stage.wanted].tolist()
+        layers = [layer[block.stage.wanted] for layer in layers]
         faces, dropped = _on_entry(layers, basis(block.blocks - 1, self.degree))
         table.update(zip(((vertex, True) for vertex in vertices), faces, strict=True))
         if rows := [row for row, vertex in enumerate(vertices) if (vertex, False) in self.solver.whole_regions]:
@@ -223,23 +239,27 @@ class _Run:
             dropped = max(dropped, also_dropped)
         return truncation + self.solver.spread * dropped
 
-    def _flow(self, block: _Block, table: Table, source: int) -> tuple[list[np.ndarray], int]:
-        """The derivatives by the last gap where it is 0, as polynomials in the others, until they are negligible."""
-        denominator = block.whole.denominator
+    def _inflow(self, block: _Block, table: Table, source: int, dtype: type) -> np.ndarray:
+        """What the jumps out of the cell bring, as polynomials in the gaps, times the generator's denominator."""
         space, face = basis(block.blocks, self.degree), basis(block.blocks - 1, self.degree)
-        inflow = np.zeros((block.stage.size, space.size()), dtype=object)
-        inflow[:, 0] = source * denominator
+        inflow: np.ndarray = np.zeros((block.stage.size, space.size()), dtype=dtype)
+        inflow[:, 0] = source * block.whole.denominator
         for move, targets, matrix in block.exits:
             if any((vertex, move.fresh) in table for vertex in targets):
                 theirs = basis(len(move.kept), self.degree)
                 counts = np.diff([*move.kept, block.blocks - 1]).tolist()
-                landed = _gathered(table, [(vertex, move.fresh) for vertex in targets], theirs.size())
+                landed = _gathered(table, [(vertex, move.fresh) for vertex in targets], theirs.size(), dtype)
                 landed = theirs.shifted(landed, [count * face.centre - theirs.centre for count in counts])
                 present, taken = _merging(block.blocks, self.degree, move.kept)
                 rows = np.unique(matrix.rows)
                 inflow[np.ix_(rows, present)] += matrix.times(landed)[rows][:, taken]
+        return inflow
 
-        layers = [_gathered(table, block.delays, face.size())]
+    def _flow(self, block: _Block, table: Table, source: int, dtype: type) -> tuple[list[np.ndarray], int]:
+        """The derivatives by the last gap where it is 0, as polynomials in the others, until they are negligible."""
+        space, face = basis(block.blocks, self.degree), basis(block.blocks - 1, self.degree)
+        inflow, denominator = self._inflow(block, table, source, dtype), block.whole.denominator
+        layers = [_gathered(table, block.delays, face.size(), dtype)]
         layers[0][:, 0] += source
         dropped = 0
         while True:
@@ -248,15 +268,13 @@ class _Run:
                 slope[:, : len(space.slices[power])] += inflow[:, space.slices[power]]
             if power % 4 == 3:  # drop the highest degrees once they are negligible, and stop when all are
                 sizes, unit = face.bounds(slope), denominator * math.factorial(power)
-                while (
-                    len(sizes) > max(self.degree - power + 1, 0) * bool(face.variables) + (power < self.degree)
-                    and sizes[-1] <= unit * self.negligible
-                ):
+                still_fed = 0 if power >= self.degree else self.degree - power if face.variables else 1
+                while len(sizes) > still_fed and sizes[-1] <= unit * self.negligible:
                     dropped += sizes.pop() // unit + 1
                 if not sizes:
                     return layers, dropped
                 slope = slope[:, : face.size(len(sizes) - 1)]
-            layers.append(slope // denominator if denominator > 1 else slope)
+            layers.append(divided(slope, denominator))
 
 
 def _on_entry(layers: list[np.ndarray], face: Basis) -> tuple[np.ndarray, int]:
@@ -266,15 +284,16 @@ def _on_entry(layers: list[np.ndarray], face: Basis) -> tuple[np.ndarray, int]:
         dropped = (dropped + sum(face.bounds(result, lowest=face.degree))) // power + 1
         product = face.times_sum(result, min(face.degree_of(result) + 1, face.degree)) * -blocks
         product[:, : result.shape[1]] += result
-        short, result = sorted((layers[power - 1].copy(), product // (blocks * power)), key=np.size)
+        short, result = sorted((layers[power - 1].copy(), divided(product, blocks * power)), key=np.size)
         result[:, : short.shape[1]] += short
     return face.rotated(result), dropped
 
 
 def _in_region(layers: list[np.ndarray], face: Basis) -> tuple[np.ndarray, int]:
     """The layers as one polynomial around the region's centroid, and a bound on the terms past the degree."""
-    space = basis(face.variables + 1, -(-(face.degree + len(layers)) // 16) * 16 if face.variables else len(layers))
-    whole = np.zeros((len(layers[0]), space.size()), dtype=object)
+    degree = len(layers) + face.degree * bool(face.variables)
+    space = basis(face.variables + 1, degree - degree % -16)  # rounded up, so that few bases are built
+    whole = np.zeros((len(layers[0]), space.size()), dtype=layers[0].dtype)
     for layer, positions in zip(layers, space.slices, strict=False):
         whole[:, positions[: layer.shape[1]]] = layer
     whole = space.shifted(whole, [*[space.centre - face.centre] * face.variables, space.centre])
@@ -286,9 +305,9 @@ def _merging(blocks: int, degree: int, kept: tuple[int, ...]) -> tuple[np.ndarra
     return basis(blocks, degree).merging(kept)
 
 
-def _gathered(table: Table, keys: list[tuple[int, bool]], size: int) -> np.ndarray:
+def _gathered(table: Table, keys: list[tuple[int, bool]], size: int, dtype: type) -> np.ndarray:
     """Missing polynomials are zero, and GOAL's is a constant."""
-    rows = np.zeros((len(keys), size), dtype=object)
+    rows: np.ndarray = np.zeros((len(keys), size), dtype=dtype)
     for row, key in enumerate(keys):
         if key in table:
             rows[row, : len(table[key])] = table[key]

@@ -9,6 +9,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 import mpmath
+import numpy as np
 import sympy
 from sympy import Expr, Symbol
 from sympy.printing.str import StrPrinter
@@ -50,7 +51,13 @@ def declared(symbols: Mapping[str, Expr]) -> Lookup:
 
 def declaring(symbols: Mapping[str, Expr]) -> Lookup:
     """Names that are not among `symbols` are new parameters."""
-    return lambda node: symbols[node.value] if node.value in symbols else parameter(node.value)
+
+    def lookup(node: Node) -> Expr:
+        if node.value not in symbols and node.value.lower() in ("inf", "infinity", "oo", "nan"):
+            raise InputError(f"'{node.value}' is not a finite number; leave the bound out, or take a limit", node.place)
+        return symbols[node.value] if node.value in symbols else parameter(node.value)
+
+    return lookup
 
 
 def by_name(symbols: Iterable[Symbol]) -> dict[str, Symbol]:
@@ -163,6 +170,7 @@ def exact(value: object, lookup: Lookup, place: Place | None = None) -> Expr:
 
 def rational(value: object, place: Place | None = None) -> Fraction:
     """A Python, NumPy, SymPy or mpmath number as a Fraction. A float means its shortest decimal."""
+    value = value[()] if isinstance(value, np.ndarray) else value
     if isinstance(value, sympy.Rational):
         return Fraction(value.p, value.q)
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
@@ -176,6 +184,15 @@ def rational(value: object, place: Place | None = None) -> Fraction:
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool) and math.isfinite(value):
         return Fraction(exact_number(str(value), place))
     raise InputError(f"{shortened(repr(value))} is not a finite rational number", place)
+
+
+def count(value: object, what: str, least: int, most: int | None = None) -> int:
+    """A whole number of any numeric type, within a range."""
+    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value) and value % 1 == 0
+    if not whole or not least <= (number := int(rational(value))) <= (number if most is None else most):
+        limit = "or more" if most is None else f"to the limit of {most:,}"
+        raise InputError(f"{what} must be a whole number, {'' if most is None else 'from '}{least} {limit}")
+    return number
 
 
 def _exact_expression(expr: Expr, place: Place | None) -> Expr:

@@ -28,6 +28,7 @@ PRISM_POWERS = """
 """
 
 SPELLINGS = {"≤": "<=", "≥": ">=", "≠": "!=", "==": "="}
+_WORDS = {"not": "!", "and": "&", "or": "|"}
 _ARITIES = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2}
 _origin: ContextVar[Place] = ContextVar("origin")
 
@@ -175,6 +176,12 @@ def _cause(text: str, error: UnexpectedInput) -> str:
     expected = getattr(error, "expected", None) or getattr(error, "allowed", None) or ()
     if "SEMICOLON" in expected and re.search(r"\n\s*$", before):
         return f"unexpected {shortened(word)!r}; is a ';' missing before it?"
+    if spelled := re.search(r"(?i)\b(not|and|or)\s*$", before) or re.match(r"(?i)(and|or)\b", after):
+        return f"write {_WORDS[spelled[1].lower()]} for '{spelled[1]}'"
+    if "_ASSIGN" in expected and not re.match(r"\d", word):
+        return f"unexpected {shortened(word)!r}; an update is written (x'=...), with brackets and a prime"
+    if word == "'":
+        return 'unexpected "\'"; a label goes in double quotes'
     if word == "(" and (function := re.search(r"[^\W\d]\w*$", before)):
         return f"'{function[0]}' is not a function that can be used here; for a product write {function[0]}*(...)"
     if "TIMES" in expected and re.match(r"[\w(]", word):

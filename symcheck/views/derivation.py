@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import random
+import re
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -42,9 +44,9 @@ def derive(
     at
         Values for the numeric check; sample values are chosen for the parameters that have none.
     """
-    format = format or SUFFIXES.get(Path(path or "").suffix.lower(), "latex")
+    format = format or SUFFIXES.get(suffix := Path(path or "").suffix.lower(), suffix or "latex")
     if format not in SUFFIXES.values():
-        raise InputError(f"a derivation is written as latex or markdown, not as {format!r}")
+        raise InputError(f"a derivation is written as latex (.tex) or markdown (.md), not as {format!r}")
     if result._task.setting.nudges:
         raise InputError("a derivation is that of a probability, not of its derivative")
     result._task.at(at)
@@ -56,11 +58,21 @@ def derive(
 
 def _inline(expr: Expr) -> str:
     """TeX may end a line between the pieces."""
-    return math(r"\allowbreak ".join(tex.Typesetter(longest=16).pieces(expr)))
+    return _breakable(r"\allowbreak ".join(tex.Typesetter(longest=16).pieces(expr)))
+
+
+def _breakable(latex: str) -> str:
+    """Inside long names too, which would otherwise run into a table's next column."""
+    latex = re.sub(
+        r"\\(mathit|text)\{(\w{12,})\}",
+        lambda long: r"\allowbreak".join(rf"\{long[1]}{{{part}}}" for part in textwrap.wrap(long[2], 6)),
+        latex,
+    )
+    return math(latex.replace(r"\_", r"\_\allowbreak "))
 
 
 def _names(names: Iterable[object]) -> str:
-    return ", ".join(math(tex.name(str(name))) for name in names) or "none"
+    return ", ".join(_breakable(tex.name(str(name))) for name in names) or "none"
 
 
 def _vertices(vertices: Sequence[Vertex]) -> str:
@@ -128,9 +140,9 @@ class _Derivation:
         rows = []
         for edge in automaton.edges:
             guard = "".join(
-                math(line.latex.replace(", ", r",\allowbreak ")) for line in diagrams.guard(edge.constraints)
+                _breakable(line.latex.replace(", ", r",\allowbreak ")) for line in diagrams.guard(edge.constraints)
             )
-            letter, resets = math(diagrams.letter(edge.letter).latex), _names(edge.resets) if edge.resets else ""
+            letter, resets = _breakable(diagrams.letter(edge.letter).latex), _names(edge.resets) if edge.resets else ""
             rows.append((_names([edge.source]), _names([edge.target]), letter, guard, resets))
         self.page.table(("from", "to", "letter", "guard", "resets"), rows, (2, 2, 4, 4, 2))
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import sympy
 
 from symcheck.algebra import tex
 from symcheck.analysis.result import Result
@@ -15,6 +16,7 @@ from symcheck.errors import InputError, NoAnswerError, warn
 from symcheck.optional import require
 
 FIGURE_SIZE = (6.0, 4.0)
+POINTS = {1: 101, 2: 31}  # along each axis, by the number of axes
 
 
 def axes_or_new(ax: Any, size: tuple[float, float] = FIGURE_SIZE) -> Any:
@@ -43,12 +45,16 @@ def _is_geometric(values: np.ndarray) -> bool:
 def plot(result: Result, grid: Mapping[Any, Iterable[Any]], *, digits: int = 6, ax: Any = None) -> Any:
     """A curve over the values of one parameter, or a heat map over those of two. Returns the axes.
 
-    Values in geometric progression get a logarithmic axis. A point that fails is left blank, with a warning.
+    A tuple `(low, high)` stands for evenly spaced values. Values in geometric progression get a logarithmic axis.
+    A point that fails is left blank, with a warning.
     """
     if len(grid) not in (1, 2):
         raise InputError("a plot runs over one parameter or two")
     colours = require("matplotlib.colors")
-    table = empty_sweep(result, grid)
+    spans = {key: given for key, given in grid.items() if isinstance(given, tuple) and len(given) == 2}
+    steps = [sympy.Rational(step, POINTS[len(grid)] - 1) for step in range(POINTS[len(grid)])]
+    ends = dict(zip(spans, empty_sweep(result, spans).axes, strict=True)) if spans else {}
+    table = empty_sweep(result, {**grid, **{key: [a + (b - a) * s for s in steps] for key, (a, b) in ends.items()}})
     for _ in filling(table, result, digits, None):
         pass
     if problems := [row.problem for row in table if row.value is None]:
