@@ -193,8 +193,9 @@ class _Run:
         roughly, exact_tries = self._doubles_help(current), 2
         while exact_tries and (size := magnitude(measure(gap // scales))) > 2 * self.tolerance:
             goal = max(self.tolerance, size >> 42 - math.ceil(2 * self.solver.speed)) if roughly else self.tolerance
-            operator = apply_roughly if roughly else apply
-            guess = guess + conjugate_residuals(operator, measure, gap // scales, goal, self.bits, 2 * self.degree + 20)
+            # Doubles stall without warning, so they get fewer steps.
+            operator, steps = (apply_roughly, self.degree) if roughly else (apply, 2 * self.degree + 20)
+            guess = guess + conjugate_residuals(operator, measure, gap // scales, goal, self.bits, steps)
             gap, truncation = change(guess, self.table, self.source)
             exact_tries -= not roughly
             roughly = roughly and magnitude(measure(gap // scales)) < size >> 6

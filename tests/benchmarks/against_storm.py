@@ -21,7 +21,7 @@ CASES = [
     ("tandem, c=63", "tandem/tandem.prism", {"c": 63}, "P=? [ F<=0.25 sc=c ]"),
     ("polling.10", "polling/polling.10.prism", {}, "P=? [ F<=1 (s=2 & a=1) ]"),
 ]
-# The first time that the cluster loses premium service for longer than 2, it is the line that is down.
+# The first loss of premium service that outlasts 2 has its next jump while the backbone line is down.
 WITH_RESET = """
 clocks x
 initial fine

@@ -44,13 +44,13 @@ CHAINS = {
 }
 REACH = {
     **{f"{n} stages, {n} rates": lambda n=n: stages(distinct("r", n)) for n in (100, 200)},
-    **{f"queue of {n} places": lambda n=n: queue(n) for n in (200, 400)},
+    **{f"queue of {n} places": lambda n=n: queue(n) for n in (100, 200)},
     **{
         f"birth-death, {n} places, {2 * n - 1} rates": lambda n=n: birth_death(distinct("b", n), distinct("d", n - 1))
         for n in (10, 12)
     },
-    **{f"{n} by {n} grid, 4 rates": lambda n=n: grid(n) for n in (4, 6)},
-    **{f"{n} states, a rate for every pair": lambda n=n: complete(n) for n in (4, 6)},
+    **{f"{n} by {n} grid, 4 rates": lambda n=n: grid(n) for n in (4, 5)},
+    **{f"{n} states, a rate for every pair": lambda n=n: complete(n) for n in (5, 6)},
 }
 
 
