@@ -209,7 +209,7 @@ class _Run:
         blocks = [self.blocks[stage] for stage in current.stages]
         longest = max(block.stage.size * basis(block.blocks, self.degree).size() for block in blocks)
         in_range = self.degree < 90 and self.bits < 300 and all(block.whole.denominator < 1 << 60 for block in blocks)
-        return longest > 8000 and self.solver.speed < 14 and in_range
+        return longest > 8000 and self.solver.speed < 7 and in_range
 
     def _sweep(self, current: Round, table: Table, source: int, dtype: type = object) -> int:
         """Fill the table for a round's stages, and bound what their equations leave unsatisfied."""
