@@ -1,27 +1,33 @@
 """Expressions evaluated on many states at once, exactly.
 
 Booleans and integers live in NumPy's own arrays. Rationals, and integers that could overflow, are Python objects.
+An irrational number is carried as an enclosure, and is rounded only when it becomes a rate or a bound.
 """
 
 from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from symcheck import limits
-from symcheck.errors import InputError, shortened, warn
+from symcheck.errors import InputError, Place, shortened, warn
+from symcheck.models import irrationals
+from symcheck.models.doubles import as_doubles, in_doubles, may_round
+from symcheck.models.irrationals import Enclosed, Number
 from symcheck.syntax.arithmetic import check_bits
 from symcheck.syntax.tree import COMPARISONS, CONNECTIVES, Node
 
 Values = Any  # an array with an entry for each row, or one scalar for them all
-Rows = Any  # an index array, or a slice
-Leaf = Callable[[Node, Rows], Values]
+Leaf = Callable[[Node], Values]
 
 COMPARE = {
     "<": operator.lt,
@@ -38,11 +44,37 @@ _LOGIC: dict[str, Any] = {
     "<=>": operator.eq,
     "=>": operator.le,
 }
+_TO_WHOLE = ("floor", "ceil", "round")
+_DISCRETE = (*CONNECTIVES, *COMPARISONS, *_TO_WHOLE)
 _SAFE = 2**62
+_DIVISION_BY_ZERO = "division by zero"
+_roundings: ContextVar[tuple[list[str], ...]] = ContextVar("roundings", default=())
 
 
 class UndefinedValue(InputError):
     """An expression has no value in some state."""
+
+
+class _Gap(NamedTuple):
+    """The rows on which an expression has no value, and why."""
+
+    rows: Values
+    error: UndefinedValue
+
+
+class _Partial(NamedTuple):
+    """Values, which mean nothing on the rows of a gap, and whether their static type is `double`."""
+
+    values: Values
+    gaps: list[_Gap]
+    double: bool
+
+    def defined(self) -> Values:
+        return np.logical_not(reduce(np.logical_or, (gap.rows for gap in self.gaps), False))
+
+    def gaps_on(self, rows: Values) -> list[_Gap]:
+        narrowed = (_Gap(np.logical_and(gap.rows, rows), gap.error) for gap in self.gaps)
+        return [gap for gap in narrowed if np.any(gap.rows)]
 
 
 def type_of(node: Node, leaf_type: Callable[[Node], str]) -> str:
@@ -67,7 +99,7 @@ def type_of(node: Node, leaf_type: Callable[[Node], str]) -> str:
         raise InputError("mod takes whole numbers", node.place)
     if node.kind in CONNECTIVES + COMPARISONS or wanted[-1]:
         return "bool"
-    if node.kind in ("floor", "ceil", "round"):
+    if node.kind in _TO_WHOLE:
         return "int"
     return "double" if "double" in types or node.kind in ("inv", "log") else "int"
 
@@ -76,80 +108,174 @@ def wrong_type(node: Node, wanted: str) -> InputError:
     return InputError(f"'{shortened(node)}' stands where {wanted} is needed", node.place)
 
 
-def evaluate(node: Node, leaf: Leaf, rows: Rows, count: int) -> Values:
-    """The value of a well-typed expression on `count` rows; `leaf` gives that of a name."""
-    if node.kind == "constant":
-        return node.value
-    if not node.operands:
-        return leaf(node, rows)
-    try:
-        operands = [evaluate(operand, leaf, rows, count) for operand in node.operands]
-    except UndefinedValue:
-        if node.kind not in ("?", "&", "|", "=>"):
-            raise
-        return _lazily(node, leaf, np.arange(count) if isinstance(rows, slice) else rows)
-    return _operate(node, operands)
+def evaluate(node: Node, leaf: Leaf) -> Values:
+    """The value of a well-typed expression; `leaf` gives that of a name. Only a gap that reaches it is an error."""
+    values, gaps, _ = _partial(node, leaf)
+    if gaps:
+        raise gaps[0].error
+    return values
+
+
+def _no_name(leaf: Node) -> str:
+    raise InputError(f"'{leaf}' is not a constant", leaf.place)
+
+
+def folded(node: Node) -> Node:
+    """An expression without names as one constant of its own type, which remembers its value in doubles."""
+    kind = type_of(node, _no_name)
+    value = evaluate(node, _no_name)
+    value = value.item() if isinstance(value, np.ndarray | np.generic) else value
+    warn_of_doubles(node, _no_name)
+    if kind != "double":
+        return Node("constant", value=bool(value) if kind == "bool" else int(value), place=node.place)
+    number = value if isinstance(value, Enclosed) else Fraction(value)
+    return Node("constant", value=number, place=node.place, double=float(in_doubles(node, _no_name)))
 
 
 def constant_value(node: Node) -> bool | int | Fraction:
     """The value of an expression without names, in its own type."""
-
-    def refuse(leaf: Node, *_: object) -> str:
-        raise InputError(f"'{leaf}' is not a constant", leaf.place)
-
-    kind = type_of(node, refuse)
-    value = evaluate(node, refuse, slice(None), 1)
-    value = value.tolist()[0] if isinstance(value, np.ndarray) else value
-    return bool(value) if kind == "bool" else int(value) if kind == "int" else Fraction(value)
+    return as_rational(folded(node).value, node.place)
 
 
-def _lazily(node: Node, leaf: Leaf, rows: np.ndarray) -> Values:
-    """Evaluate each operand only where it decides, so that `x > 0 & 1/x < 2` is defined."""
-
-    def on(operand: Node, mask: np.ndarray) -> Values:
-        return evaluate(operand, leaf, rows[mask], int(mask.sum())) if mask.any() else False
-
-    first, *rest = node.operands
-    truth = np.broadcast_to(evaluate(first, leaf, rows, len(rows)), len(rows)).copy()
-    if node.kind == "?":
-        chosen = np.empty(len(rows), dtype=object)
-        chosen[truth], chosen[~truth] = on(rest[0], truth), on(rest[1], ~truth)
-        return chosen.astype(bool) if all(isinstance(value, bool | np.bool_) for value in chosen) else chosen
-    if node.kind == "=>":
-        truth = ~truth
-    for operand in rest:
-        undecided = truth.copy() if node.kind == "&" else ~truth
-        truth[undecided] = on(operand, undecided)
-    return truth
+@contextmanager
+def noting_roundings() -> Iterator[list[str]]:
+    """Yields a list that gains the text of each irrational expression whose value is rounded within the block."""
+    texts: list[str] = []
+    previous = _roundings.set((*_roundings.get(), texts))
+    try:
+        yield texts
+    finally:
+        _roundings.reset(previous)
 
 
-def _operate(node: Node, operands: list[Values]) -> Values:
-    kind = node.kind
-    if kind in _LOGIC:
-        return _LOGIC[kind](operands[0]) if kind == "!" else reduce(_LOGIC[kind], operands)
-    if kind in COMPARE:
-        return COMPARE[kind](*operands)
-    if kind == "neg":
-        return -operands[0]
-    if kind in ("+", "*"):
-        return reduce(lambda left, right: _combine(node, left, right), operands)
-    if not any(isinstance(operand, np.ndarray) for operand in operands):
-        return _scalar(node, *operands)
-    whole = all(_magnitude(operand) < _SAFE for operand in operands[kind == "?" :])
+def as_rational(number: Number, place: Place | None) -> int | Fraction:
+    """The one place where a number is rounded."""
+    if not isinstance(number, Enclosed):
+        return number
+    for origin in number.origins:
+        warn(f"'{origin}' is irrational, and is rounded to a double as in PRISM", place)
+        for texts in _roundings.get():
+            if origin not in texts:
+                texts.append(origin)
+    return number.rounded()
+
+
+def warn_of_doubles(node: Node, leaf: Leaf, parameters: Collection[str] = ()) -> None:
+    """Warn where PRISM's doubles give a part of an expression another whole number or truth value than ours."""
+    if not may_round(node):
+        return
+    if node.kind not in _DISCRETE or any(name in parameters for name in node.names()):
+        for operand in node.operands:
+            warn_of_doubles(operand, leaf, parameters)
+        return
+    exact = _partial(node, leaf)
+    ours, theirs, defined = np.broadcast_arrays(as_doubles(exact.values), in_doubles(node, leaf), exact.defined())
+    if np.any(differs := (ours != theirs) & defined):
+        here, there = (
+            f"{values[differs][0]:.17g}" if node.kind in _TO_WHOLE else str(bool(values[differs][0])).lower()
+            for values in (ours, theirs)
+        )
+        where = " in some state" if differs.ndim else ""
+        warn(f"'{shortened(node)}' is exactly {here}{where}, but PRISM's doubles make it {there}", node.place)
+
+
+def _partial(node: Node, leaf: Leaf) -> _Partial:
+    if not node.operands:
+        value = node.value if node.kind == "constant" else leaf(node)
+        return _Partial(value, [], isinstance(value, Fraction | Enclosed))
+    parts = [_partial(operand, leaf) for operand in node.operands]
+    double = node.kind in ("inv", "log") or (node.kind not in _DISCRETE and any(part.double for part in parts))
+    if node.kind in ("min", "max", "inv") and any(part.gaps for part in parts):
+        parts = _with_infinities(node, parts, leaf)
+    values, own_gaps = _operate(node, parts)
+    return _Partial(values, _reaching(node.kind, parts) + own_gaps, double)
+
+
+def _reaching(kind: str, parts: list[_Partial]) -> list[_Gap]:
+    """The operands' gaps that matter: `x > 0 & 1/x < 2` is false at x = 0, in either order."""
+    if not any(part.gaps for part in parts):
+        return []
     if kind == "?":
-        return np.where(operands[0], *(operands[1:] if whole else [np.asarray(o, dtype=object) for o in operands[1:]]))
-    if whole and kind in ("min", "max"):
-        return reduce(np.minimum if kind == "min" else np.maximum, operands)
-    if whole and kind == "mod" and np.all(operands[1] > 0):
-        return np.mod(*operands)
-    return np.frompyfunc(lambda *values: _scalar(node, *values), len(operands), 1)(*operands)
+        test, yes, no = parts
+        return test.gaps + yes.gaps_on(test.values) + no.gaps_on(np.logical_not(test.values))
+    deciding = {"&": [False] * len(parts), "|": [True] * len(parts), "=>": [False, True]}.get(kind)
+    if deciding is None:
+        return [gap for part in parts for gap in part.gaps]
+    decisions = (part.defined() & np.equal(part.values, truth) for part, truth in zip(parts, deciding, strict=True))
+    undecided = np.logical_not(reduce(np.logical_or, decisions))
+    return [gap for part in parts for gap in part.gaps_on(undecided)]
+
+
+def _with_infinities(node: Node, parts: list[_Partial], leaf: Leaf) -> list[_Partial]:
+    """In PRISM 1/0 is infinite, which `min`, `max` and a further division can absorb. It becomes `math.inf` here."""
+    absorbed = []
+    for operand, part in zip(node.operands, parts, strict=True):
+        doubles = in_doubles(operand, leaf)
+        infinite = {"min": np.isposinf, "max": np.isneginf, "inv": np.isinf}[node.kind](doubles)
+        only_divisions = part._replace(gaps=[gap for gap in part.gaps if gap.error.message != _DIVISION_BY_ZERO])
+        absorbed.append(infinite & np.logical_not(part.defined()) & only_divisions.defined())
+    if node.kind != "inv":
+        nothing_finite = reduce(np.logical_and, absorbed)
+        absorbed = [rows & np.logical_not(nothing_finite) for rows in absorbed]
+    return [
+        _Partial(
+            np.where(rows, math.inf, np.asarray(part.values, dtype=object))[()],
+            part.gaps_on(np.logical_not(rows)),
+            part.double,
+        )
+        for part, rows in zip(parts, absorbed, strict=True)
+    ]
+
+
+def _operate(node: Node, parts: list[_Partial]) -> tuple[Values, list[_Gap]]:
+    kind, operands = node.kind, [part.values for part in parts]
+    if kind in _LOGIC:
+        return _LOGIC[kind](operands[0]) if kind == "!" else reduce(_LOGIC[kind], operands), []
+    if kind in COMPARE:
+        if not any(part.double and _has_enclosure(part.values) for part in parts):
+            return COMPARE[kind](*operands), []
+        return np.vectorize(lambda left, right: _compared(node, left, right), otypes=[bool])(*operands)[()], []
+    if kind == "neg":
+        return -operands[0], []
+    if kind in ("+", "*"):
+        return reduce(lambda left, right: _combine(node, left, right), operands), []
+    if any(isinstance(operand, np.ndarray) for operand in operands):
+        whole = all(_magnitude(operand) < _SAFE for operand in (operands[1:] if kind == "?" else operands))
+        if kind == "?":
+            test, *branches = operands
+            return np.where(test, *(branches if whole else [np.asarray(b, dtype=object) for b in branches])), []
+        if whole and kind in ("min", "max"):
+            return reduce(np.minimum if kind == "min" else np.maximum, operands), []
+        if whole and kind == "mod" and np.all(operands[1] > 0):
+            return np.mod(*operands), []
+    return _row_by_row(node, operands, any(part.double for part in parts))
+
+
+def _row_by_row(node: Node, operands: list[Values], double: bool) -> tuple[Values, list[_Gap]]:
+    errors: dict[str, UndefinedValue] = {}
+
+    def attempt(*values: Any) -> tuple[Any, str]:
+        try:
+            return _scalar(node, double, *values), ""
+        except UndefinedValue as error:
+            errors.setdefault(error.message, error)
+            return 1, error.message
+
+    values, causes = np.frompyfunc(attempt, len(operands), 2)(*operands)
+    return values, [_Gap(causes == message, error) for message, error in errors.items()]
+
+
+def _has_enclosure(values: Values) -> bool:
+    return Enclosed in map(type, values.tolist() if isinstance(values, np.ndarray) else [values])
 
 
 def _magnitude(values: Values) -> float:
     """How large machine integers are; infinite for anything else."""
     if isinstance(values, np.ndarray):
         return math.inf if values.dtype == object else max(int(values.max(initial=0)), -int(values.min(initial=0)))
-    return math.inf if isinstance(values, Fraction) or abs(int(values)) >= _SAFE else abs(int(values))
+    return (
+        math.inf if isinstance(values, Fraction | Enclosed | float) or abs(int(values)) >= _SAFE else abs(int(values))
+    )
 
 
 def _combine(node: Node, left: Values, right: Values) -> Values:
@@ -163,60 +289,72 @@ def _combine(node: Node, left: Values, right: Values) -> Values:
     return operation(np.asarray(left, dtype=object), np.asarray(right, dtype=object))
 
 
-def _bits(value: Any) -> int:
+def _bits(value: Number) -> int:
+    if isinstance(value, Enclosed):
+        return math.ceil(abs(value.high.adjusted()) * math.log2(10))
     return int(max(abs(value.numerator), value.denominator)).bit_length() - 1
 
 
-def _scalar(node: Node, *values: Any) -> Any:
+def _scalar(node: Node, double: bool, *values: Any) -> Any:
+    """`double` is whether any operand has that static type."""
     first = values[0]
     try:
         match node.kind:
             case "?":
                 return values[1] if first else values[2]
-            case "min" | "max":
-                return min(values) if node.kind == "min" else max(values)
-            case "floor" | "ceil" | "round":
-                return (
-                    math.ceil(first) if node.kind == "ceil" else math.floor(first + Fraction(node.kind == "round", 2))
-                )
+            case "min":
+                return irrationals.smallest([value for value in values if value != math.inf])
+            case "max":
+                return -irrationals.smallest([-value for value in values if value != math.inf])
+            case "floor":
+                return _floor(node, first)
+            case "ceil":
+                return -_floor(node, -first)
+            case "round":
+                return _floor(node, first + Fraction(1, 2))
             case "inv":
-                return 1 / Fraction(first)
+                return Fraction(0) if first == math.inf else irrationals.reciprocal(first)
             case "mod" if values[1] > 0:
                 return first % values[1]
             case "^":
-                return _power(node, first, values[1])
+                return _with_origin(node, _power(node, first, values[1], double))
             case "log":
-                return _logarithm(node, first, values[1])
+                return _with_origin(node, irrationals.logarithm(first, values[1]))
     except (ArithmeticError, ValueError):
         pass
-    cause = "division by zero" if node.kind == "inv" else f"'{shortened(node)}' is undefined"
-    raise UndefinedValue(cause, node.place)
+    raise UndefinedValue(_DIVISION_BY_ZERO if node.kind == "inv" else f"'{shortened(node)}' is undefined", node.place)
 
 
-def _power(node: Node, base: Any, exponent: Any) -> Any:
-    if abs(exponent) > limits.EXPONENT:
+def _power(node: Node, base: Any, exponent: Any, double: bool) -> Number:
+    size = abs(exponent.rounded() if isinstance(exponent, Enclosed) else exponent)
+    if size > limits.EXPONENT:
         raise UndefinedValue(f"this exponent is past the limit of {limits.EXPONENT:,}", node.place)
-    check_bits(_bits(base) * math.ceil(abs(exponent)), node.place)
-    if isinstance(base, int) and isinstance(exponent, int):
-        if exponent < 0:
-            raise UndefinedValue("a whole number to a negative power; write the base as a decimal", node.place)
-        return base**exponent
-    if exponent.denominator == 1:
-        return Fraction(base) ** int(exponent)
-    return _rounded(
-        node, math.pow(base, exponent), lambda result: result**exponent.denominator == base**exponent.numerator
-    )
+    check_bits(_bits(base) * math.ceil(size), node.place)
+    if double:
+        return irrationals.power(base, exponent)
+    if exponent < 0:
+        raise UndefinedValue("a whole number to a negative power; write the base as a decimal", node.place)
+    return int(base) ** int(exponent)
 
 
-def _logarithm(node: Node, value: Any, base: Any) -> Fraction:
-    estimate = math.log(value) / math.log(base)
-    if abs(estimate) <= limits.EXPONENT and Fraction(base) ** round(estimate) == value:
-        return Fraction(round(estimate))
-    return _rounded(node, estimate, lambda _: False)
+def _with_origin(node: Node, number: Number) -> Number:
+    if isinstance(number, Enclosed) and not number.origins:
+        return replace(number, origins=(shortened(node),))
+    return number
 
 
-def _rounded(node: Node, estimate: float, is_exact: Callable[[Fraction], bool]) -> Fraction:
-    result = Fraction(repr(estimate))
-    if len(repr(estimate)) > 12 or not is_exact(result):
-        warn(f"'{shortened(node)}' is irrational, and is rounded to a double as in PRISM", node.place)
-    return result
+def _compared(node: Node, left: Any, right: Any) -> bool:
+    difference = left + -right
+    if not isinstance(difference, Enclosed):
+        return bool(COMPARE[node.kind](difference, 0))
+    if difference.may_be_zero():
+        warn(f"the sides of '{shortened(node)}' are too close to tell apart, and are taken to be equal", node.place)
+    return bool(COMPARE[node.kind](difference.rounded(), 0))
+
+
+def _floor(node: Node, number: Number) -> int:
+    if not isinstance(number, Enclosed):
+        return math.floor(number)
+    if math.floor(number.low) != math.floor(number.high):
+        warn(f"'{shortened(node)}' is too close to a step to tell its side, and is taken to be on it", node.place)
+    return math.floor(number.high)

@@ -8,7 +8,7 @@ import numpy as np
 from sympy import Expr
 
 from symcheck.errors import InputError, unknown_name
-from symcheck.models.evaluation import Rows, Values, constant_value, evaluate, type_of, wrong_type
+from symcheck.models.evaluation import Leaf, Values, constant_value, evaluate, type_of, warn_of_doubles, wrong_type
 from symcheck.models.table import ChainTable
 from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import CONNECTIVES, Node
@@ -72,21 +72,24 @@ def rational_function(node: Node, lookup: arithmetic.Lookup) -> Expr:
 
 def on_states(condition: Node, chain: ChainTable) -> np.ndarray:
     """Where a resolved condition holds; primes are ignored."""
-    count = len(chain.states)
-    truth = evaluate(condition, lambda leaf, rows: _column(leaf, chain)[rows], slice(None), count)
-    return np.broadcast_to(np.asarray(truth, dtype=bool), count)
+    return _truth(condition, lambda leaf: _column(leaf, chain), len(chain.states))
 
 
 def on_jumps(condition: Node, chain: ChainTable) -> np.ndarray:
     """Which transitions satisfy a resolved letter: plain names speak of the source, primed ones of the target."""
 
-    def leaf(node: Node, rows: Rows) -> Values:
+    def leaf(node: Node) -> Values:
         if node.kind == "action":
-            return chain.action_index[rows] == chain.actions.index(node.value)
-        return _column(node, chain)[(chain.targets if node.primed else chain.sources)[rows]]
+            return chain.action_index == chain.actions.index(node.value)
+        return _column(node, chain)[chain.targets if node.primed else chain.sources]
 
-    count = len(chain.sources)
-    return np.broadcast_to(np.asarray(evaluate(condition, leaf, slice(None), count), dtype=bool), count)
+    return _truth(condition, leaf, len(chain.sources))
+
+
+def _truth(condition: Node, leaf: Leaf, count: int) -> np.ndarray:
+    truth = evaluate(condition, leaf)
+    warn_of_doubles(condition, leaf)
+    return np.broadcast_to(np.asarray(truth, dtype=bool), count)
 
 
 def _column(leaf: Node, chain: ChainTable) -> np.ndarray:

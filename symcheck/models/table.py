@@ -58,6 +58,8 @@ class ChainTable:
     constants: Mapping[str, Node] = field(default_factory=dict)
     unused_constants: tuple[str, ...] = ()
     rewards: tuple[Any, ...] = ()
+    partial_labels: Mapping[str, Node] = field(default_factory=dict)  # undefined in some state, so not in `labels`
+    rounded: tuple[str, ...] = ()  # the irrational expressions whose rounded values reach a rate
     # For messages.
     rate_places: Sequence[Place | None] = ()
     initial_place: Place | None = None

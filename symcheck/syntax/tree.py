@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any
 
 from symcheck import limits
@@ -21,6 +22,9 @@ class Node:
     Leaves are `constant` (a bool, an int or a Fraction), `name`, `label` (a quoted name) and `action`.
     Sums, products, conjunctions and disjunctions hold all their operands at once, so that long ones stay shallow:
     a - b/c is +(a, neg(*(b, inv(c)))).
+
+    A constant that was computed keeps in `double` what PRISM would have computed, and may hold an enclosure of an
+    irrational number. A truth value that was written as `True` keeps that `spelling`, since a model may declare it.
     """
 
     kind: str
@@ -28,6 +32,8 @@ class Node:
     value: Any = None
     primed: bool = False
     place: Place | None = field(default=None, compare=False)
+    double: float | None = field(default=None, compare=False, repr=False)
+    spelling: str = field(default="", compare=False, repr=False)
     depth: int = field(init=False, compare=False, repr=False)
     size: int = field(init=False, compare=False, repr=False)
 
@@ -59,6 +65,15 @@ class Node:
             return self
         return replace(self, operands=tuple(operand.rewritten(rule) for operand in self.operands))
 
+    def with_declared(self, names: Container[str]) -> Node:
+        """A copy in which the truth values that are spelled as one of `names` are those names."""
+
+        def rule(leaf: Node) -> Node | None:
+            declared = leaf.spelling and leaf.spelling in names
+            return Node("name", value=leaf.spelling, place=leaf.place) if declared else None
+
+        return self.rewritten(rule)
+
     def __str__(self) -> str:
         return _written(self, 0)
 
@@ -71,7 +86,7 @@ _BINDING |= dict.fromkeys(COMPARISONS, 6)
 
 def _written(node: Node, context: int) -> str:
     binding = _BINDING.get(node.kind, 12)
-    if node.kind == "constant" and not isinstance(node.value, bool):
+    if node.kind == "constant" and isinstance(node.value, int | Fraction):
         binding = _BINDING["*"] if node.value.denominator > 1 else _BINDING["neg"] if node.value < 0 else binding
     text = _bare(node, binding + 1)
     return f"({text})" if binding < context else text
@@ -81,7 +96,7 @@ def _bare(node: Node, inner: int) -> str:
     prime = "'" * node.primed
     match node.kind, node.operands:
         case "constant", _:
-            return str(node.value).lower()
+            return node.spelling or str(node.value).lower()
         case "name", _:
             return f"{node.value}{prime}"
         case "label", _:

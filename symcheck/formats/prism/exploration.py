@@ -17,7 +17,7 @@ from symcheck.formats.prism.program import Program
 from symcheck.formats.prism.transitions import NO_FAULT, Encoding, Generator, Successors, holds
 from symcheck.formats.rows import too_many_states
 from symcheck.models.ctmc import CTMC
-from symcheck.models.evaluation import UndefinedValue
+from symcheck.models.evaluation import noting_roundings
 from symcheck.models.table import ChainTable, StateNames
 from symcheck.numerics.graphs import reachable, renumbering
 from symcheck.progress import report
@@ -75,7 +75,7 @@ def _batches(generator: Generator, start: int) -> Iterator[tuple[np.ndarray, Suc
     while len(frontier):
         try:
             codes, found = _expanded(generator, frontier, guesses)
-        except UndefinedValue:
+        except InputError:  # perhaps only in a guessed state that is not reachable
             if not len(guesses):
                 raise
             guesses, guessing = (), False
@@ -129,7 +129,8 @@ def _chain(
     program: Program, generator: Generator, codes: np.ndarray, start: int, found: Successors, targets: np.ndarray
 ) -> CTMC:
     columns, count = generator.encoding.columns(codes), len(codes)
-    rate_index, rates, places = generator.recipes.table(found.recipe, found.source, columns)
+    with noting_roundings() as rounded:
+        rate_index, rates, places = generator.recipes.table(found.recipe, found.source, columns)
     labels = {"init": codes == start, "deadlock": np.bincount(found.source, minlength=count) == 0}
     table = ChainTable(
         states=StateNames(count, columns),
@@ -147,6 +148,7 @@ def _chain(
         constants=program.constants,
         unused_constants=tuple(program.unused),
         rewards=tuple(program.rewards),
+        rounded=tuple(rounded),
         rate_places=places,
     )
     return CTMC._from_table(table)

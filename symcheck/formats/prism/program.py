@@ -10,7 +10,7 @@ from typing import Any
 from symcheck import limits
 from symcheck.errors import InputError, Place, listing, shortened, unknown_name
 from symcheck.formats.prism.syntax import Choice, Definition, Module, Renamed, Rewards, Variable
-from symcheck.models.evaluation import constant_value, type_of, wrong_type
+from symcheck.models.evaluation import UndefinedValue, folded, type_of, wrong_type
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import parse_expression
 from symcheck.syntax.tree import Node
@@ -203,11 +203,12 @@ def _not_rational(rate: Node) -> Iterator[Node]:
 def _given_value(constant: Definition, given: Any) -> Node:
     place = Place(f"the value of {constant.name}")
     if isinstance(given, str):
-        value = constant_value(parse_expression(given, place))
+        node = folded(parse_expression(given, place))
     else:
-        value = given if isinstance(given, bool) else arithmetic.rational(given, place)
-    whole = not isinstance(value, bool) and value.denominator == 1
-    return Node("constant", value=int(value) if whole else value, place=constant.place)
+        node = Node("constant", value=given if isinstance(given, bool) else arithmetic.rational(given, place))
+    if constant.kind == "int" and isinstance(node.value, Fraction) and node.value.denominator == 1:
+        node = Node("constant", value=int(node.value))
+    return replace(node, place=constant.place)
 
 
 def _folded(constant: Definition, value: Node, types: Mapping[str, str], open_names: Collection[str]) -> Node:
@@ -219,8 +220,12 @@ def _folded(constant: Definition, value: Node, types: Mapping[str, str], open_na
         raise InputError(f"the {constant.kind} constant '{constant.name}' cannot be {shortened(value)}", constant.place)
     if value.names():
         return value
-    number = constant_value(value)
-    return Node("constant", value=Fraction(number) if constant.kind == "double" else number, place=value.place)
+    if found != constant.kind:
+        value = Node("*", (value, Node("constant", value=Fraction(1))), place=value.place)  # which makes it a double
+    try:
+        return folded(value)
+    except UndefinedValue:
+        return value  # an error only where it is used
 
 
 def _type(node: Node, types: Mapping[str, str]) -> str:

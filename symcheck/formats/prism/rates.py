@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
@@ -16,7 +17,7 @@ import sympy
 from sympy import Expr
 
 from symcheck.errors import InputError, Place
-from symcheck.models.evaluation import Rows, UndefinedValue, Values, evaluate
+from symcheck.models.evaluation import UndefinedValue, Values, as_rational, evaluate
 from symcheck.models.letters import rational_function
 from symcheck.models.signs import never_negative
 from symcheck.syntax import arithmetic
@@ -25,6 +26,7 @@ from symcheck.syntax.tree import Node
 Columns = Mapping[str, np.ndarray]
 
 EMPTY_RECIPE = 0
+_ZERO = Node("constant", value=0)
 
 
 class Recipes:
@@ -76,13 +78,17 @@ def _combinations(columns: list[np.ndarray], count: int) -> tuple[np.ndarray, np
     return firsts, kinds
 
 
+def _parameter(name: Node) -> Expr:
+    return arithmetic.parameter(name.value)
+
+
 def _exact(rate: Node, samples: Columns, count: int) -> list[Expr]:
     names = rate.names()
     if not any(name in samples for name in names):
-        return [rational_function(rate, arithmetic.declaring({}))] * count
+        return [rational_function(rate, _parameter)] * count
     if all(name in samples for name in names):
-        values = evaluate(rate, lambda leaf, rows: samples[leaf.value][rows], slice(None), count)
-        return [sympy.Rational(*value.as_integer_ratio()) for value in np.broadcast_to(values, count).tolist()]
+        values = np.broadcast_to(evaluate(rate, lambda leaf: samples[leaf.value]), count).tolist()
+        return [sympy.Rational(*as_rational(value, rate.place).as_integer_ratio()) for value in values]
     if rate.kind == "*":
         return [
             math.prod(values) for values in zip(*(_exact(part, samples, count) for part in rate.operands), strict=True)
@@ -95,23 +101,27 @@ def _exact(rate: Node, samples: Columns, count: int) -> list[Expr]:
 
         return rate.rewritten(rule)
 
-    return [rational_function(at(row), arithmetic.declaring({})) for row in range(count)]
+    return [rational_function(at(row), _parameter) for row in range(count)]
 
 
 def nonzero(rate: Node, sources: np.ndarray, columns: Columns) -> Values:
     """Where a rate is not zero for all values of the parameters."""
-    if rate.kind == "constant":
+    if rate.kind == "constant" and isinstance(rate.value, int | Fraction):
         return rate.value != 0
-    if rate.kind in ("*", "inv"):
-        return rate.kind == "inv" or math.prod(nonzero(part, sources, columns) for part in rate.operands) != 0
+    if rate.kind == "*":
+        return math.prod(nonzero(part, sources, columns) for part in rate.operands) != 0
+    if rate.kind == "inv":
+        with suppress(UndefinedValue):
+            if np.all(nonzero(rate.operands[0], sources, columns)):
+                return True
     names = rate.names()
     parameters = {name: Fraction(7 + 4 * i, 101) for i, name in enumerate(names) if name not in columns}
 
-    def leaf(node: Node, rows: Rows) -> Values:
-        return parameters[node.value] if node.value in parameters else columns[node.value][sources[rows]]
+    def leaf(node: Node) -> Values:
+        return parameters[node.value] if node.value in parameters else columns[node.value][sources]
 
     try:
-        found = evaluate(rate, leaf, slice(None), len(sources)) != 0
+        found = evaluate(Node("!=", (rate, _ZERO), place=rate.place), leaf)
     except UndefinedValue:
         if not parameters:
             raise

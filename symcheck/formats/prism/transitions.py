@@ -12,7 +12,7 @@ from symcheck.errors import InputError, Place
 from symcheck.formats.prism.program import Program
 from symcheck.formats.prism.rates import EMPTY_RECIPE, Recipes, nonzero
 from symcheck.formats.prism.syntax import Choice, Variable
-from symcheck.models.evaluation import Rows, Values, constant_value, evaluate
+from symcheck.models.evaluation import Values, constant_value, evaluate
 from symcheck.models.table import NO_ACTION
 from symcheck.syntax.tree import Node
 
@@ -81,7 +81,7 @@ class Successors(NamedTuple):
 
 
 def holds(condition: Node, columns: dict[str, np.ndarray], count: int) -> np.ndarray:
-    value = evaluate(condition, lambda leaf, rows: columns[leaf.value][rows], slice(None), count)
+    value = evaluate(condition, lambda leaf: columns[leaf.value])
     return value if isinstance(value, np.ndarray) and value.dtype == bool else np.full(count, value, dtype=bool)
 
 
@@ -132,12 +132,12 @@ class Generator:
             return before
         sources, change, fault = before.source, before.change, before.fault
 
-        def leaf(node: Node, rows: Rows) -> Values:
-            return columns[node.value][sources[rows]]
+        def leaf(node: Node) -> Values:
+            return columns[node.value][sources]
 
         for name, expression in choice.assignments:
             axis = self.encoding.axes[name]
-            value = evaluate(expression, leaf, slice(None), len(sources))
+            value = evaluate(expression, leaf)
             if not axis.boolean and np.any(outside := (value < axis.low) | (value >= axis.low + axis.size)):
                 message = f"the update {name}' = {expression} leaves the range [{axis.low}..{axis.low + axis.size - 1}]"
                 fault = np.where(outside, len(self.faults), fault).astype(np.int32)
