@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -27,14 +27,22 @@ class Setting:
     A derivative by p is recorded by moving p to p + nudge, and is the derivative by that nudge at 0. So a later
     substitution, even one that makes two rates coincide, cannot change which derivative is meant.
     A `relative` nudge moves p to p (1 + nudge), and stands for an elasticity.
+
+    In `forms`, a parameter that was given a number stands as a placeholder, whose number is `held` apart. A later
+    derivative moves the placeholder, inside all earlier ones, just as if the number had been given last.
     """
 
-    values: Mapping[Symbol, Expr]
+    forms: Mapping[Symbol, Expr]
     nudges: tuple[Dummy, ...] = ()
     orders: tuple[int, ...] = ()
     relative: frozenset[Dummy] = frozenset()
     # The names that other parameters were defined by. Once such a name has a number, that link is gone.
     linked: frozenset[str] = frozenset()
+    held: Mapping[Dummy, Expr] = field(default_factory=dict)
+
+    @cached_property
+    def values(self) -> dict[Symbol, Expr]:
+        return {symbol: form.xreplace(self.held) for symbol, form in self.forms.items()}
 
     @cached_property
     def point(self) -> dict[Symbol, Expr]:
@@ -81,13 +89,24 @@ class Setting:
 
     def substituted(self, given: Mapping[Any, Any], chained: bool) -> Setting:
         """All at once, or, if `chained`, with the values put into each other first. They may bring new parameters."""
-        linked = self.linked | {symbol.name for symbol in arithmetic.symbols_in(self._exact(given).values())}
-        changes = self.resolved(given) if chained else self._exact(given)
-        return replace(self, values={s: value.xreplace(changes) for s, value in self.values.items()}, linked=linked)
+        exact = self._exact(given)
+        linked = self.linked | {symbol.name for symbol in arithmetic.symbols_in(exact.values())}
+        changes = self.resolved(given) if chained else exact
+        numbered = (symbol for symbol, value in changes.items() if value.is_Rational and symbol.name not in linked)
+        placeholders = {symbol: Dummy(symbol.name, positive=True) for symbol in numbered}
+        forms = {symbol: form.xreplace(changes | placeholders) for symbol, form in self.forms.items()}
+        held = {placeholder: changes[symbol] for symbol, placeholder in placeholders.items()}
+        return replace(self, forms=forms, linked=linked, held={**self.held, **held})
 
     def numbers(self) -> dict[str, Expr]:
         """The parameters that have a number and can still be varied on their own."""
-        return {s.name: value for s, value in self.point.items() if value.is_Rational and s.name not in self.linked}
+        given = {placeholder.name for placeholder in self.held}
+        return {
+            symbol.name: value
+            for symbol, value in self.point.items()
+            # One that was defined by others cannot be varied apart from a derivative that has moved those.
+            if (self.values[symbol].is_Rational or symbol.name in given) and symbol.name not in self.linked
+        }
 
     def resolved(self, given: Mapping[Any, Any]) -> dict[Symbol, Expr]:
         """Values with those of the others put in, as far as they do not refer to each other in a circle."""
@@ -119,7 +138,7 @@ class Setting:
     def differentiated(self, key: object, order: int = 1) -> Setting:
         new = self.nudged(key, order)
         for position, nudge in enumerate(self.nudges if not self.relative else ()):
-            if all(value.diff(nudge) == value.diff(new.nudges[-1]) for value in new.values.values()):
+            if all(form.diff(nudge) == form.diff(new.nudges[-1]) for form in new.forms.values()):
                 return replace(self, orders=_checked([n + order * (i == position) for i, n in enumerate(self.orders)]))
         return new if order else self
 
@@ -128,16 +147,24 @@ class Setting:
         name = arithmetic.name_of(key)
         nudge = Dummy(name, positive=True)
 
-        def pushed(value: Expr) -> Expr:
-            return value * (1 + nudge) if relative else value + nudge
+        base = self._holding(name) if name in self.numbers() else self
+        moving = arithmetic.by_name(base.held)[name] if name in self.numbers() else self.symbol(key)
+        pushed = moving * (1 + nudge) if relative else moving + nudge
+        return replace(
+            base,
+            forms={symbol: form.xreplace({moving: pushed}) for symbol, form in base.forms.items()},
+            nudges=(*self.nudges, nudge),
+            orders=_checked([*self.orders, order]),
+            relative=self.relative | {nudge} if relative else self.relative,
+        )
 
-        if name in self.numbers():
-            values = {symbol: pushed(value) if symbol.name == name else value for symbol, value in self.values.items()}
-        else:
-            moving = self.symbol(key)
-            values = {symbol: value.xreplace({moving: pushed(moving)}) for symbol, value in self.values.items()}
-        marked = self.relative | {nudge} if relative else self.relative
-        return Setting(values, (*self.nudges, nudge), _checked([*self.orders, order]), marked, self.linked)
+    def _holding(self, name: str) -> Setting:
+        """With a placeholder for a parameter that has its number by way of others."""
+        if any(placeholder.name == name for placeholder in self.held):
+            return self
+        placeholder = Dummy(name, positive=True)
+        forms = {symbol: placeholder if symbol.name == name else form for symbol, form in self.forms.items()}
+        return replace(self, forms=forms, held={**self.held, placeholder: self.numbers()[name]})
 
     def live_rates(self, chain: ChainTable) -> tuple[np.ndarray, np.ndarray]:
         """For each distinct rate: whether it is there at all, and whether it is zero only at the point itself."""
