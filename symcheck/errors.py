@@ -49,6 +49,10 @@ class NoFormulaError(NoAnswerError):
     """No closed form was reached; the message says why."""
 
 
+class InternalError(SymcheckError):
+    """symcheck has caught itself in a contradiction, and gives no answer rather than a wrong one."""
+
+
 class SymcheckWarning(UserWarning):
     """The answer is right, but is likely to surprise."""
 

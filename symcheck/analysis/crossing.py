@@ -2,30 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Any, NamedTuple
 
-from sympy import Symbol
+import sympy
+from sympy import Expr, Symbol
 
+from symcheck.analysis.conditions import provided
+from symcheck.analysis.requirements import comparison_with
 from symcheck.analysis.task import Task
-from symcheck.errors import InputError, NoAnswerError, Place
+from symcheck.errors import InputError, NoAnswerError, Place, listing
 from symcheck.numerics.precision import to_fraction
 from symcheck.progress import report
-from symcheck.solvers.verdicts import compare
 from symcheck.syntax import arithmetic
 
+# These tune the search; no proof rests on them.
 _SAMPLES = 16
 _MOST_STEPS = 400
+_DIGITS_TO_PART = 20  # the further digits spent on parting a crossing from a point where the value may jump
 
 
 @dataclass(frozen=True)
 class Crossing:
     """The result is proven to be on opposite sides of the target at `low` and at `high`, or on it if they are equal.
 
-    `rising` tells the direction, and `others` counts the further crossings that were noticed in the range.
+    `rising` tells the direction, and `others` counts the further crossings that were noticed in the range. It is
+    not `certified` if an irrational rate was rounded, and holds where other free parameters meet the `conditions`.
     """
 
     parameter: str
@@ -34,6 +40,8 @@ class Crossing:
     rising: bool
     others: int
     digits: int
+    certified: bool = True
+    conditions: tuple[Expr, ...] = ()
 
     @property
     def value(self) -> Fraction:
@@ -53,7 +61,9 @@ class Crossing:
             text = f"{self.parameter} = {self.low} (exactly on the target)"
         else:
             direction = "rising" if self.rising else "falling"
-            text = f"{self.parameter} = {value} ({direction}; proven to cross in [{low}, {high}])"
+            claim = "proven" if self.certified else "estimated"
+            text = f"{self.parameter} = {value} ({direction}; {claim} to cross in [{low}, {high}])"
+        text += provided(self.conditions)
         return text + (f"\nthe range holds at least {self.others} more crossing(s)" if self.others else "")
 
 
@@ -90,27 +100,56 @@ def first_crossing(task: Task, parameter: object, target: Any, between: tuple[An
         # Below 2^-10000 only the sign matters, and a Fraction would be enormous.
         tiny = number.value != 0 and number.value.exp + number.value.bc < -10_000
         gap = (Fraction(0) if tiny else to_fraction(number.value)) - level
-        if number.certified and not tiny and abs(gap) > to_fraction(number.error):
+        if (number.certified or task.question.rounded) and not tiny and abs(gap) > to_fraction(number.error):
             return _Sample(at, 1 if gap > 0 else -1, gap)
-        (comparison,) = compare(here.plan, here.setting, level, min(task.budget, 2))
+        comparison = comparison_with(here, level, min(task.budget, 2))
         return _Sample(at, comparison[0] if comparison else None, gap)
 
     points = {low + (high - low) * Fraction(step, _SAMPLES) for step in range(_SAMPLES + 1)}
     points |= {low + (high - low) / _SAMPLES / 4**power for power in range(1, 7)}
     samples = [s for s in map(sample, sorted(points)) if s.sign is not None]
-    found = [(s, s) for s in samples if s.sign == 0] + [
-        (a, b) for a, b in pairwise(samples) if a.sign == -(b.sign or 2)
-    ]
+    found = [(s, s) for s in samples if s.sign == 0]
+    found += [(left, right) for left, right in pairwise(samples) if {left.sign, right.sign} == {-1, 1}]
+    found.sort(key=lambda pair: pair[0].at)
     if not found:
         side = "above" if samples and samples[0].sign == 1 else "below"
         raise NoAnswerError(
             f"no crossing found: the value is {side} {target} at all {len(samples)} values of {symbol} tried from "
             f"{between[0]} to {between[1]}; it could still cross and return between two of them"
         )
-    left, right = min(found, key=lambda pair: pair[0].at)
-    rising = next((s.sign > 0 for s in samples if s.at >= right.at and s.sign), samples[0].sign == -1)
-    left, right = _narrowed(sample, left, right, digits)
-    return Crossing(symbol.name, left.at, right.at, rising, len(found) - 1, digits)
+    continuous, jumps = _Continuity(task, symbol).between, []
+    for position, (left, right) in enumerate(found):
+        rising = next((s.sign > 0 for s in samples if s.at >= right.at and s.sign), samples[0].sign == -1)
+        left, right = _narrowed(sample, left, right, digits)
+        if left.at and not continuous(left.at, right.at):
+            left, right = _narrowed(sample, left, right, digits + _DIGITS_TO_PART)
+        if continuous(left.at, right.at):
+            others = sum(continuous(start.at, end.at) for start, end in found[position + 1 :])
+            certified, conditions = not task.question.rounded, task.at({symbol: right.at}).conditions()
+            return Crossing(symbol.name, left.at, right.at, rising, others, digits, certified, conditions)
+        jumps.append(format(_decimal(left.at, digits).normalize(), "g"))
+    raise NoAnswerError(f"no crossing found: the value jumps past {target} at {symbol} = {listing(jumps)}")
+
+
+class _Continuity:
+    """A result is continuous while its graph stays the same."""
+
+    def __init__(self, task: Task, symbol: Symbol) -> None:
+        self._task, self._symbol = task, symbol
+        question = task.question
+        gaps = [first - second for first, second in combinations(dict.fromkeys(question.bounds), 2)]
+        shaping = {task.setting.at_point(expr) for expr in (*question.chain.rates, *question.bounds, *gaps)}
+        parts = (part for expr in shaping if expr.has(symbol) for part in expr.as_numer_denom())
+        factors = {factor for part in parts for factor, _ in sympy.factor_list(part)[1]}
+        self._critical = [sympy.Poly(factor) for factor in factors if factor.free_symbols == {symbol}]
+
+    def between(self, low: Fraction, high: Fraction) -> bool:
+        if low == high:
+            return True
+        if any(factor.count_roots(sympy.Rational(low), sympy.Rational(high)) for factor in self._critical):
+            return False
+        first, last = (self._task.at({self._symbol: end}).setting for end in (low, high))
+        return self._task.question.nested_verdicts(first) == self._task.question.nested_verdicts(last)
 
 
 def _refuse_bounds_of_several_clocks(at_one_value: Task, task: Task, symbol: Symbol) -> None:
@@ -121,7 +160,9 @@ def _refuse_bounds_of_several_clocks(at_one_value: Task, task: Task, symbol: Sym
         )
 
 
-def _narrowed(sample: Any, left: _Sample, right: _Sample, digits: int) -> tuple[_Sample, _Sample]:
+def _narrowed(
+    sample: Callable[[Fraction], _Sample], left: _Sample, right: _Sample, digits: int
+) -> tuple[_Sample, _Sample]:
     """The Illinois method, with a bisection whenever it is slow. Trial points are short decimals."""
     widths, last_side = [4 * right.at, 4 * right.at, right.at - left.at], 0
     for _ in range(_MOST_STEPS + 4 * digits):
@@ -147,4 +188,6 @@ def _narrowed(sample: Any, left: _Sample, right: _Sample, digits: int) -> tuple[
         stale = stale._replace(gap=stale.gap / 2) if side == last_side else stale
         (left, right), last_side = (stale, middle) if side == 1 else (middle, stale), side
         widths.append(right.at - left.at)
-    raise NoAnswerError("no crossing found: the value jumps past the target as the parameter leaves 0")
+    if left.at:
+        raise NoAnswerError("undecided: the search for the crossing does not converge")
+    return left, right

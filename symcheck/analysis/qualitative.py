@@ -8,7 +8,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from sympy import Expr
 
+from symcheck.analysis.conditions import provided
 from symcheck.analysis.task import Task
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
@@ -33,15 +35,19 @@ class WitnessStep:
 
 @dataclass(frozen=True)
 class Qualitative:
-    """`verdict` is "zero", "one" or "between", for all positive rates. Each path that exists is a shortest one."""
+    """`verdict` is "zero", "one" or "between", for all positive parameters that meet the `conditions`.
+
+    Each path that exists is a shortest one.
+    """
 
     verdict: str
     to_acceptance: tuple[WitnessStep, ...] | None
     to_failure: tuple[WitnessStep, ...] | None
+    conditions: tuple[Expr, ...] = ()
 
     def __str__(self) -> str:
         said = {"zero": "zero", "one": "one", "between": "strictly between zero and one"}[self.verdict]
-        lines = [f"The probability is {said}, for all positive rates."]
+        lines = [f"The probability is {said}, for all positive rates{provided(self.conditions)}."]
         for title, path in (("acceptance", self.to_acceptance), ("failure", self.to_failure)):
             lines += [f"A path to {title}:", *(f"  {step}" for step in path)] if path else []
         return "\n".join(lines)
@@ -80,7 +86,8 @@ def qualitative_of(task: Task) -> Qualitative:
         row = rejected[graph.source[rejected] == losing[-1]][0]
         lost = f"no edge allows the jump {graph.product.chain.jump(graph.transition[row])}"
     verdict = "between" if winning and losing else "one" if winning else "zero"
-    return Qualitative(verdict, _described(graph, winning, won), _described(graph, losing, lost))
+    conditions = task.conditions(every_start=verdict == "between")
+    return Qualitative(verdict, _described(graph, winning, won), _described(graph, losing, lost), conditions)
 
 
 def _described(graph: RegionGraph, path: list[int] | None, ending: str) -> tuple[WitnessStep, ...] | None:

@@ -4,23 +4,35 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from fractions import Fraction
 
+from sympy import Expr
+
+from symcheck.analysis.conditions import provided
 from symcheck.analysis.task import Task
 from symcheck.errors import InputError, NoAnswerError, NoFormulaError, Place, shortened
 from symcheck.models.evaluation import COMPARE
-from symcheck.solvers.verdicts import compare, compare_on_graph
+from symcheck.numerics.precision import to_fraction
+from symcheck.solvers.verdicts import BY_GRAPH, Comparison, compare, compare_on_graph
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import SPELLINGS
 from symcheck.syntax.text import clean
 
+# For models with a rounded rate, where nothing is proven.
+_DIGITS_OF_AN_ESTIMATE, _MARGIN_OF_AN_ESTIMATE = 16, 1000
+
 
 @dataclass(frozen=True)
 class Verdict:
-    """`holds` is True or False with a `proof`, or None if undecided. As a condition, an undecided verdict raises."""
+    """`holds` is True or False with a `proof`, or None if undecided. As a condition, an undecided verdict raises.
+
+    It holds wherever the parameters without a value are positive and meet the `conditions`.
+    """
 
     requirement: str
     holds: bool | None
     proof: str | None
+    conditions: tuple[Expr, ...] = ()
 
     def __bool__(self) -> bool:
         if self.holds is None:
@@ -30,7 +42,7 @@ class Verdict:
     def __str__(self) -> str:
         if self.holds is None:
             return f"{self.requirement} is undecided: the two are too close to separate, and not provably equal"
-        return f"{self.requirement} is {str(self.holds).lower()}, by {self.proof}"
+        return f"{self.requirement} is {str(self.holds).lower()}, by {self.proof}{provided(self.conditions)}"
 
 
 def verdict(task: Task, requirement: str | None, name: str) -> Verdict:
@@ -51,16 +63,28 @@ def verdict(task: Task, requirement: str | None, name: str) -> Verdict:
     threshold = arithmetic.rational(bound)
     if not task.setting.nudges and not 0 <= threshold <= 1:
         raise InputError(f"the threshold {arithmetic.written(bound)} is not a probability")
+    shown = f"{name} {relation} {match[2].strip() if requirement is not None and match else arithmetic.written(bound)}"
+    comparison = comparison_with(task, threshold, task.budget)
+    if comparison is None:
+        return Verdict(shown, None, None)
+    sign, proof = comparison
+    # That a probability is strictly between 0 and 1 may rest on a start that could lose its weight.
+    conditions = task.conditions(every_start=proof == BY_GRAPH and None in task.plan.decided)
+    return Verdict(shown, COMPARE[relation](sign, 0), proof, conditions)
+
+
+def comparison_with(task: Task, threshold: Fraction, budget: float) -> Comparison:
+    if task.question.rounded:
+        value = task.value(_DIGITS_OF_AN_ESTIMATE)
+        gap = to_fraction(value.value) - threshold
+        clear = abs(gap) > _MARGIN_OF_AN_ESTIMATE * to_fraction(value.error)
+        how = f"an estimate and not a proof, since {task.question.rounded[0]} is rounded"
+        return (1 if gap > 0 else -1, how) if clear else None
     try:  # the graph may settle it for all positive rates
         (comparison,) = compare_on_graph(task.plan, task.setting, threshold)
     except NoFormulaError:
         comparison = None
     if comparison is None:
         task.require_values()
-        (comparison,) = compare(task.plan, task.setting, threshold, task.budget)
-    shown = f"{name} {relation} {match[2].strip() if requirement is not None and match else arithmetic.written(bound)}"
-    return (
-        Verdict(shown, None, None)
-        if comparison is None
-        else Verdict(shown, COMPARE[relation](comparison[0], 0), comparison[1])
-    )
+    task.refuse_a_jump()
+    return comparison or compare(task.plan, task.setting, threshold, budget)[0]

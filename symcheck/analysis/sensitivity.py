@@ -45,7 +45,8 @@ def ranked(task: Task, values: Mapping[Any, Any] | None, digits: int) -> list[Se
         if base.value and point[name].is_Rational:
             with working_precision(bits_for(digits) + 60):
                 ball = to_ball(point[name]) * slope.ball() / base.ball()
-                relative, note = replace(value_of(ball, digits, slope.engine, False), certified=slope.certified), ""
+                relative, note = value_of(ball, digits, slope.engine, False), ""
+                relative = replace(relative, certified=slope.certified, conditions=slope.conditions)
         rows.append(Sensitivity(name, point[name], replace(slope, digits=digits), relative, note))
     return sorted(
         rows, key=lambda row: [-abs(n.value) if n is not None else 1 for n in (row.elasticity, row.derivative)]

@@ -11,11 +11,13 @@ from typing import Any
 
 import mpmath
 import sympy
-from sympy import Symbol
+from flint import arb
+from sympy import Expr, Symbol
 
 from symcheck.algebra.budget import within_budget
 from symcheck.algebra.formula import Formula
 from symcheck.algebra.workspace import Workspace
+from symcheck.analysis.conditions import graph_conditions, require_same_graph
 from symcheck.analysis.value import Value, value_of
 from symcheck.errors import InputError, NoAnswerError, NoFormulaError, listing, shortened, warn
 from symcheck.formats.csl import parse_csl
@@ -27,11 +29,13 @@ from symcheck.product.acceptance import SingularError
 from symcheck.product.product import waits
 from symcheck.solvers.closed_form import exact_outputs, tidied
 from symcheck.solvers.numeric import Numbers, to_digits
-from symcheck.solvers.plans import Plan, read_off
+from symcheck.solvers.plans import Plan, check_probability, read_off
 from symcheck.solvers.questions import AutomatonQuestion, CslQuestion, Question
 
 ENGINES = ("auto", "exact", "numeric", "mpmath")
-_SECONDS_FOR_A_SHORTCUT = 4
+_SECONDS_FOR_A_SHORTCUT = 4  # tunes speed
+_BITS_TO_SEE_A_JUMP = 100  # a smaller jump goes unnoticed
+_ROUNDING_OF_A_DOUBLE = 2.0**-50  # an estimate, for a few rounded rates together
 
 
 def question_of(chain: Any, spec: Any, disabled: str, budget: float = 30, within: Any = None) -> Question:
@@ -86,8 +90,11 @@ class Task:
     @lazy
     def plan(self) -> Plan:
         plan = self.question.plan(self.setting)
-        if self.setting.relative and plan.decided == [0]:
-            raise NoAnswerError("the probability is 0 here, so it has no elasticity")
+        nudges, (decided,) = self.setting.nudges, plan.decided
+        # Of a constant, everything is 0 after the first derivative.
+        of_zero = nudges if decided == 0 else nudges[1:] if decided == 1 else ()
+        if self.setting.relative.intersection(of_zero):
+            raise NoAnswerError("the value is 0 here, so it has no elasticity")
         return plan
 
     def missing(self) -> list[Symbol]:
@@ -102,35 +109,64 @@ class Task:
             raise InputError(f"a number needs values for these parameters: {listing(missing, 50)}")
 
     def formula(self, budget: float | None = None) -> Formula:
+        self.refuse_a_jump()
         return within_budget(self.budget if budget is None else budget, _closed_form, self)
 
-    def _refuse_a_jump(self) -> None:
-        """Where a rate or a bound is zero, the value must be the limit of those nearby for a derivative to exist."""
+    def conditions(self, every_start: bool = False) -> tuple[Expr, ...]:
+        return graph_conditions(self.question, self.setting, every_start)
+
+    def _sides_of_a_jump(self) -> tuple[Setting, ...]:
+        """If a derivative moves a rate or a bound off zero: the settings for the value there, and for its limit."""
         setting, question = self.setting, self.question
-        if not any(
-            setting.at_point(e) == 0 and setting.moved(e) != 0 for e in (*question.chain.rates, *question.bounds)
-        ):
+        moving = (*question.chain.rates, *question.bounds) if setting.nudges else ()
+        if not any(setting.at_point(expr) == 0 and setting.moved(expr) != 0 for expr in moving):
+            return ()
+        return setting.without_derivatives(), replace(setting, orders=(0,) * len(setting.orders), relative=frozenset())
+
+    def refuse_a_jump(self) -> None:
+        """Where a rate or a bound is zero, the value must be the limit of those nearby for a derivative to exist."""
+        if not (sides := self._sides_of_a_jump()):
             return
-        nearby = replace(setting, orders=(0,) * len(setting.orders), relative=frozenset())
-        here, limit = (Numbers(question.plan(s), s).enclose(100)[0] for s in (setting.without_derivatives(), nearby))
-        if not here.overlaps(limit):
+        tasks = [replace(self, setting=side) for side in sides]
+        if any(task.missing() for task in tasks):
+            jumps = within_budget(self.budget, _formulas_differ, *tasks)
+        else:
+            here, limit = (Numbers(task.plan, task.setting).enclose(_BITS_TO_SEE_A_JUMP)[0] for task in tasks)
+            jumps = not here.overlaps(limit)
+        if jumps:
             raise SingularError
 
     def value(self, digits: int) -> Value:
-        if self.setting.nudges and not self.missing():
-            self._refuse_a_jump()
+        return replace(self._value(digits), conditions=self.conditions())
+
+    def _value(self, digits: int) -> Value:
         if self.engine == "exact" or self.missing():
             return self.value_from(self._formula_without_parameters(), {}, digits)
+        self.refuse_a_jump()
         numbers = Numbers(self.plan, self.setting)
         if self.engine == "mpmath" and not numbers.several_clocks:
             value, error = (mpmath.mp.make_mpf(number._mpf_) for number in numbers.estimated(digits))
-            return Value(value, error, False, digits, "mpmath")
+            estimate = Value(value, error, False, digits, "mpmath")
+            if not self.setting.nudges:
+                check_probability(estimate.ball())
+            return self._allowing_for_rounding(estimate)
         if self.engine == "mpmath":
             warn("several live clocks have only one numeric method, which is used here; simulate for a second opinion")
         if self.engine == "auto" and numbers.is_slow(digits):
             with suppress(NoAnswerError):  # a closed form does not mind high rates
                 return self.value_from(self.formula(min(self.budget, _SECONDS_FOR_A_SHORTCUT)), {}, digits)
-        return value_of(numbers.certified(digits), digits, "numeric", not self.setting.nudges)
+        return self._value_of(numbers.certified(digits), digits, "numeric")
+
+    def _value_of(self, ball: arb, digits: int, engine: str) -> Value:
+        return self._allowing_for_rounding(value_of(ball, digits, engine, probability=not self.setting.nudges))
+
+    def _allowing_for_rounding(self, value: Value) -> Value:
+        """Nothing is proven about a model in which an irrational number was rounded."""
+        if not self.question.rounded:
+            return value
+        # A value such as exp(-x) loses as much relative accuracy as its logarithm is large.
+        loss = _ROUNDING_OF_A_DOUBLE * (1 + abs(mpmath.log(abs(value.value) or 1)))
+        return replace(value, error=value.error + abs(value.value) * loss, certified=False)
 
     def _formula_without_parameters(self) -> Formula:
         if self.missing():
@@ -142,10 +178,8 @@ class Task:
         return self.formula()
 
     def value_from(self, formula: Formula, point: Mapping[Symbol, Any], digits: int) -> Value:
-        derivative = bool(self.setting.nudges)
-        return value_of(
-            to_digits(lambda: formula._enclosure(point), digits, derivative), digits, "exact", not derivative
-        )
+        ball = to_digits(lambda: formula._enclosure(point), digits, may_be_zero=bool(self.setting.nudges))
+        return self._value_of(ball, digits, "exact")
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "plan"}
@@ -153,7 +187,7 @@ class Task:
 
 def _closed_form(task: Task) -> Formula:
     setting, workspace = task.setting, Workspace(task.setting.free)
-    _require_valid_model(task, workspace)
+    require_same_graph(task.question, setting, workspace)
     (jet,) = exact_outputs(task.plan, setting, workspace)
     body = read_off(jet, setting)[0]
     if body.has(sympy.zoo, sympy.nan):
@@ -162,13 +196,7 @@ def _closed_form(task: Task) -> Formula:
     return workspace.formula(body)
 
 
-def _require_valid_model(task: Task, workspace: Workspace) -> None:
-    """The formula is that of one graph: no rate may vanish, and the bounds must keep their order."""
-    question, at_point = task.question, task.setting.at_point
-    for expr in (*question.chain.rates, *question.bounds):
-        if not expr.is_Rational:
-            workspace.require_positive(at_point(expr))
-    for weight in question.chain.initial.values():
-        workspace.require_positive(at_point(weight), strict=False)
-    for assumption in question.assumptions:
-        workspace.require_positive(at_point(assumption.upper - assumption.lower))
+def _formulas_differ(first: Task, second: Task) -> bool:
+    workspace = Workspace(first.setting.free)
+    one, other = (read_off(exact_outputs(t.plan, t.setting, workspace)[0], t.setting)[0] for t in (first, second))
+    return not workspace.may_vanish(one - other)

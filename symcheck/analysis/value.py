@@ -8,21 +8,28 @@ from typing import Any
 
 import mpmath
 from flint import arb
+from sympy import Expr
 
 from symcheck import limits
+from symcheck.analysis.conditions import provided, provided_in_latex
 from symcheck.numerics.precision import to_mpf, working_precision
+from symcheck.solvers.plans import check_probability
 from symcheck.syntax.arithmetic import count
 
 
 @dataclass(frozen=True, repr=False)
 class Value:
-    """`value` and `error` are mpmath numbers. If `certified`, the error is a proven bound; otherwise an estimate."""
+    """`value` and `error` are mpmath numbers. If `certified`, the error is a proven bound; otherwise an estimate.
+
+    If parameters were left without a value, the number holds wherever they are positive and meet the `conditions`.
+    """
 
     value: mpmath.mpf
     error: mpmath.mpf
     certified: bool
     digits: int
     engine: str
+    conditions: tuple[Expr, ...] = ()
 
     def decimals(self) -> tuple[str, str]:
         """The value to `digits` significant digits, and an error that covers that rounding too."""
@@ -40,9 +47,11 @@ class Value:
 
     def latex(self) -> str:
         value, error = (_typeset(number) for number in self.decimals())
-        if error == "0" and self.certified:
-            return value
-        return rf"{value} \pm {error}" + ("" if self.certified else r"\ \text{(estimated)}")
+        if not self.certified:
+            value += rf" \pm {error}\ \text{{(estimated)}}"
+        elif error != "0":
+            value += rf" \pm {error}"
+        return value + provided_in_latex(self.conditions)
 
     def __float__(self) -> float:
         return float(self.value)
@@ -53,8 +62,9 @@ class Value:
     def __str__(self) -> str:
         value, error = self.decimals()
         if error == "0" and self.certified:
-            return f"{value} (exact)"
-        return f"{value} ± {error} ({'proven bound' if self.certified else 'estimated error'})"
+            return f"{value} (exact){provided(self.conditions)}"
+        kind = "proven bound" if self.certified else "estimated error"
+        return f"{value} ± {error} ({kind}){provided(self.conditions)}"
 
     __repr__ = __str__
 
@@ -67,6 +77,8 @@ def check_digits(digits: Any) -> int:
 
 
 def value_of(ball: arb, digits: int, engine: str, probability: bool) -> Value:
+    if probability:
+        check_probability(ball)
     if ball.contains(0):
         return Value(mpmath.mpf(0), to_mpf(ball.abs_upper()), True, digits, engine)
     value = to_mpf(ball)

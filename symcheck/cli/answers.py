@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import json
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
+
+from sympy import Expr
 
 from symcheck.algebra import tex
 from symcheck.analysis.qualitative import qualitative_of
@@ -26,6 +29,10 @@ def _json(data: Any) -> str:
 def _number(value: Value | None) -> dict[str, Any]:
     shown, error = value.decimals() if value else (None, None)
     return {"value": shown, "error": error, "certified": bool(value and value.certified)}
+
+
+def _conditions(conditions: Sequence[Expr]) -> dict[str, Any]:
+    return {"conditions": list(map(written, conditions))}
 
 
 def check(options: Namespace) -> int:
@@ -54,7 +61,11 @@ def check(options: Namespace) -> int:
             "parameters": [symbol.name for symbol in result.parameters],
             "engine": value.engine if value else "exact",
         }
-        say(_json(answer | (asdict(verdict) if verdict is not None else {})))
+        claims = [claim for claim in (formula, value, verdict) if claim is not None]
+        answer |= _conditions(list(dict.fromkeys(condition for claim in claims for condition in claim.conditions)))
+        if verdict is not None:
+            answer |= {"requirement": verdict.requirement, "holds": verdict.holds, "proof": verdict.proof}
+        say(_json(answer))
     else:
         latex = options.format == "latex"
         lines = [formula.latex(name) if latex else formula.text(name)] if formula else []
@@ -89,7 +100,7 @@ def sensitivity(options: Namespace) -> None:
             }
             for r in rows
         ]
-        return say(_json(_number(probability) | {"sensitivities": ranking}))
+        return say(_json(_number(probability) | _conditions(probability.conditions) | {"sensitivities": ranking}))
     table: list[tuple[str, ...]] = [("parameter", "value", "derivative", "elasticity", "")]
     table += [
         (r.parameter, written(r.value), *(n.decimals()[0] if n else "-" for n in (r.derivative, r.elasticity)), r.note)
@@ -109,7 +120,8 @@ def solve(options: Namespace) -> None:
     if len(ends) != 2:
         raise InputError("--between takes LOW,HIGH, with a point for decimals")
     crossing = result.solve(options.unknown, options.target, (ends[0], ends[1]), values, options.digits)
-    facts = {"parameter": crossing.parameter, "certified": True, "rising": crossing.rising, "others": crossing.others}
+    facts = {name: getattr(crossing, name) for name in ("parameter", "certified", "rising", "others")}
+    facts |= _conditions(crossing.conditions)
     say(
         _json(dict(zip(("value", "low", "high"), crossing.decimals(), strict=True)) | facts)
         if options.format == "json"
@@ -119,7 +131,7 @@ def solve(options: Namespace) -> None:
 
 def qualitative(options: Namespace) -> None:
     answer = qualitative_of(inputs.result(options)._task)
-    say(_json(asdict(answer)) if options.format == "json" else str(answer))
+    say(_json(asdict(answer) | _conditions(answer.conditions)) if options.format == "json" else str(answer))
 
 
 def simulate(options: Namespace) -> None:

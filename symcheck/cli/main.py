@@ -11,7 +11,7 @@ from importlib import import_module
 
 from symcheck.cli import arguments
 from symcheck.cli.progress_display import showing_progress
-from symcheck.errors import NoAnswerError, SymcheckError, SymcheckWarning
+from symcheck.errors import InternalError, NoAnswerError, SymcheckError, SymcheckWarning
 
 BAD_INPUT, NO_ANSWER, INTERRUPTED, PIPE_CLOSED = 2, 3, 130, 141
 
@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return int(status or 0)
     except SymcheckError as error:
-        no_answer = isinstance(error, NoAnswerError)
+        no_answer = isinstance(error, NoAnswerError | InternalError)
         print(f"symcheck: {'' if no_answer else 'error: '}{error}", file=sys.stderr)
         return NO_ANSWER if no_answer else BAD_INPUT
     except MemoryError:

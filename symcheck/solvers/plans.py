@@ -11,10 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
+from flint import arb
 from sympy import Expr, Symbol
 
 from symcheck.algebra.taylor import Jet, indices
 from symcheck.equations.system import GOAL, System, system_of
+from symcheck.errors import InternalError
 from symcheck.models.setting import Setting
 from symcheck.product.acceptance import check_smooth
 from symcheck.product.graph import NOWHERE, RegionGraph, region_graph
@@ -95,6 +97,15 @@ def read_off(jet: Jet, setting: Setting, keep: int = 0) -> list[Any]:
     for nudge, order in zip(setting.nudges[: len(setting.nudges) - keep], setting.orders, strict=False):
         jet = jet.part(1) / jet.part(0) if nudge in setting.relative else jet.part(order, math.factorial(order))
     return list(jet.coefficients.values())
+
+
+def check_probability(ball: arb) -> None:
+    """An enclosure of a probability that misses [0, 1] shows a fault, in symcheck or in a library under it."""
+    if ball < 0 or ball > 1:
+        raise InternalError(
+            f"internal error: a probability came out as {ball.str(6, radius=False)}; "
+            "please report this, with the versions of NumPy, SciPy and python-flint"
+        )
 
 
 def start_weights(product: Product, setting: Setting, everywhere: bool) -> list[list[tuple[int, Expr]]]:

@@ -17,7 +17,7 @@ from symcheck.models import letters
 from symcheck.models.csl import Operator
 from symcheck.models.dta import DTA, Assumption
 from symcheck.models.edges import Constraint, Edge
-from symcheck.models.evaluation import COMPARE
+from symcheck.models.evaluation import COMPARE, noting_roundings
 from symcheck.models.setting import Setting
 from symcheck.models.table import NO_ACTION, ChainTable
 from symcheck.numerics.graphs import reachable
@@ -38,6 +38,8 @@ class Question(ABC):
     assumptions: Sequence[Assumption]
     # The relation and threshold that the specification itself asks for.
     requirement: tuple[str, Expr] | None = None
+    # The irrational expressions that stand rounded in a rate or a bound.
+    rounded: tuple[str, ...]
 
     @abstractmethod
     def product(self, setting: Setting) -> Product: ...
@@ -62,6 +64,10 @@ class Question(ABC):
         setting.validate(self.chain, self.bounds, self.assumptions)
         return setting
 
+    def nested_verdicts(self, setting: Setting) -> list[bytes]:
+        """For each nested operator, the states in which it holds. The answer may jump where these change."""
+        return []
+
     def refuse_constant(self, name: str) -> None:
         if name in self.chain.constants:
             raise InputError(f"the constant '{name}' is fixed in the model; free it with --symbolic {name}")
@@ -69,7 +75,7 @@ class Question(ABC):
 
 class AutomatonQuestion(Question):
     def __init__(self, chain: ChainTable, automaton: DTA, waiting: bool) -> None:
-        self.chain = chain
+        self.chain, self.rounded = chain, chain.rounded
         self.parameters = tuple(dict.fromkeys([*chain.parameters, *automaton.parameters]))
         self.bounds = [constraint.bound for edge in automaton.edges for constraint in edge.constraints]
         self.assumptions = automaton.assume
@@ -85,12 +91,14 @@ class CslQuestion(Question):
         self.chain, self._operator, self._budget = chain, operator, budget
         self._latest: tuple[object, Product] | None = None
         operators = [operator, *operator.inner()]
-        self._numbers = {
-            node: self._number(node)
-            for o in operators
-            for node in (o.interval.low, o.interval.high, o.threshold)
-            if node
-        }
+        with noting_roundings() as rounded:
+            self._numbers = {
+                node: self._number(node)
+                for o in operators
+                for node in (o.interval.low, o.interval.high, o.threshold)
+                if node
+            }
+        self.rounded = (*chain.rounded, *rounded)
         self.parameters = tuple(dict.fromkeys([*chain.parameters, *arithmetic.symbols_in(self._numbers.values())]))
         self.bounds = [self._numbers[node] for o in operators for node in (o.interval.low, o.interval.high) if node]
         self.assumptions = [assumption for o in operators for assumption in self._order(o)]
@@ -139,6 +147,9 @@ class CslQuestion(Question):
         if not (latest := self._latest) or latest[0] != key:
             self._latest = latest = (key, self._path_product(operator, setting))
         return latest[1]
+
+    def nested_verdicts(self, setting: Setting) -> list[bytes]:
+        return [self._nested(operator, setting).tobytes() for operator in self._operator.inner()]
 
     def _plan(self, operator: Operator, setting: Setting, everywhere: bool) -> Plan:
         if operator.temporal != "S":

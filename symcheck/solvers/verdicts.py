@@ -16,7 +16,7 @@ from symcheck.models.setting import Setting
 from symcheck.numerics.precision import to_ball, working_precision
 from symcheck.solvers.closed_form import exact_outputs, tidied
 from symcheck.solvers.numeric import Numbers
-from symcheck.solvers.plans import Plan, read_off
+from symcheck.solvers.plans import Plan, check_probability, read_off
 
 # The sign of probability minus threshold and how it was proved, or None.
 Comparison = tuple[int, str] | None
@@ -51,6 +51,8 @@ def compare(plan: Plan, setting: Setting, threshold: Fraction, budget: float) ->
             if attempt < 2:
                 raise
             break
+        for ball in balls if not setting.nudges else ():
+            check_probability(ball)
         with working_precision(bits + 100):
             gaps = [ball - to_ball(threshold) for ball in balls]
         if decide(BY_ENCLOSURE, lambda i, gaps=gaps: 1 if gaps[i] > 0 else -1 if gaps[i] < 0 else None):  # type: ignore[misc]

@@ -1,0 +1,46 @@
+"""Where a model keeps its graph. Every claim that leaves parameters free holds only there, and says so."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from sympy import Expr
+
+from symcheck.algebra import tex
+from symcheck.algebra.workspace import Workspace
+from symcheck.models.setting import Setting
+from symcheck.solvers.questions import Question
+from symcheck.syntax.arithmetic import written
+
+
+def require_same_graph(question: Question, setting: Setting, workspace: Workspace, every_start: bool = False) -> None:
+    """No rate may vanish, and the bounds must keep their order.
+
+    A value is continuous in the initial probabilities, so those may vanish, unless the claim needs `every_start`.
+    """
+    for expr in (*question.chain.rates, *question.bounds):
+        if not expr.is_Rational:
+            workspace.require_positive(setting.at_point(expr))
+    for weight in question.chain.initial.values():
+        workspace.require_positive(setting.at_point(weight), strict=every_start)
+    for assumption in question.assumptions:
+        workspace.require_positive(setting.at_point(assumption.upper - assumption.lower))
+
+
+def graph_conditions(question: Question, setting: Setting, every_start: bool = False) -> tuple[Expr, ...]:
+    """The same as SymPy relations between the free parameters."""
+    if not setting.free:
+        return ()
+    workspace = Workspace(setting.free)
+    require_same_graph(question, setting, workspace, every_start)
+    return workspace.conditions()
+
+
+def provided(conditions: Sequence[Expr]) -> str:
+    """A clause to end a claim with."""
+    return f", provided {' and '.join(map(written, conditions))}" if conditions else ""
+
+
+def provided_in_latex(conditions: Sequence[Expr]) -> str:
+    typeset = r",\ ".join(map(tex.Typesetter().doprint, conditions))
+    return rf"\quad\text{{provided }} {typeset}" if conditions else ""
