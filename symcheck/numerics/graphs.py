@@ -6,9 +6,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from symcheck.numerics.matrices import compressed
+
 
 def adjacency(size: int, sources: np.ndarray, targets: np.ndarray) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=(size, size))
+    """Parallel edges are merged, since SciPy's search for strong components is wrong with them."""
+    return compressed((size, size), sources, targets, np.ones(len(sources)))
 
 
 def search(size: int, sources: np.ndarray, targets: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,8 +11,16 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-# Integers below this convert to doubles exactly.
-_EXACT = 2**53
+_MANTISSA_BITS = 53
+# Proof: integers below this convert to doubles exactly.
+_EXACT = 2**_MANTISSA_BITS
+
+
+def compressed(shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> sparse.csr_array:
+    """A SciPy matrix with sorted rows and one entry per position: the sum of those given for it."""
+    matrix = sparse.csr_array((values, (rows, columns)), shape=shape)
+    matrix.sum_duplicates()  # the constructor of SciPy 1.13.0 does not
+    return matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +43,17 @@ class RationalMatrix:
         numerators = np.zeros(len(table), dtype=object)
         numerators[used] = [table[i].numerator * (denominator // table[i].denominator) for i in used]
         widest = int(np.bincount(rows).max(initial=0)) + 1
-        small = max(denominator, int(abs(numerators).max(initial=0)) * 2 * widest) < _EXACT
-        return cls._summed(
-            shape, rows, columns, (numerators.astype(np.int64) if small else numerators)[index], denominator
-        )
+        # A row's absolute sum must stay exact even after `shifted`, which at most doubles it.
+        if max(denominator, 2 * widest * magnitude(numerators)) < _EXACT:
+            numerators = numerators.astype(np.int64)
+        return cls._summed(shape, rows, columns, numerators[index], denominator)
 
     @classmethod
     def _summed(
         cls, shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, values: np.ndarray, denominator: int
     ) -> RationalMatrix:
         if values.dtype != object:
-            entries = sparse.csr_array((values, (rows, columns)), shape=shape).tocoo()
+            entries = compressed(shape, rows, columns, values).tocoo()
             rows, columns, values = entries.row, entries.col, entries.data
         elif len(values):
             keys = rows.astype(np.int64) * shape[1] + columns
@@ -129,8 +137,8 @@ def to_doubles(numbers: np.ndarray, shift: int) -> np.ndarray:
 def to_integers(numbers: np.ndarray, shift: int) -> np.ndarray:
     """Doubles times 2^shift, rounded down to Python integers."""
     mantissas, exponents = np.frexp(numbers)
-    whole = np.ldexp(mantissas, 53).astype(np.int64).astype(object)
-    moves = exponents.astype(np.int64) + (shift - 53)
+    whole = np.ldexp(mantissas, _MANTISSA_BITS).astype(np.int64).astype(object)
+    moves = exponents.astype(np.int64) + (shift - _MANTISSA_BITS)
     return (whole << np.maximum(moves, 0).astype(object)) >> np.maximum(-moves, 0).astype(object)
 
 

@@ -6,13 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 import sympy
-from scipy import sparse
 from sympy import Expr
 
 from symcheck.equations.system import FIRST_MOVES, GOAL, LEAVE, STAY, System
 from symcheck.models.setting import Setting
 from symcheck.models.table import ChainTable
 from symcheck.numerics.graphs import bottom_components, reachable, renumbering
+from symcheck.numerics.matrices import compressed
 from symcheck.product.acceptance import SingularError
 from symcheck.product.graph import NOWHERE, Cell
 from symcheck.solvers.plans import Plan, Term
@@ -83,7 +83,7 @@ def _cycle_time(
 def _often_visited(size: int, sources: np.ndarray, targets: np.ndarray, rates: list[Expr], rate: np.ndarray) -> int:
     """Any state would do, but short cycles keep the equations well conditioned."""
     weights = np.array([min(max(float(value), 1e-100), 1e100) if value.is_Rational else 1.0 for value in rates])[rate]
-    step = sparse.csr_array((weights / np.bincount(sources, weights)[sources], (targets, sources)), (size, size))
+    step = compressed((size, size), targets, sources, weights / np.bincount(sources, weights)[sources])
     visits = np.ones(size)
     for _ in range(min(2 * size, 500)):
         visits = (visits + 3 * (step @ visits)) / 4
