@@ -32,8 +32,10 @@ from symcheck.progress import report
 # A vertex's polynomial on its entry face (True) or in its whole region (False).
 Table = dict[tuple[int, bool], np.ndarray]
 
-# A step rounds coefficients by less than 1, so values by less than exp(sum of |variables|); this covers a whole cell.
+# Proof: with m live clocks, a cell's roundings come to less than 170 m + 61 units, and `_degree` admits no m above
+# 286. docs/error-bounds.md derives both.
 _ROUNDING = 1 << 16
+# A limit on work; no bound depends on it.
 _MOST_DEGREE = 1500
 
 
@@ -148,11 +150,13 @@ class _Run:
         self.negligible = self.tolerance // (16 * degree)
         self.source = int(lengths) << self.bits
         self.table: Table = {} if lengths else {(GOAL, False): np.array([1 << self.bits], dtype=object)}
-        self.truncation = self.mismatch = 0
+        # What a cell leaves of its own equations, and what is cut off a polynomial that another cell reads. One
+        # equation can suffer the worst of each, so they are kept apart and added.
+        self.unsatisfied = self.truncation = self.mismatch = 0
         for number, current in enumerate(solver.rounds):
             self.progress = (f"polynomials of degree {degree}", number, len(solver.rounds))
             self._solve(current)
-        self.residual = self.truncation + solver.spread * (self.mismatch + _ROUNDING)
+        self.residual = self.unsatisfied + solver.spread * (self.truncation + self.mismatch + _ROUNDING)
 
     def entry(self, vertex: int) -> int:
         """The value on entering a vertex with at most one block."""
@@ -212,7 +216,7 @@ class _Run:
         return longest > 8000 and self.solver.speed < 7 and in_range
 
     def _sweep(self, current: Round, table: Table, source: int, dtype: type = object) -> int:
-        """Fill the table for a round's stages, and bound what their equations leave unsatisfied."""
+        """Fill the table for a round's stages, and bound the terms that are cut off its polynomials."""
         report(*self.progress)
         blocks = [self.blocks[stage] for stage in current.stages]
         return max((self._timed if block.blocks else self._untimed)(block, table, source, dtype) for block in blocks)
@@ -226,10 +230,12 @@ class _Run:
         table.update(
             ((vertex, False), values[row : row + 1]) for row, vertex in enumerate(block.stage.vertices.tolist())
         )
-        return residual * self.solver.spread
+        self.unsatisfied = max(self.unsatisfied, residual * self.solver.spread)
+        return 0
 
     def _timed(self, block: _Block, table: Table, source: int, dtype: type) -> int:
-        layers, truncation = self._flow(block, table, source, dtype)
+        layers, unsatisfied = self._flow(block, table, source, dtype)
+        self.unsatisfied = max(self.unsatisfied, unsatisfied)
         vertices = block.stage.vertices[block.stage.wanted].tolist()
         layers = [layer[block.stage.wanted] for layer in layers]
         faces, dropped = _on_entry(layers, basis(block.blocks - 1, self.degree))
@@ -238,7 +244,7 @@ class _Run:
             whole, also_dropped = _in_region([layer[rows] for layer in layers], basis(block.blocks - 1, self.degree))
             table.update(zip(((vertices[row], False) for row in rows), whole, strict=True))
             dropped = max(dropped, also_dropped)
-        return truncation + self.solver.spread * dropped
+        return dropped
 
     def _inflow(self, block: _Block, table: Table, source: int, dtype: type) -> np.ndarray:
         """What the jumps out of the cell bring, as polynomials in the gaps, times the generator's denominator."""
