@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
+import sys
 from collections.abc import Callable
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +15,13 @@ from symcheck.progress import report
 
 Approximation = Callable[[np.ndarray], np.ndarray]
 
+# These only tune speed: whatever doubles propose is judged by its exact residual.
 _LARGEST_FACTORED_AT_ONCE = 3000
+_GMRES_TOLERANCE, _GMRES_STEPS, _GMRES_RESTARTS = 1e-7, 60, 6
+# The residual to aim for, in units, and how far above its aim one may stall and still be of use.
+_RESIDUAL_AIM, _STALL_FACTOR = 4, 1 << 24
+# The fixed-point unit in which expected numbers of jumps are solved for.
+_ONE_JUMP = 1 << 32
 
 
 class IllConditioned(Exception):
@@ -41,7 +46,7 @@ def refined(
         candidate = solution + to_integers(change, shift)
         remainder = residual(candidate)
         if 2 * magnitude(remainder) > current:
-            if current > tolerance << 24:
+            if current > tolerance * _STALL_FACTOR:
                 raise IllConditioned
             break
         solution = candidate
@@ -54,7 +59,10 @@ def krylov(
     """An approximate inverse of `apply`, by GMRES."""
     operator = linalg.LinearOperator((size, size), apply, dtype=float)
     helper = preconditioner and linalg.LinearOperator((size, size), preconditioner, dtype=float)
-    return lambda right: linalg.gmres(operator, right, rtol=tolerance, restart=min(size, 60), maxiter=6, M=helper)[0]
+    steps = min(size, _GMRES_STEPS)
+    return lambda right: linalg.gmres(
+        operator, right, rtol=tolerance, restart=steps, maxiter=_GMRES_RESTARTS, M=helper
+    )[0]
 
 
 def _gauss_seidel(matrix: sparse.csc_array) -> Approximation:
@@ -71,15 +79,25 @@ class Absorption:
         self._matrix = matrix
         self._size = matrix.shape[0]
         self._exits = -matrix.diagonal()
-        self._scaled = matrix.with_values((matrix.values.astype(object) / self._exits[matrix.rows]).astype(float))
         self._iterative = self._size > _LARGEST_FACTORED_AT_ONCE
+
+    @cached_property
+    def _scaled(self) -> sparse.csr_array:
+        """In doubles, with each row divided by its exit rate. An entry that is too large for a double is cut down."""
+        values, exits = self._matrix.values.astype(object), self._exits[self._matrix.rows]
+        try:
+            ratios = values / exits
+        except OverflowError:
+            largest = exits * int(sys.float_info.max)
+            ratios = np.clip(values, -largest, largest) / exits
+        return self._matrix.with_values(ratios.astype(float))
 
     @cached_property
     def _inverse(self) -> Approximation:
         square = -self._scaled[:, : self._size].tocsc()
         try:
             if self._iterative:
-                return krylov(square.dot, self._size, 1e-7, _gauss_seidel(square))
+                return krylov(square.dot, self._size, _GMRES_TOLERANCE, _gauss_seidel(square))
             # An M-matrix needs no pivoting, which lets the ordering do its work.
             return linalg.splu(square, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve
         except RuntimeError:
@@ -87,7 +105,10 @@ class Absorption:
 
     def rough(self, known: np.ndarray) -> np.ndarray:
         """In doubles, with no bound."""
-        return self._inverse(self._scaled[:, self._size :] @ known)
+        solution = self._inverse(self._scaled[:, self._size :] @ known)
+        if not np.isfinite(solution).all():
+            raise IllConditioned
+        return solution
 
     def solve(self, known: np.ndarray, source: np.ndarray | int = 0) -> tuple[np.ndarray, int]:
         """Integers x, and a bound on |A [x; known] + source| in each row, relative to that row's diagonal entry."""
@@ -97,8 +118,8 @@ class Absorption:
 
         while True:
             try:
-                solution, left = refined(residual, self._inverse, self._size, 4)
-                return solution, left + 1
+                solution, left = refined(residual, self._inverse, self._size, _RESIDUAL_AIM)
+                return solution, left + 1  # the residual was rounded down
             except IllConditioned:
                 if not self._iterative:
                     raise
@@ -110,14 +131,14 @@ class Absorption:
         """A proven bound on the error of x per unit of residual: the expected number of jumps, for a chain."""
         comparison = self._matrix.comparison()
         solver = self if np.array_equal(comparison.values, self._matrix.values) else Absorption(comparison)
-        one = 1 << 32
-        jumps, left = solver.solve(np.zeros(self._matrix.shape[1] - self._size, dtype=object), self._exits * one)
+        nothing = np.zeros(self._matrix.shape[1] - self._size, dtype=object)
+        jumps, left = solver.solve(nothing, self._exits * _ONE_JUMP)
         # A positive h with -A h >= 1/2 proves that the inverse of -A is nonnegative and at most 2 h.
-        if 2 * left > one or jumps.min() <= 0:
+        if 2 * left > _ONE_JUMP or jumps.min() <= 0:
             raise IllConditioned
-        return 2 * (magnitude(jumps) // one + 1)
+        return 2 * (magnitude(jumps) // _ONE_JUMP + 1)
 
-    @property
+    @cached_property
     def spread(self) -> int:
         """A bound on each row's absolute sum, relative to its diagonal entry."""
-        return math.ceil(Fraction(float(abs(self._scaled).sum(axis=1).max())) * Fraction(101, 100))
+        return magnitude(self._matrix.absolute_row_sums() // self._exits) + 1

@@ -84,9 +84,13 @@ class RationalMatrix:
         """The largest absolute value among the numerators."""
         return int(abs(self.values).max(initial=0))
 
+    def absolute_row_sums(self) -> np.ndarray:
+        """Those of the numerators."""
+        return self._by_row(abs(self.values))
+
     def norm(self) -> Fraction:
         """The largest absolute row sum."""
-        return Fraction(int(self._by_row(abs(self.values)).max(initial=0)), self.denominator)
+        return Fraction(magnitude(self.absolute_row_sums()), self.denominator)
 
     def diagonal(self) -> np.ndarray:
         """The numerators on the diagonal, as Python integers."""

@@ -17,7 +17,13 @@ from symcheck.numerics.matrices import magnitude, to_doubles, to_integers
 from symcheck.numerics.uniformisation import Exponential
 from symcheck.solvers.one_clock import Sweep
 
+# These only tune speed: what doubles propose is checked afterwards.
 _ROUGH_BITS = 100
+_CORRECTION_TOLERANCE = 1e-12
+# The residual to aim for, in units and per expected pass through the cycle.
+_RESIDUAL_AIM = 1 << 16
+# The residual to aim for in the expected number of passes, well within the 1/2 that the proof needs.
+_PASSES_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -36,9 +42,11 @@ class SparseBackend:
         return FixedVector(np.full(size, value << self.bits, dtype=object))
 
     def _operator(self, stage: Stage) -> Any:
-        key = (stage, self.comparison and self.order > 0)
+        # Without derivatives, a matrix is its own comparison matrix.
+        comparison = self.comparison and self.order > 0
+        key = (stage, comparison)
         if key not in self.operators:
-            matrix = stage.matrix().comparison() if key[1] else stage.matrix()
+            matrix = stage.matrix().comparison() if comparison else stage.matrix()
             self.operators[key] = Exponential(matrix, self.order) if stage.timed else Absorption(matrix)
         return self.operators[key]
 
@@ -55,6 +63,7 @@ class SparseBackend:
         units, residual = solver.solve(inputs.units)
         units = np.maximum(units, 0) if self.order == 0 or self.comparison else units
         error = solver.amplification * (residual + solver.spread * inputs.absolute)
+        # The relative error refers to the exact solution; doubling covers its distance from the computed one.
         return FixedVector(units[stage.wanted], inputs.relative, 2 * error)
 
     def fixed_point(self, sweep: Sweep, size: int) -> FixedVector:
@@ -69,8 +78,8 @@ class SparseBackend:
             worst = max(worst, image.worst_error())
             return image.units - units
 
-        tolerance = 1 << 16
-        units, left = refined(residual, _rough_inverse(sweep, size, rough, 1e-12), size, tolerance * amplification)
+        correction = _rough_inverse(sweep, size, rough, _CORRECTION_TOLERANCE)
+        units, left = refined(residual, correction, size, _RESIDUAL_AIM * amplification)
         return FixedVector(np.maximum(units, 0) if self.order == 0 else units, 0.0, amplification * (left + worst))
 
 
@@ -78,20 +87,22 @@ def _rough_inverse(
     sweep: Sweep, size: int, backend: SparseBackend, tolerance: float
 ) -> Callable[[np.ndarray], np.ndarray]:
     def apply(vector: np.ndarray) -> np.ndarray:
-        return vector - to_doubles(
-            sweep(backend, FixedVector(to_integers(vector, backend.bits)), True).units, backend.bits
-        )
+        if not np.isfinite(vector).all():
+            raise IllConditioned
+        image = sweep(backend, FixedVector(to_integers(vector, backend.bits)), True)
+        return vector - to_doubles(image.units, backend.bits)
 
     return krylov(apply, size, tolerance)
 
 
 def _amplification(sweep: Sweep, size: int, backend: SparseBackend) -> int:
     """A proven bound on the norm of (I - A)^-1: a positive h with h - |A| h >= 1/2 shows that it is at most 2 max h."""
-    estimate = _rough_inverse(sweep, size, backend, 0.05 / math.sqrt(size))(np.ones(size))
+    estimate = _rough_inverse(sweep, size, backend, _PASSES_TOLERANCE / math.sqrt(size))(np.ones(size))
     if not (np.isfinite(estimate).all() and estimate.min() > 0):
         raise IllConditioned
     passes = to_integers(estimate, backend.bits)
     image = sweep(replace(backend, rough=False), FixedVector(passes), True)
-    if (passes - image.units).min() - image.worst_error() < 1 << backend.bits - 1:
+    half = 1 << (backend.bits - 1)
+    if (passes - image.units).min() - image.worst_error() < half:
         raise IllConditioned
     return math.ceil(Fraction(2 * magnitude(passes), 1 << backend.bits))
