@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -14,7 +15,7 @@ from symcheck.errors import InputError, Place, shortened
 from symcheck.models.csl import Interval, Operator
 from symcheck.syntax.parser import PRISM_POWERS, SPELLINGS, ExpressionBuilder, build_parser, parsing, place_of
 from symcheck.syntax.text import clean
-from symcheck.syntax.tree import TRUE, Node
+from symcheck.syntax.tree import FUNCTIONS, TRUE, Node
 
 _RULES = r"""
 %extend atom: PROBABILITY test "[" path "]" -> probability
@@ -27,11 +28,12 @@ interval: ORDER sum -> one_sided
         | "[" sum "," sum "]" -> two_sided
 
 ASK.3: /=\s*\?/
-PROBABILITY.3: /P(?=\s*(=\s*\?|[<>≤≥]=?[\w\s.+\-*\/^()]*\[))/
-LONG_RUN.3: /S(?=\s*(=\s*\?|[<>≤≥]=?[\w\s.+\-*\/^()]*\[))/
+PROBABILITY.3: /P(?=\s*(=\s*\?|[<>≤≥]=?[\w\s.,+\-*\/^()]*\[))/
+LONG_RUN.3: /S(?=\s*(=\s*\?|[<>≤≥]=?[\w\s.,+\-*\/^()]*\[))/
 TEMPORAL.3: /[XFG](?!\w)/
 UNTIL.3: /U(?!\w)/
 """
+_LOWER_CASE_FUNCTIONS = rf"%override FUNCTION.2: /({'|'.join(FUNCTIONS)}|func)(?=\s*\()/"
 
 _REFUSED = {
     r"(?<!\w)R(min|max)?\s*(\{|(min|max)?\s*=\s*\?|[<>≤≥][^\[\]]*\[)": "reward operators (R)",
@@ -49,7 +51,9 @@ def looks_like_csl(text: str) -> bool:
 @v_args(inline=True)
 class _Builder(ExpressionBuilder):
     def test(self, relation: Token, threshold: Node | None = None) -> dict[str, Any]:
-        return {"relation": SPELLINGS.get(relation, str(relation)), "threshold": threshold} if threshold else {}
+        if threshold is None:
+            return {}
+        return {"relation": SPELLINGS.get(relation, str(relation)), "threshold": _number(threshold)}
 
     def probability(self, token: Token, test: dict[str, Any], path: Operator) -> Node:
         return _operator(token, replace(path, **test))
@@ -64,16 +68,21 @@ class _Builder(ExpressionBuilder):
         return Operator("U", left, right, interval or Interval())
 
     def one_sided(self, token: Token, bound: Node) -> Interval:
-        relation = SPELLINGS.get(token, str(token))
+        relation, bound = SPELLINGS.get(token, str(token)), _number(bound)
         return Interval(None, bound, relation == "<") if "<" in relation else Interval(bound, None, relation == ">")
 
     def instant(self, token: Token, bound: Node) -> Interval:
         if token not in ("=", "=="):
             raise InputError(f"syntax error: '{token}' does not start a time bound", place_of(token))
-        return Interval(bound, bound)
+        return Interval(_number(bound), _number(bound))
 
     def two_sided(self, low: Node, high: Node) -> Interval:
-        return Interval(low, high)
+        return Interval(_number(low), _number(high))
+
+
+def _number(bound: Node) -> Node:
+    """Where a number is wanted, `TRUE` can only be a name."""
+    return bound.with_declared({part.spelling for part in bound.walk()})
 
 
 def _operator(token: Token, operator: Operator) -> Node:
@@ -86,8 +95,19 @@ def _operator(token: Token, operator: Operator) -> Node:
 
 
 @cache
-def _parser() -> Lark:
-    return build_parser(PRISM_POWERS + _RULES, "expression", _Builder())
+def _parser(more_rules: str = "") -> Lark:
+    return build_parser(PRISM_POWERS + _RULES + more_rules, "expression", _Builder())
+
+
+def _tree(text: str, origin: Place) -> Any:
+    """`Max` is a function if it can be; in `F<=Max (x=1)` it is a name."""
+    try:
+        with parsing(text, origin):
+            return _parser().parse(text)
+    except InputError:
+        with suppress(InputError), parsing(text, origin):
+            return _parser(_LOWER_CASE_FUNCTIONS).parse(text)
+        raise
 
 
 def parse_csl(text: str) -> Operator:
@@ -99,8 +119,7 @@ def parse_csl(text: str) -> Operator:
         if found := re.search(pattern, unquoted):
             raise InputError(f"{what} are not supported", Place(origin.file, 1, found.start() + 1))
     try:
-        with parsing(text, origin):
-            tree: Any = _parser().parse(text)
+        tree = _tree(text, origin)
     except InputError as error:
         raise _explained(error, unquoted) from None
     if isinstance(tree.value, Operator):

@@ -11,6 +11,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from symcheck.errors import InputError, shortened, unknown_name
+from symcheck.models.letters import on_states
 from symcheck.models.table import NO_ACTION, ChainTable
 from symcheck.syntax import arithmetic
 from symcheck.syntax.text import clean
@@ -24,6 +25,18 @@ class Transition(NamedTuple):
     target: str
     rate: Expr
     action: str | None = None
+
+
+class _Labels(dict[str, tuple[str, ...]]):
+    def __init__(self, table: ChainTable) -> None:
+        self._table = table
+        for name, mask in table.labels.items():
+            self[name] = tuple(table.states[state] for state in np.flatnonzero(mask).tolist())
+
+    def __missing__(self, name: str) -> tuple[str, ...]:
+        if name in self._table.partial_labels:
+            on_states(self._table.partial_labels[name], self._table)  # raises the cause, with its place
+        raise KeyError(name)
 
 
 class CTMC:
@@ -152,10 +165,8 @@ class CTMC:
 
     @property
     def labels(self) -> Mapping[str, tuple[str, ...]]:
-        masks = self._table.labels
-        return MappingProxyType(
-            {name: tuple(self.states[i] for i in np.flatnonzero(masks[name]).tolist()) for name in masks}
-        )
+        """The states of each label. One that is undefined in some state is not listed, and raises if asked for."""
+        return MappingProxyType(_Labels(self._table))
 
     @property
     def rewards(self) -> tuple[Any, ...]:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from symcheck.syntax.tree import Node
+from symcheck.syntax.tree import DISCRETE, Node
 
 _OPERATIONS: dict[str, Any] = {
     "<": np.less,
@@ -77,3 +77,12 @@ def may_round(node: Node) -> bool:
         part.kind in ("inv", "log") or (part.kind == "constant" and not isinstance(part.value, int))
         for part in node.walk()
     )
+
+
+def roundable_parts(node: Node) -> Iterator[Node]:
+    """The outermost parts that make a truth value or a whole number out of numbers that need not be whole."""
+    if node.kind not in DISCRETE:
+        for operand in node.operands:
+            yield from roundable_parts(operand)
+    elif may_round(node):
+        yield node

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
@@ -21,10 +21,10 @@ import numpy as np
 from symcheck import limits
 from symcheck.errors import InputError, Place, shortened, warn
 from symcheck.models import irrationals
-from symcheck.models.doubles import as_doubles, in_doubles, may_round
+from symcheck.models.doubles import as_doubles, in_doubles, roundable_parts
 from symcheck.models.irrationals import Enclosed, Number
 from symcheck.syntax.arithmetic import check_bits
-from symcheck.syntax.tree import COMPARISONS, CONNECTIVES, Node
+from symcheck.syntax.tree import COMPARISONS, CONNECTIVES, DISCRETE, TO_WHOLE, Node
 
 Values = Any  # an array with an entry for each row, or one scalar for them all
 Leaf = Callable[[Node], Values]
@@ -44,8 +44,7 @@ _LOGIC: dict[str, Any] = {
     "<=>": operator.eq,
     "=>": operator.le,
 }
-_TO_WHOLE = ("floor", "ceil", "round")
-_DISCRETE = (*CONNECTIVES, *COMPARISONS, *_TO_WHOLE)
+_ABSORBED: dict[str, Any] = {"min": np.isposinf, "max": np.isneginf, "inv": np.isinf}
 _SAFE = 2**62
 _DIVISION_BY_ZERO = "division by zero"
 _roundings: ContextVar[tuple[list[str], ...]] = ContextVar("roundings", default=())
@@ -99,7 +98,7 @@ def type_of(node: Node, leaf_type: Callable[[Node], str]) -> str:
         raise InputError("mod takes whole numbers", node.place)
     if node.kind in CONNECTIVES + COMPARISONS or wanted[-1]:
         return "bool"
-    if node.kind in _TO_WHOLE:
+    if node.kind in TO_WHOLE:
         return "int"
     return "double" if "double" in types or node.kind in ("inv", "log") else "int"
 
@@ -160,23 +159,18 @@ def as_rational(number: Number, place: Place | None) -> int | Fraction:
     return number.rounded()
 
 
-def warn_of_doubles(node: Node, leaf: Leaf, parameters: Collection[str] = ()) -> None:
+def warn_of_doubles(node: Node, leaf: Leaf) -> None:
     """Warn where PRISM's doubles give a part of an expression another whole number or truth value than ours."""
-    if not may_round(node):
-        return
-    if node.kind not in _DISCRETE or any(name in parameters for name in node.names()):
-        for operand in node.operands:
-            warn_of_doubles(operand, leaf, parameters)
-        return
-    exact = _partial(node, leaf)
-    ours, theirs, defined = np.broadcast_arrays(as_doubles(exact.values), in_doubles(node, leaf), exact.defined())
-    if np.any(differs := (ours != theirs) & defined):
-        here, there = (
-            f"{values[differs][0]:.17g}" if node.kind in _TO_WHOLE else str(bool(values[differs][0])).lower()
-            for values in (ours, theirs)
-        )
-        where = " in some state" if differs.ndim else ""
-        warn(f"'{shortened(node)}' is exactly {here}{where}, but PRISM's doubles make it {there}", node.place)
+    for part in roundable_parts(node):
+        exact = _partial(part, leaf)
+        ours, theirs, defined = np.broadcast_arrays(as_doubles(exact.values), in_doubles(part, leaf), exact.defined())
+        if np.any(differs := (ours != theirs) & defined):
+            here, there = (
+                f"{values[differs][0]:.17g}" if part.kind in TO_WHOLE else str(bool(values[differs][0])).lower()
+                for values in (ours, theirs)
+            )
+            where = " in some state" if differs.ndim else ""
+            warn(f"'{shortened(part)}' is exactly {here}{where}, but PRISM's doubles make it {there}", part.place)
 
 
 def _partial(node: Node, leaf: Leaf) -> _Partial:
@@ -184,7 +178,7 @@ def _partial(node: Node, leaf: Leaf) -> _Partial:
         value = node.value if node.kind == "constant" else leaf(node)
         return _Partial(value, [], isinstance(value, Fraction | Enclosed))
     parts = [_partial(operand, leaf) for operand in node.operands]
-    double = node.kind in ("inv", "log") or (node.kind not in _DISCRETE and any(part.double for part in parts))
+    double = node.kind in ("inv", "log") or (node.kind not in DISCRETE and any(part.double for part in parts))
     if node.kind in ("min", "max", "inv") and any(part.gaps for part in parts):
         parts = _with_infinities(node, parts, leaf)
     values, own_gaps = _operate(node, parts)
@@ -211,7 +205,7 @@ def _with_infinities(node: Node, parts: list[_Partial], leaf: Leaf) -> list[_Par
     absorbed = []
     for operand, part in zip(node.operands, parts, strict=True):
         doubles = in_doubles(operand, leaf)
-        infinite = {"min": np.isposinf, "max": np.isneginf, "inv": np.isinf}[node.kind](doubles)
+        infinite = _ABSORBED[node.kind](doubles)
         only_divisions = part._replace(gaps=[gap for gap in part.gaps if gap.error.message != _DIVISION_BY_ZERO])
         absorbed.append(infinite & np.logical_not(part.defined()) & only_divisions.defined())
     if node.kind != "inv":
@@ -273,9 +267,9 @@ def _magnitude(values: Values) -> float:
     """How large machine integers are; infinite for anything else."""
     if isinstance(values, np.ndarray):
         return math.inf if values.dtype == object else max(int(values.max(initial=0)), -int(values.min(initial=0)))
-    return (
-        math.inf if isinstance(values, Fraction | Enclosed | float) or abs(int(values)) >= _SAFE else abs(int(values))
-    )
+    if isinstance(values, Fraction | Enclosed | float) or abs(int(values)) >= _SAFE:
+        return math.inf
+    return abs(int(values))
 
 
 def _combine(node: Node, left: Values, right: Values) -> Values:

@@ -8,18 +8,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
 from sympy import integer_nthroot
 
-from symcheck import limits
-
 _DIGITS = 60  # any number is sound; more decide closer comparisons
-_DOWN = Context(_DIGITS, ROUND_FLOOR, -limits.NUMBER_DIGITS, limits.NUMBER_DIGITS)
-_UP = Context(_DIGITS, ROUND_CEILING, -limits.NUMBER_DIGITS, limits.NUMBER_DIGITS)
+_DOWN = Context(_DIGITS, ROUND_FLOOR, MIN_EMIN, MAX_EMAX)
+_UP = Context(_DIGITS, ROUND_CEILING, MIN_EMIN, MAX_EMAX)
 
 
 @dataclass(frozen=True)

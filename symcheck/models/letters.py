@@ -19,34 +19,48 @@ def resolved(node: Node, chain: ChainTable, labels_first: bool) -> Node:
 
     A bare name that is both a label and something else is the label in a letter (`labels_first`), and not in CSL.
     """
+    labels = [*chain.labels, *chain.partial_labels]
+    others = [*chain.variables, *chain.formulas, *chain.constants]
+    declared = {*labels, *others, *chain.unused_constants}
 
     def resolve(node: Node, truth_value: bool) -> Node:
         if node.operands:
             inner = node.kind in CONNECTIVES
             return replace(node, operands=tuple(resolve(operand, inner) for operand in node.operands))
+        node = node.with_declared(declared)
         name = node.value
         if node.kind == "action" and name not in chain.actions:
             raise unknown_name("action", name, chain.actions, node.place)
-        if node.kind == "label" and name not in chain.labels:
-            raise unknown_name("label", name, chain.labels, node.place)
+        if node.kind == "label" and name in chain.partial_labels:
+            return written_out(chain.partial_labels[name], node.primed)
+        if node.kind == "label" and name not in labels:
+            raise unknown_name("label", name, labels, node.place)
         if node.kind != "name":
             return node
-        others = [*chain.variables, *chain.formulas, *chain.constants]
-        if name in chain.labels and (name not in others or (labels_first and truth_value)):
-            return replace(node, kind="label")
+        if name in labels and (name not in others or (labels_first and truth_value)):
+            return resolve(replace(node, kind="label"), truth_value)
         if name in chain.variables:
             return node
         if name in others:
             meaning = chain.formulas[name] if name in chain.formulas else chain.constants[name]
-            primed = meaning.rewritten(lambda leaf: replace(leaf, primed=node.primed) if leaf.kind == "name" else None)
-            return resolve(primed, truth_value)
+            return written_out(meaning, node.primed)
         if name in (symbol.name for symbol in chain.parameters):
             raise InputError(f"a condition on states cannot depend on the symbolic parameter '{name}'", node.place)
         if name in chain.unused_constants:
             raise InputError(f"the constant '{name}' has no value; a condition on states needs one", node.place)
         if name in chain.actions:
             raise InputError(f"'{name}' is an action, not a label; an automaton reads it as @{name}", node.place)
-        raise unknown_name("label or variable" if others else "label", name, [*chain.labels, *others], node.place)
+        raise unknown_name("label or variable" if others else "label", name, [*labels, *others], node.place)
+
+    def written_out(meaning: Node, primed: bool) -> Node:
+        """A definition in the model, where no name is a label."""
+
+        def rule(leaf: Node) -> Node | None:
+            if leaf.kind != "name":
+                return None
+            return resolve(replace(leaf, primed=primed), truth_value=False)
+
+        return meaning.rewritten(rule)
 
     def leaf_type(leaf: Node) -> str:
         return "int" if leaf.kind == "name" and chain.variables[leaf.value].dtype != bool else "bool"

@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from symcheck.errors import InputError, Place, shortened
+from symcheck.errors import InputError, Place, shortened, warn
 from symcheck.models.signs import never_negative
 from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import Node
@@ -91,6 +91,13 @@ class ChainTable:
         """One transition, for a message."""
         action = "" if self.action_index[row] == NO_ACTION else f" @{self.actions[self.action_index[row]]}"
         return f"{self.states[self.sources[row]]} -> {self.states[self.targets[row]]}{action}"
+
+    def warn_of_unwritten(self) -> None:
+        """Say what a file that lists states and rates cannot keep."""
+        for name, condition in self.partial_labels.items():
+            warn(f'the label "{name}" is undefined in some state, so it is not written', condition.place)
+        for text in self.rounded:
+            warn(f"'{text}' is written as its rounded value, which will be read as exact")
 
     def never_left(self) -> np.ndarray:
         return np.bincount(self.sources, minlength=len(self.states)) == 0

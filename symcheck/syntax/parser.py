@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from fractions import Fraction
-from functools import cache
+from functools import cache, reduce
 from importlib.resources import files
 from typing import Any
 
 from lark import Lark, Token, Transformer, UnexpectedInput, v_args
 
 from symcheck import limits
-from symcheck.errors import InputError, Place, shortened
+from symcheck.errors import InputError, Place, shortened, warn
 from symcheck.syntax.text import clean
 from symcheck.syntax.tree import FUNCTIONS, Node
 
@@ -23,7 +23,7 @@ MATHEMATICAL_POWERS = """
 ?power: atom | atom _POWER factor
 """
 PRISM_POWERS = """
-?factor: signed | factor _POWER signed -> power
+?factor: signed | signed (_POWER signed)+ -> powers
 ?signed: atom | MINUS signed -> negative
 """
 
@@ -59,7 +59,8 @@ class ExpressionBuilder(Transformer[Token, Any]):
 
     def name(self, token: Token, prime: Token | None) -> Node:
         if token.lower() in ("true", "false") and not prime:
-            return Node("constant", value=token.lower() == "true", place=place_of(token))
+            spelling = "" if token.islower() else str(token)
+            return Node("constant", value=token.lower() == "true", place=place_of(token), spelling=spelling)
         return Node("name", value=str(token), primed=bool(prime), place=place_of(token))
 
     def label(self, token: Token, prime: Token | None) -> Node:
@@ -74,8 +75,8 @@ class ExpressionBuilder(Transformer[Token, Any]):
             name, operands = str(operands[0]), operands[1:]
         if name not in FUNCTIONS:
             raise InputError(f"unknown function '{name}'", place)
-        if len(operands) != _ARITIES.get(name, max(len(operands), 2)):
-            raise InputError(f"{name} takes {_ARITIES.get(name, 'at least 2')} argument(s)", place)
+        if len(operands) != _ARITIES.get(name, max(len(operands), 1)):
+            raise InputError(f"{name} takes {_ARITIES.get(name, 'at least 1')} argument(s)", place)
         return Node("^" if name == "pow" else name, operands, place=place)
 
     def choice(self, *operands: Node) -> Node:
@@ -120,6 +121,17 @@ class ExpressionBuilder(Transformer[Token, Any]):
 
     def power(self, *operands: Node) -> Node:
         return _node("^", *operands)
+
+    def powers(self, *operands: Node) -> Node:
+        """PRISM's parser groups from the right, although its manual says left."""
+        tower = reduce(lambda exponent, base: _node("^", base, exponent), reversed(operands))
+        if len(operands) > 2:
+            warn(
+                f"a chain of powers is read as {shortened(tower)}, as PRISM runs it; "
+                "its manual groups from the left and Storm refuses it, so write brackets",
+                tower.place,
+            )
+        return tower
 
 
 def _node(kind: str, *operands: Node) -> Node:

@@ -12,6 +12,8 @@ from symcheck.errors import InputError, Place
 
 COMPARISONS = ("<", "<=", ">", ">=", "=", "!=")
 CONNECTIVES = ("!", "&", "|", "=>", "<=>")
+TO_WHOLE = ("floor", "ceil", "round")
+DISCRETE = (*CONNECTIVES, *COMPARISONS, *TO_WHOLE)
 FUNCTIONS = ("min", "max", "floor", "ceil", "round", "pow", "mod", "log")
 
 

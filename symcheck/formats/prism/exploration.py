@@ -13,11 +13,12 @@ import numpy as np
 import sympy
 
 from symcheck.errors import InputError, Place
+from symcheck.formats.prism.differences import warn_of_differences
 from symcheck.formats.prism.program import Program
 from symcheck.formats.prism.transitions import NO_FAULT, Encoding, Generator, Successors, holds
 from symcheck.formats.rows import too_many_states
 from symcheck.models.ctmc import CTMC
-from symcheck.models.evaluation import noting_roundings
+from symcheck.models.evaluation import UndefinedValue, noting_roundings, warn_of_doubles
 from symcheck.models.table import ChainTable, StateNames
 from symcheck.numerics.graphs import reachable, renumbering
 from symcheck.progress import report
@@ -57,7 +58,9 @@ def _initial_code(program: Program, encoding: Encoding) -> int:
             "'init ... endinit' is not supported in a model this large; give each variable an initial value",
             program.initial.place,
         )
-    matches = np.flatnonzero(holds(program.initial, encoding.columns(np.arange(encoding.size)), encoding.size))
+    columns = encoding.columns(np.arange(encoding.size))
+    matches = np.flatnonzero(holds(program.initial, columns, encoding.size))
+    warn_of_doubles(program.initial, lambda name: columns[name.value])
     if len(matches) != 1:
         raise InputError(
             f"'init ... endinit' allows {len(matches):,} states; only a single initial state is supported",
@@ -132,6 +135,13 @@ def _chain(
     with noting_roundings() as rounded:
         rate_index, rates, places = generator.recipes.table(found.recipe, found.source, columns)
     labels = {"init": codes == start, "deadlock": np.bincount(found.source, minlength=count) == 0}
+    partial_labels = {}
+    for name, condition in program.labels.items():
+        try:
+            labels[name] = holds(condition, columns, count)
+        except UndefinedValue:
+            partial_labels[name] = condition
+    warn_of_differences(program, columns, count)
     table = ChainTable(
         states=StateNames(count, columns),
         sources=found.source,
@@ -141,7 +151,8 @@ def _chain(
         action_index=found.action,
         actions=tuple(generator.actions),
         initial={int(np.searchsorted(codes, start)): sympy.S.One},
-        labels=labels | {name: holds(condition, columns, count) for name, condition in program.labels.items()},
+        labels=labels,
+        partial_labels=partial_labels,
         parameters=tuple(map(arithmetic.parameter, program.parameters)),
         variables=columns,
         formulas=program.formulas,

@@ -175,6 +175,12 @@ def _modules(items: tuple[Any, ...], formulas: _Expansion) -> list[Module]:
             names = dict(item.renaming)
             if len(names) < len(item.renaming):
                 raise InputError(f"module {name} renames a name twice", item.place)
+            if formula := next((old for old in names if old in formulas.definitions), None):
+                raise InputError(
+                    f"module {name} cannot rename the formula '{formula}', since formulas are written out first; "
+                    "rename the names in it",
+                    item.place,
+                )
             if kept := [variable.name for variable in written[item.original].variables if variable.name not in names]:
                 raise InputError(f"module {name} must rename the variable '{kept[0]}'", item.place)
             written[name] = replace(

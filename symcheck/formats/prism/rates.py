@@ -17,6 +17,7 @@ import sympy
 from sympy import Expr
 
 from symcheck.errors import InputError, Place
+from symcheck.models.doubles import may_round
 from symcheck.models.evaluation import UndefinedValue, Values, as_rational, evaluate
 from symcheck.models.letters import rational_function
 from symcheck.models.signs import never_negative
@@ -57,7 +58,7 @@ class Recipes:
             if not len(rows):
                 continue
             used = list(dict.fromkeys(name for rate in recipe for name in rate.names() if name in columns))
-            firsts, inverse = _combinations([columns[name][sources[rows]] for name in used], len(rows))
+            firsts, inverse = combinations([columns[name][sources[rows]] for name in used], len(rows))
             samples = {name: columns[name][sources[rows[firsts]]] for name in used}
             factors = [_exact(rate, samples, len(firsts)) for rate in recipe]
             for rate, values in zip(recipe, factors, strict=True):
@@ -69,7 +70,7 @@ class Recipes:
         return index, list(positions), places
 
 
-def _combinations(columns: list[np.ndarray], count: int) -> tuple[np.ndarray, np.ndarray]:
+def combinations(columns: list[np.ndarray], count: int) -> tuple[np.ndarray, np.ndarray]:
     """A row with each distinct combination of values, and which of those each row has."""
     firsts, kinds = np.zeros(1, dtype=np.int64), np.zeros(count, dtype=np.int64)
     for column in columns:
@@ -114,6 +115,15 @@ def nonzero(rate: Node, sources: np.ndarray, columns: Columns) -> Values:
         with suppress(UndefinedValue):
             if np.all(nonzero(rate.operands[0], sources, columns)):
                 return True
+    used = [name for name in rate.names() if name in columns]
+    if not used or not may_round(rate):
+        return _nonzero_on(rate, sources, columns)
+    # Fractions are slow, so each combination of values is computed once.
+    firsts, inverse = combinations([columns[name][sources] for name in used], len(sources))
+    return np.broadcast_to(_nonzero_on(rate, sources[firsts], columns), len(firsts))[inverse]
+
+
+def _nonzero_on(rate: Node, sources: np.ndarray, columns: Columns) -> Values:
     names = rate.names()
     parameters = {name: Fraction(7 + 4 * i, 101) for i, name in enumerate(names) if name not in columns}
 
@@ -131,7 +141,7 @@ def nonzero(rate: Node, sources: np.ndarray, columns: Columns) -> Values:
     # Zero at one sample of the parameters need not mean zero at all.
     found = np.broadcast_to(found, len(sources)).copy()
     doubtful = {name: columns[name][sources[~found]] for name in names if name in columns}
-    firsts, inverse = _combinations(list(doubtful.values()), int((~found).sum()))
+    firsts, inverse = combinations(list(doubtful.values()), int((~found).sum()))
     values = _exact(rate, {name: column[firsts] for name, column in doubtful.items()}, len(firsts))
     found[~found] = np.array([not arithmetic.vanishes(value) for value in values])[inverse]
     return found

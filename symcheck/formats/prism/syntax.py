@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -175,4 +176,28 @@ def parse_items(text: str, file: str) -> tuple[Any, ...]:
         raise InputError(
             "the model does not say 'ctmc', so PRISM would read it as an MDP; only CTMCs are supported", Place(file)
         )
+    if lookalikes := {name for name in _declared(items) if name.lower() in ("true", "false")}:
+        return _with_declared(items, lookalikes)
     return items
+
+
+def _declared(items: tuple[Any, ...]) -> Iterator[str]:
+    """The names of constants, formulas and variables."""
+    for item in items:
+        if isinstance(item, Variable) or (isinstance(item, Definition) and item.kind != "label"):
+            yield item.name
+        elif isinstance(item, Module):
+            yield from (variable.name for variable in item.variables)
+        elif isinstance(item, Renamed):
+            yield from (new for _, new in item.renaming)
+
+
+def _with_declared(part: Any, names: Container[str]) -> Any:
+    """A declared `True` is that name in every expression, wherever the declaration stands."""
+    if isinstance(part, Node):
+        return part.with_declared(names)
+    if isinstance(part, tuple):
+        return tuple(_with_declared(member, names) for member in part)
+    if is_dataclass(part) and not isinstance(part, type):
+        return replace(part, **{f.name: _with_declared(getattr(part, f.name), names) for f in fields(part)})
+    return part

@@ -11,14 +11,22 @@ from sympy import Expr
 from sympy.printing.str import StrPrinter
 
 from symcheck.errors import warn
+from symcheck.formats.prism.syntax import OTHER_TYPES
 from symcheck.models.ctmc import CTMC
 from symcheck.models.table import NO_ACTION
 from symcheck.syntax.text import ascii_name
 
-_RESERVED = """A C E F G I P R S U W X Pmax Pmin Rmax Rmin bool ceil clock const ctmc double dtmc endinit endinvariant
-endmodule endobservables endrewards endsystem false filter floor formula func global init int invariant label log ma
-max mdp min mod module nondeterministic observable observables of pomdp popta pow prob probabilistic pta rate rewards
-round smg stochastic system true"""
+_KEYWORDS = """A C E F G I P R S U W X atLeastOneOf atMostOneOf bool ceil clock const csg ctmc double endinit
+endinvariant endobservables endplayer endrewards endsystem exactlyOneOf filter floor formula func global init int
+invariant label log mod module observable observables of player pow prob rate rewards round stochastic system tsg"""
+_EXTREMES = ("min", "max", "minmin", "minmax", "maxmin", "maxmax")
+_RESERVED = {
+    *_KEYWORDS.split(),
+    *OTHER_TYPES.split("|"),
+    *(operator + extreme for operator in ("", "P", "R") for extreme in _EXTREMES),
+}
+# Storm finds these at the start of a longer name: to it, the rate `true1` is 1.
+_RESERVED_STARTS = ("true", "false")
 
 
 class _Printer(StrPrinter):
@@ -35,24 +43,29 @@ def _rate(expr: Expr) -> str:
 
 
 def _legal(names: Iterable[str], taken: set[str]) -> dict[str, str]:
-    chosen = {}
-    for name in names:
-        new = ascii_name(name)
-        while new in taken:
-            new += "_"
-        taken.add(new)
-        chosen[name] = new
-    return chosen
+    """Names that both tools accept, which are added to `taken`. Those that can stay as they are choose first."""
+    plain = {name: _without_keywords(ascii_name(name)) for name in names}
+    for name in sorted(plain, key=lambda name: plain[name] != name or name in taken):
+        while plain[name] in taken:
+            plain[name] += "_"
+        taken.add(plain[name])
+    return plain
+
+
+def _without_keywords(name: str) -> str:
+    name = name.replace("endmodule", "end_module")  # Storm ends a module there, even within a name
+    return f"x_{name}" if name.startswith(_RESERVED_STARTS) else name
 
 
 def write_prism(chain: CTMC) -> str:
-    table, taken = chain._table, set(_RESERVED.split())
+    table, taken = chain._table, set(_RESERVED)
+    table.warn_of_unwritten()
     parameters = _legal((symbol.name for symbol in chain.parameters), taken)
     actions = _legal(table.actions, taken)
     variable, start, module = _legal(["s", "start", "chain"], taken).values()
     automatic = {"init": np.isin(np.arange(len(table.states)), list(table.initial)), "deadlock": table.never_left()}
     own = [name for name, mask in table.labels.items() if not np.array_equal(mask, automatic.get(name, ()))]
-    labels = _legal(own, {*_RESERVED.split(), "deadlock"})
+    labels = _legal(own, {*_RESERVED, "deadlock"})
     symbols = {symbol: sympy.Symbol(parameters[symbol.name]) for symbol in chain.parameters}
     rates = [_rate(rate.xreplace(symbols)) for rate in table.rates]
 
