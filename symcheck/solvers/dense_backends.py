@@ -1,4 +1,4 @@
-"""The two operations on dense matrices: in ball arithmetic, which proves its error, and in plain mpmath."""
+"""The two operations on dense matrices: in any arithmetic, and in FLINT's balls."""
 
 from __future__ import annotations
 
@@ -123,26 +123,3 @@ class BallBackend(DenseBackend):
 
         solved = elimination.solve(pivots, rows, stage.wanted.tolist(), counted)
         return np.array([solved[row].get(None, arb(0)) for row in stage.wanted.tolist()], dtype=object)
-
-
-class MpmathBackend(DenseBackend):
-    """In an mpmath context of its own, with no error bound."""
-
-    def __init__(self, context: Any) -> None:
-        super().__init__()
-        self._context = context
-
-    def number(self, value: Fraction | int) -> Any:
-        return self._context.mpf(int(value.numerator)) / int(value.denominator)
-
-    def matrix(self, rows: list[list[Any]]) -> Any:
-        return self._context.matrix(rows)
-
-    def exponential(self, matrix: Any) -> Any:
-        return self._context.expm(matrix)
-
-    def solution(self, matrix: Any, right: Any) -> Any:
-        try:
-            return self._context.inverse(matrix) * right
-        except (ZeroDivisionError, TypeError):  # mpmath raises either for a singular matrix
-            raise NeedsPrecision from None

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-import mpmath
 from flint import arb
 from sympy import Expr
 
@@ -22,7 +22,8 @@ from symcheck.models.setting import Setting
 from symcheck.numerics.linear import IllConditioned
 from symcheck.numerics.precision import NeedsPrecision, to_ball, working_precision
 from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES
-from symcheck.solvers.dense_backends import BallBackend, MpmathBackend
+from symcheck.solvers.dense_backends import BallBackend
+from symcheck.solvers.mpmath_backend import MpmathBackend
 from symcheck.solvers.one_clock import solve_one_clock
 from symcheck.solvers.plans import Plan, read_off
 from symcheck.solvers.polynomials import PolynomialSolver
@@ -151,30 +152,25 @@ class Numbers:
             bits = attempts.raised(ball, bits)
 
     def estimated(self, digits: int) -> tuple[Any, Any]:
-        """A value in plain mpmath, and its distance from that at a lower precision."""
+        """The middle and the radius of an interval from mpmath alone, as a second opinion."""
         widest = max((stage.width for prepared in self._systems for stage in prepared.stages), default=0)
         if widest > _LARGEST_FOR_MPMATH:
             raise NoAnswerError(
                 f"plain mpmath is limited to matrices of order {_LARGEST_FOR_MPMATH}, and this one has {widest:,}"
             )
-        wanted, previous = bits_for(digits), None
-        context = mpmath.mp.clone()
-        context.prec = wanted + 30
-        while context.prec < limits.PRECISION_BITS:
-            backend = MpmathBackend(context)
-            try:
+        wanted = bits_for(digits)
+        bits = wanted + 60
+        while bits < limits.PRECISION_BITS:
+            backend = MpmathBackend(bits)
+            with suppress(NeedsPrecision):
                 values = [list(solve_one_clock(p.system, backend, p.schedule)) for p in self._systems]
-                (value,) = self._outputs(values, backend.number)
-            except (NeedsPrecision, ZeroDivisionError):
-                value = None
-            if value is not None and previous is not None:
-                error = abs(value - previous) + context.ldexp(abs(value), -context.prec)
-                agreed = value and error <= context.ldexp(abs(value), -wanted)
-                maybe_zero = self._setting.nudges and context.prec > 4 * wanted + 1000
-                if agreed or maybe_zero or None not in self._plan.decided:
+                (interval,) = self._outputs(values, backend.number)
+                value, error = backend.middle_and_radius(interval)
+                if error * 2**wanted <= abs(value):
                     return value, error
-            previous = value
-            context.prec *= 2
+                if self._setting.nudges and value == 0 and bits > 4 * wanted + 1000 and error * 2 ** (bits // 2) < 1:
+                    return value, error  # a derivative may be zero without the graph showing it
+            bits *= 2
         raise _out_of_precision()
 
 
