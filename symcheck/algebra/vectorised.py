@@ -13,11 +13,13 @@ from sympy import Expr, Symbol
 from symcheck.algebra.formula import Formula
 from symcheck.algebra.residue_sum import ROOT, ResidueSum, coefficients, fold
 
-_TINY = 1e-307
+_TINY = 1e-307  # covers what underflow loses
+_FUNCTIONS = (sympy.exp, sympy.log, sympy.cosh, sympy.sinh, sympy.cos, sympy.sin)
 
 
 def _unit(value: Any) -> Any:
-    return np.finfo(value.dtype).eps
+    """What one operation may lose, relatively. A complex one is made of several real ones."""
+    return np.finfo(value.dtype).eps * (2 if np.iscomplexobj(value) else 1)
 
 
 def _decimals(doubles: np.ndarray, kind: Any) -> np.ndarray:
@@ -27,7 +29,7 @@ def _decimals(doubles: np.ndarray, kind: Any) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Tracked:
-    """Values with first-order estimates of their absolute errors."""
+    """Values with their absolute errors, given that NumPy's functions are good to the last place or so."""
 
     value: Any
     error: Any
@@ -57,23 +59,51 @@ class Tracked:
         root = np.emath.sqrt(self.value)
         return self.rounded(root, self.error / abs(root))
 
-    def _entire(self, function: Callable[[Any], Any], slope: Any) -> Tracked:
-        return self.rounded(function(self.value), slope * np.expm1(self.error))
-
     def exp(self) -> Tracked:
-        return self._entire(np.exp, np.exp(self.value.real))
+        return self.rounded(np.exp(self.value), np.exp(self.value.real + self.error) * np.minimum(self.error, 1))
+
+    def log(self) -> Tracked:
+        return self.rounded(np.log(self.value), self.error / np.maximum(self.value.real - self.error, 0))
+
+    def _wave(self, function: Callable[[Any], Any], growing: Any) -> Tracked:
+        """A circular or hyperbolic function, whose slope is at most the cosh of the part along which it grows."""
+        return self.rounded(function(self.value), np.cosh(abs(growing) + self.error) * self.error)
 
     def cosh(self) -> Tracked:
-        return self._entire(np.cosh, np.cosh(self.value.real))
+        return self._wave(np.cosh, self.value.real)
 
     def sinh(self) -> Tracked:
-        return self._entire(np.sinh, np.cosh(self.value.real))
+        return self._wave(np.sinh, self.value.real)
 
     def cos(self) -> Tracked:
-        return self._entire(np.cos, np.cosh(self.value.imag))
+        return self._wave(np.cos, self.value.imag)
 
     def sin(self) -> Tracked:
-        return self._entire(np.sin, np.cosh(self.value.imag))
+        return self._wave(np.sin, self.value.imag)
+
+
+def _is_tracked(node: Expr) -> bool:
+    if node.is_Pow:
+        return bool((2 * node.exp).is_Integer)
+    if node.is_Atom:
+        return bool(node.is_Symbol or node.is_real)
+    return isinstance(node, (sympy.Add, sympy.Mul, ResidueSum, *_FUNCTIONS))
+
+
+def _root_errors(guesses: np.ndarray, newton_steps: np.ndarray) -> np.ndarray:
+    """How far each row of `guesses` is from a root of its own; infinite unless the roots are told apart.
+
+    p'/p at z is the sum of 1/(z - root). So some root is within degree * |p/p'| of z, and if those discs are disjoint
+    each holds exactly one. Taking the other roots' terms off the sum then gives a closer bound.
+    """
+    radii = len(guesses) * newton_steps
+    errors = np.empty_like(radii)
+    apart = np.ones(guesses.shape[1], dtype=bool)
+    for own, guess in enumerate(guesses):
+        clearances = np.delete(abs(guesses - guess) - radii, own, axis=0)
+        apart &= (clearances > radii[own]).all(axis=0)
+        errors[own] = 1 / np.maximum(1 / newton_steps[own] - (1 / clearances).sum(axis=0), 1 / radii[own])
+    return np.where(apart, errors, np.inf)
 
 
 class Vectorised:
@@ -82,6 +112,13 @@ class Vectorised:
     def __init__(self, formula: Formula) -> None:
         self._formula = formula
         self._expansions: dict[ResidueSum, list[tuple[list[Expr], Expr, Expr, Expr]]] = {}
+
+    @staticmethod
+    def handles(formula: Formula) -> bool:
+        """Whether the error of every operation in the formula can be tracked."""
+        sides = (side for condition in formula.conditions for side in condition.args)
+        expressions = (formula.body, *(meaning for _, meaning in formula.definitions), *sides)
+        return all(_is_tracked(node) for expr in expressions for node in sympy.preorder_traversal(expr))
 
     def __call__(self, values: Mapping[Symbol, np.ndarray], count: int, kind: Any) -> Tracked:
         known: dict[Expr, Any] = {symbol: Tracked.rounded(_decimals(array, kind)) for symbol, array in values.items()}
@@ -114,11 +151,16 @@ class Vectorised:
             companion = np.zeros((count, len(lower), len(lower))) + np.eye(len(lower), k=-1)
             companion[:, 0, :] = np.nan_to_num((-np.array(lower) / leading).astype(float), posinf=0, neginf=0).T
             roots = np.linalg.eigvals(companion).T.astype(np.result_type(leading, 1j))
-            for _ in range(3):  # Newton's step polishes the roots, and its size estimates their error
-                near = {**known, ROOT: Tracked(roots, 0.0)}
-                step = fold(factor, near, other) / fold(slope, near, other)
-                roots = roots - step.value
-            terms = fold(summand, {**known, ROOT: Tracked.rounded(roots, abs(step.value) + step.error)}, other)
+
+            def newton_step(guesses: np.ndarray, factor: Expr = factor, slope: Expr = slope) -> Tracked:
+                near = {**known, ROOT: Tracked(guesses, 0.0)}
+                return fold(factor, near, other) / fold(slope, near, other)
+
+            for _ in range(2):
+                roots = roots - newton_step(roots).value
+            step = newton_step(roots)
+            errors = _root_errors(roots, abs(step.value) + step.error)
+            terms = fold(summand, {**known, ROOT: Tracked(roots, errors)}, other)
             result += Tracked(
                 terms.value.sum(axis=0), (terms.error + _unit(terms.value) * len(lower) * abs(terms.value)).sum(axis=0)
             )

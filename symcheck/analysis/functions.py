@@ -45,7 +45,7 @@ def function_of(task: Task, formula: Formula | None, symbols: Sequence[Symbol], 
         raise InputError(f"the module must be 'numpy' or 'mpmath', not {module!r}")
     evaluator, names = PointEvaluator(task, formula), by_name(symbols)
     needed = formula._symbols if formula else set()
-    vectorised = Vectorised(formula) if formula else None
+    vectorised = Vectorised(formula) if formula and Vectorised.handles(formula) else None
 
     def function(*arguments: Any, **keywords: Any) -> Any:
         if len(arguments) > len(symbols):
