@@ -7,6 +7,7 @@ import re
 import numpy as np
 
 from symcheck.errors import InputError, Place, shortened, unknown_name
+from symcheck.formats.exit_rates import ExitRates
 from symcheck.formats.rows import Numbering, TransitionRows, initial_from_labels, whole_number
 from symcheck.models.ctmc import CTMC
 from symcheck.models.table import StateNames
@@ -33,15 +34,23 @@ def parse_drn(text: str, file: str, most_states: int) -> CTMC:
     count, place = sections["nr_states"][0]
     numbering = Numbering(whole_number(count, place), 0, most_states, place)
 
-    rows = TransitionRows(arithmetic.declared(symbols))
+    def resolved(rate: str, place: Place) -> tuple[str, Place]:
+        if rate.strip().startswith("$") and rate.strip() not in placeholders:
+            raise unknown_name("placeholder", rate.strip(), placeholders, place)
+        return placeholders.get(rate.strip(), (rate, place))
+
+    rows, exits = TransitionRows(arithmetic.declared(symbols)), ExitRates(symbols)
     labels: dict[str, np.ndarray] = {}
     state, choices = -1, 0
     for line, place in sections["model"]:
-        if head := re.fullmatch(r"state +(\S+)(?: +! *(?:\([^\[\]]*\)|\S+))?(.*)", line, re.IGNORECASE):
+        if head := re.fullmatch(r'state +(\S+)(?: +! *(\([^\[\]"]*\)|[^\s\[]+))?(.*)', line, re.IGNORECASE):
             if numbering.state(head[1], place) != state + 1:
                 raise InputError(f"expected state {state + 1}", place)
             state, choices = state + 1, 0
-            for label in re.findall(r'"[^"]+"|\S+', re.sub(r"\[[^\]]*\]", " ", head[2])):
+            exits.end_row()
+            if head[2]:
+                exits.start_row(state, *resolved(head[2], place.right(head.start(2))))
+            for label in re.findall(r'"[^"]+"|\S+', re.sub(r"\[[^\]]*\]", " ", head[3])):
                 if identifier(label) not in labels:
                     labels[identifier(label)] = np.zeros(numbering.size, dtype=bool)
                 labels[identifier(label)][state] = True
@@ -52,16 +61,22 @@ def parse_drn(text: str, file: str, most_states: int) -> CTMC:
             target, colon, rate = line.partition(":")
             if not colon or state < 0:
                 raise InputError("syntax error: expected 'state N', 'action N' or 'TARGET : RATE'", place)
-            if rate.strip().startswith("$") and rate.strip() not in placeholders:
-                raise unknown_name("placeholder", rate.strip(), placeholders, place)
-            rate, where = placeholders.get(rate.strip(), (rate, place.right(len(target) + 1)))
+            rate, where = resolved(rate, place.right(len(target) + 1))
             rows.add(state, numbering.state(target.strip(), place), rate, None, where)
+            exits.add(rate, where)
     if state + 1 != numbering.size:
         raise InputError(
             f"the file promises {numbering.size:,} states, but describes {state + 1:,}", sections["nr_states"][0][1]
         )
+    exits.end_row()
+    exits.warn_of_mismatches()
     names = StateNames(numbering.size, {})
-    return rows.chain(names, initial_from_labels(labels, names, Place(file)), labels, tuple(symbols.values()))
+    initial = initial_from_labels(labels, names, Place(file))
+    rows.drop_exported_loops(labels)
+    # Storm leaves out a label that no state has.
+    for name, mask in rows.built_in_labels(numbering.size, initial).items():
+        labels.setdefault(name, mask)
+    return rows.chain(names, initial, labels, tuple(symbols.values()))
 
 
 def _sections(text: str, file: str) -> dict[str, Lines]:

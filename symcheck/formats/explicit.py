@@ -8,14 +8,24 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from sympy import Expr, Symbol
 
-from symcheck.errors import InputError, Place, shortened, unknown_name
+from symcheck.errors import InputError, Place, shortened, unknown_name, warn
 from symcheck.formats.prism.syntax import OTHER_TYPES
 from symcheck.formats.rows import Numbering, TransitionRows, initial_from_labels, whole_number
 from symcheck.models.ctmc import CTMC
 from symcheck.models.table import StateNames
 from symcheck.syntax import arithmetic
 from symcheck.syntax.text import NAME, read_text, statements
+from symcheck.syntax.tree import Node
+
+# A rate may hold spaces, so a last word is an action only if it follows something that can end a rate.
+_RATE_AND_ACTION = re.compile(rf"(.*?[\w.)}}]) +({NAME})")
+# PRISM's parametric engine prints 2*p/(p + 1) as '{ 2 p | p + 1 }', and a negative coefficient as '( -1 )'.
+_BRACED_QUOTIENT = re.compile(r"\{([^{|}]+)(?:\|([^{|}]+))?\}")
+_AFTER_COEFFICIENT = re.compile(r"(?<=[0-9)]) +(?=[^\W\d])")
+_ENDS_IN_COEFFICIENT = re.compile(r"(?:.* )?(?:[0-9]+|\( -[0-9]+ \))")
+_ROW_ENTRY = re.compile(rf"([^:]+):([^\s:]+)(?::({NAME}))?(?: +|$)")
 
 
 @dataclass(frozen=True)
@@ -28,25 +38,51 @@ class _Header:
     lines: int
 
 
+class _Parameters:
+    """The format declares none, so every name in a rate is one."""
+
+    def __init__(self) -> None:
+        self.symbols: dict[str, Symbol] = {}
+        self._after_numbers: dict[str, tuple[str, Place]] = {}
+
+    def lookup(self, node: Node) -> Expr:
+        return self.symbols.setdefault(node.value, arithmetic.declaring(self.symbols)(node))
+
+    def note_action(self, rate: str, action: str, place: Place) -> None:
+        if action not in self._after_numbers and _ENDS_IN_COEFFICIENT.fullmatch(rate):
+            self._after_numbers[action] = rate, place
+
+    def refuse_ambiguity(self) -> None:
+        """Some versions of PRISM print the product 2*p as '2 p'."""
+        for name, (rate, place) in self._after_numbers.items():
+            if name in self.symbols:
+                raise InputError(
+                    f"'{rate} {name}' is ambiguous, as {name} is a parameter: write '{rate}*{name}' for a product, "
+                    f"or '({rate}) {name}' for a rate and an action",
+                    place,
+                )
+
+
 def parse_tra(text: str, file: str, path: Path | None, labels: Path | None, most_states: int) -> CTMC:
+    if _is_combined(text):
+        raise combined_export(Place(file))
     if kind := re.match(r"\s*#\s*Transitions\s*\((?!CTMC)(\w+)\)", text, re.IGNORECASE):
         raise InputError(f"this model is a {kind[1]}; only CTMCs are supported", Place(file, 1))
     lines = list(statements(text, file))
     header = _header(lines, file)
     numbering = Numbering(header.states, header.first, most_states, lines[0][1])
-    rows, count = TransitionRows(arithmetic.declared({})), 0
+    parameters = _Parameters()
+    rows, count = TransitionRows(parameters.lookup), 0
     for line, place in lines[header.lines :]:
-        source, *rest = line.split()
-        numbering.state(source, place)
-        for target, rate, action in _transitions(rest, place):
-            rows.add(
-                numbering.state(source, place),
-                numbering.state(target, place),
-                rate,
-                action,
-                place.right(line.rfind(rate)),
-            )
+        source, _, rest = line.partition(" ")
+        state = numbering.state(source, place)
+        for target, rate, action in _transitions(rest.lstrip(), place):
+            where = place.right(_column(line, rate, action))
+            rows.add(state, numbering.state(target, place), _without_braces(rate), action, where)
+            if action:
+                parameters.note_action(rate, action, place)
             count += 1
+    parameters.refuse_ambiguity()
     if header.transitions not in (None, count):
         raise InputError(
             f"the header promises {header.transitions:,} transitions, but there are {count:,}", lines[0][1]
@@ -58,7 +94,29 @@ def parse_tra(text: str, file: str, path: Path | None, labels: Path | None, most
     states = _beside(path, ".sta") or _beside(labels, ".sta")
     variables = _variables(states, numbering.size) if states else {}
     names = StateNames(numbering.size, {}, header.first)
-    return rows.chain(names, initial_from_labels(masks, names, Place(str(labels or file))), masks, variables=variables)
+    initial = initial_from_labels(masks, names, Place(str(labels or file)))
+    rows.drop_exported_loops(masks)
+    if not labels:
+        masks = rows.built_in_labels(numbering.size, initial)
+        if (looping := np.flatnonzero(rows.lone_loops(numbering.size))).size:
+            warn(
+                f"state {names[looping[0]]} has only a self-loop of rate 1, which is kept; if an exporter added it "
+                "to a deadlock, give the label file too",
+                Place(file),
+            )
+    return rows.chain(names, initial, masks, tuple(parameters.symbols.values()), variables=variables)
+
+
+def combined_export(place: Place) -> InputError:
+    return InputError(
+        "PRISM's combined .pexp format is not supported; export separate files, with -exportmodel NAME.tra,sta,lab",
+        place,
+    )
+
+
+def _is_combined(text: str) -> bool:
+    """Whether a section of states or of labels follows the transitions."""
+    return bool(re.search(r'\n# *(States *\n\(|Labels *\n0=")', text))
 
 
 def _beside(path: Path | None, suffix: str) -> Path | None:
@@ -88,16 +146,36 @@ def _header(lines: list[tuple[str, Place]], file: str) -> _Header:
     return _Header(whole_number(words[0], place), whole_number(words[1], place), 0, 1)
 
 
-def _transitions(words: list[str], place: Place) -> Iterator[tuple[str, str, str | None]]:
+def _transitions(text: str, place: Place) -> Iterator[tuple[str, str, str | None]]:
     """After the source: 'TARGET RATE [ACTION]', or any number of 'RATE:TARGET[:ACTION]'."""
-    if words and ":" not in words[0]:
-        groups = [words]
-    else:
-        groups = [[*parts[1:2], parts[0], *parts[2:]] for parts in (word.split(":") for word in words)]
-    for group in groups:
-        if len(group) not in (2, 3) or (len(group) == 3 and not re.fullmatch(NAME, group[2])):
-            raise InputError("syntax error: a transition is 'SOURCE TARGET RATE [ACTION]'", place)
-        yield group[0], group[1], group[2] if len(group) == 3 else None
+    if text and ":" not in text:
+        target, _, rate = text.partition(" ")
+        if not rate:
+            raise _malformed(place)
+        named = _RATE_AND_ACTION.fullmatch(rate := rate.lstrip())
+        yield (target, named[1], named[2]) if named else (target, rate, None)
+        return
+    position = 0
+    while position < len(text):
+        if not (entry := _ROW_ENTRY.match(text, position)):
+            raise _malformed(place)
+        yield entry[2], entry[1], entry[3]
+        position = entry.end()
+
+
+def _without_braces(rate: str) -> str:
+    if not (quotient := _BRACED_QUOTIENT.fullmatch(rate)):
+        return rate
+    return _AFTER_COEFFICIENT.sub("*", f"({quotient[1]})/({quotient[2] or 1})")
+
+
+def _malformed(place: Place) -> InputError:
+    return InputError("syntax error: a transition is 'SOURCE TARGET RATE [ACTION]'", place)
+
+
+def _column(line: str, rate: str, action: str | None) -> int:
+    """Where the rate starts. The action's name may contain it."""
+    return line.removesuffix(action or "").rfind(rate)
 
 
 def _labels(path: Path, numbering: Numbering) -> dict[str, list[int]]:

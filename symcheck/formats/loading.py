@@ -15,7 +15,7 @@ from symcheck.files import PathLike, write_whole
 from symcheck.formats.ctmc import parse_ctmc, write_ctmc
 from symcheck.formats.drn import parse_drn
 from symcheck.formats.dta import parse_dta, write_dta
-from symcheck.formats.explicit import parse_tra
+from symcheck.formats.explicit import combined_export, parse_tra
 from symcheck.formats.prism.exploration import explored
 from symcheck.formats.prism.program import program_of
 from symcheck.formats.prism.syntax import OTHER_TYPES, parse_items
@@ -63,6 +63,7 @@ class Reading:
         )
 
     def file(self, path: Path) -> CTMC | DTA:
+        _refuse_by_name(path)
         return self.text(read_text(path), str(path), path)
 
     def text(self, text: str, file: str, path: Path | None = None) -> CTMC | DTA:
@@ -82,6 +83,17 @@ class Reading:
         if len(chain.states) > self.most_states:
             raise too_many_states(self.most_states, Place(file))
         return chain
+
+
+def _refuse_by_name(path: Path) -> None:
+    """Exports that would otherwise be called malformed."""
+    name = path.name.lower()
+    if name.endswith(".pexp"):
+        raise combined_export(Place(str(path)))
+    if name.endswith((".umb", ".umb.gz", ".umb.xz")):
+        raise InputError(
+            "the binary .umb format is not supported; export the model as .drn, or as .tra and .lab", Place(str(path))
+        )
 
 
 def _format_of(text: str, file: str, by_suffix: str | None) -> str:

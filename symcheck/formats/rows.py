@@ -17,7 +17,7 @@ from symcheck.models.table import NO_ACTION, ChainTable
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import exact_number
 
-_NUMERAL = re.compile(r"[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?")
+NUMERAL = re.compile(r"[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?")
 _ZERO = -1
 
 
@@ -40,15 +40,36 @@ class TransitionRows:
             self._rows.extend((source, target, self._spellings[rate], named))
 
     def _new_rate(self, text: str, place: Place) -> int:
-        if _NUMERAL.fullmatch(text.strip()):
-            value = sympy.Rational(*exact_number(text.strip(), place).as_integer_ratio())
-        else:
-            value = arithmetic.exact(text, self._lookup, place)
+        value = rate_value(text, self._lookup, place)
         if arithmetic.vanishes(value):
             return _ZERO
         self._rates.append(value)
         self._places.append(place.right(len(text) - len(text.lstrip())))
         return len(self._rates) - 1
+
+    def lone_loops(self, size: int) -> np.ndarray:
+        """The states whose only transition is what PRISM and Storm add to a deadlock: an unnamed loop of rate 1."""
+        sources, targets, rate_index, action_index = self._columns()
+        is_one = np.array([rate == 1 for rate in self._rates], dtype=bool)
+        loops = (sources == targets) & is_one[rate_index] & (action_index == NO_ACTION)
+        return (np.bincount(sources, minlength=size) == 1) & (np.bincount(sources[loops], minlength=size) == 1)
+
+    def drop_exported_loops(self, labels: Mapping[str, np.ndarray]) -> None:
+        """An automaton would read the loop that an exporter adds to a deadlock as a jump of the model."""
+        if "deadlock" in labels:
+            repaired = labels["deadlock"] & self.lone_loops(len(labels["deadlock"]))
+            columns = self._columns()
+            self._rows = array("q", columns.T[~repaired[columns[0]]].tobytes())
+
+    def built_in_labels(self, size: int, initial: Mapping[int, Expr]) -> dict[str, np.ndarray]:
+        """The two labels that every model has in PRISM and Storm."""
+        return {
+            "init": np.isin(np.arange(size), list(initial)),
+            "deadlock": np.bincount(self._columns()[0], minlength=size) == 0,
+        }
+
+    def _columns(self) -> np.ndarray:
+        return np.array(self._rows, dtype=np.int64).reshape(-1, 4).T
 
     def chain(
         self,
@@ -58,12 +79,18 @@ class TransitionRows:
         parameters: tuple[Symbol, ...] = (),
         **more: Any,
     ) -> CTMC:
-        sources, targets, rate_index, action_index = np.array(self._rows, dtype=np.int64).reshape(-1, 4).T.copy()
+        sources, targets, rate_index, action_index = self._columns().copy()
         table = ChainTable(
             states, sources, targets, rate_index, tuple(self._rates), action_index, tuple(self._actions),
             initial, labels, parameters, rate_places=tuple(self._places), **more,
         )  # fmt: skip
         return CTMC._from_table(table)
+
+
+def rate_value(text: str, lookup: arithmetic.Lookup, place: Place) -> Expr:
+    if NUMERAL.fullmatch(text.strip()):
+        return sympy.Rational(*exact_number(text.strip(), place).as_integer_ratio())
+    return arithmetic.exact(text, lookup, place)
 
 
 def whole_number(text: str, place: Place) -> int:
