@@ -7,25 +7,21 @@ the first sign of a long one the work starts again in a child process, which can
 from __future__ import annotations
 
 import math
-import os
-import pickle
 import subprocess
-import sys
 import time
-import warnings
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from symcheck.errors import NoFormulaError, SymcheckError
+from symcheck.algebra import child_process
+from symcheck.errors import NoFormulaError
 from symcheck.progress import report
 
 Answer = TypeVar("Answer")
 
 # Factoring a polynomial of this many terms takes well under a second.
 _TERMS_PER_SECOND = 4000
-_CHILD_MEMORY = 4 * 2**30
 
 
 @dataclass(frozen=True)
@@ -78,35 +74,13 @@ def _over(seconds: float) -> NoFormulaError:
 
 
 def _in_child(seconds: float, deadline: float, work: Callable[..., Answer], arguments: tuple[Any, ...]) -> Answer:
-    job = pickle.dumps((seconds, work, arguments))
-    command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
     try:
-        child = subprocess.run(
-            command, input=job, capture_output=True, env=environment, timeout=min(deadline - time.monotonic(), 1e6)
-        )
+        return child_process.call(deadline - time.monotonic(), _heavy_steps_allowed, seconds, work, arguments)
     except subprocess.TimeoutExpired:
         raise _over(seconds) from None
-    if child.returncode:
-        last_words = (child.stderr or child.stdout).decode(errors="replace").strip().rpartition("\n")[2][:200]
-        raise NoFormulaError(f"the process deriving the closed form failed, probably for lack of memory ({last_words})")
-    answer = pickle.loads(child.stdout)
-    if isinstance(answer, SymcheckError):
-        raise answer
-    return answer
+    except child_process.ChildFailed as failure:
+        raise NoFormulaError(f"the process deriving the closed form failed: {failure}") from None
 
 
-def serve() -> None:
-    """The child's side: one pickled job in, one pickled answer out."""
-    if sys.platform == "linux":
-        import resource
-
-        if resource.getrlimit(resource.RLIMIT_AS)[0] == resource.RLIM_INFINITY:
-            resource.setrlimit(resource.RLIMIT_AS, (_CHILD_MEMORY, _CHILD_MEMORY))
-    warnings.simplefilter("ignore")
-    seconds, work, arguments = pickle.load(sys.stdin.buffer)
-    try:
-        answer = _run(_Allowance(seconds, time.monotonic() + seconds, math.inf), work, arguments)
-    except SymcheckError as error:
-        answer = error
-    sys.stdout.buffer.write(pickle.dumps(answer))
+def _heavy_steps_allowed(seconds: float, work: Callable[..., Answer], arguments: tuple[Any, ...]) -> Answer:
+    return _run(_Allowance(seconds, time.monotonic() + seconds, math.inf), work, arguments)
