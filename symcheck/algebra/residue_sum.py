@@ -29,9 +29,12 @@ class ResidueSum(Expr):
 
     is_commutative = True
     variable = ROOT
+    # sympy.solve replaces whatever is not a function by a constant, and then reports that there is no solution.
+    is_Function = True
+    nargs = sympy.FiniteSet(2)
 
     def __new__(cls, numerator: Expr, polynomial: Expr) -> Expr:
-        numerator = sympy.S(numerator)
+        numerator, polynomial = sympy.S(numerator), sympy.S(polynomial)
         return sympy.S.Zero if numerator == 0 else Expr.__new__(cls, numerator, polynomial)
 
     @property
@@ -52,7 +55,11 @@ class ResidueSum(Expr):
 
     def factors(self) -> list[tuple[Expr, int]]:
         """The polynomial's factors as it is written, with their powers."""
-        return [(base, int(power)) for base, power in (f.as_base_exp() for f in sympy.Mul.make_args(self.polynomial))]
+        found = []
+        for factor in sympy.Mul.make_args(self.polynomial):
+            base, power = factor.as_base_exp()
+            found.append((base, int(power)) if power.is_Integer else (factor, 1))
+        return found
 
     def summands(self) -> list[tuple[Expr, Expr]]:
         """For each factor, its residue written out as a function of a simple root of that factor."""
@@ -68,7 +75,13 @@ class ResidueSum(Expr):
         return found
 
     def _eval_subs(self, old: Expr, new: Expr) -> Expr | None:
-        return self if old == ROOT else None
+        return self if ROOT in old.free_symbols else None
+
+    def _eval_nseries(self, *_: Any, **__: Any) -> Expr:
+        # SymPy cannot tell when a coefficient that holds such sums is zero, so its leading terms would be wrong.
+        raise NotImplementedError("SymPy cannot expand a sum over roots; use Result.series or Result.limit")
+
+    _eval_as_leading_term = _eval_nseries
 
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         if symbol == ROOT:
@@ -85,7 +98,10 @@ class ResidueSum(Expr):
         working = bits + 60
         while True:
             with working_precision(working):
-                ball = enclosure(_rationalised(self, working), {}, {})
+                rational = _rationalised(self, working)
+                if isinstance(rational, ResidueSum) and rational.polynomial.has(sympy.I):
+                    return None  # only the roots of real polynomials are isolated
+                ball = enclosure(rational, {}, {})
                 if ball.rel_accuracy_bits() > bits + 2:
                     imaginary = 0 if ball.imag.contains(0) else sympy.Float(to_mpf(ball.imag), precision=bits)
                     return sympy.Float(to_mpf(ball.real), precision=bits) + sympy.I * imaginary
@@ -97,6 +113,12 @@ class ResidueSum(Expr):
         if ball.contains(0):
             return sympy.Float(0)
         raise NoAnswerError("a sum over roots cancels too badly to evaluate; use Result.evaluate")
+
+    def _pythoncode(self, printer: Any) -> str:
+        raise NotImplementedError("SymPy cannot compile a sum over roots; use Result.lambdify")
+
+    # The hooks of the other printers that sympy.lambdify and sympy.nsolve choose from.
+    _mpmathcode = _numpycode = _lambdacode = _pythoncode
 
     def _latex(self, printer: Any) -> str:
         z = free_letter(self)
@@ -137,11 +159,13 @@ def fold(expr: Expr, known: dict[Expr, Any], other: Callable[[Expr], Any]) -> An
     if expr not in known:
         if expr.is_Add or expr.is_Mul:
             value = reduce(add if expr.is_Add else mul, (fold(part, known, other) for part in expr.args))
+        elif expr.is_Pow and not (expr.exp.is_Rational and expr.exp.q <= 2):
+            value = (fold(expr.exp, known, other) * fold(expr.base, known, other).log()).exp()
         elif expr.is_Pow:
             base = fold(expr.base, known, other)
             value = (base if expr.exp.q == 1 else base.sqrt()) ** abs(expr.exp.p)
             value = value if expr.exp > 0 else other(sympy.S.One) / value
-        elif expr.is_Function:
+        elif isinstance(expr, sympy.Function) and len(expr.args) == 1:
             value = getattr(fold(expr.args[0], known, other), expr.func.__name__)()
         else:
             value = other(expr)
