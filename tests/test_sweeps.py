@@ -58,6 +58,37 @@ def test_a_dask_cluster_on_loopback(cli):
     assert_close(table.rows[0].value, "0.29788810376129684", 14)
 
 
+@pytest.fixture
+def cluster():
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", host="127.0.0.1",
+        dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    ) as started:  # fmt: skip
+        yield started
+
+
+def test_a_dask_client_itself(cluster):
+    result, grid = checked(*QUESTION), {"T": [0, 1, 2], "r0": ["0.01", "0.1", 1]}
+    with pytest.raises(sc.InputError, match="or a Dask Client, not LocalCluster"):
+        sc.sweep(result, grid, executor=cluster)
+    with cluster.get_client() as client:
+        assert_right(json.loads(sc.sweep(result, grid, executor=client).to_json()))
+    assert all("worker failed" in row.problem for row in sc.sweep(result, grid, executor=client))
+
+
+class ForeignFutures:
+    def submit(self, *job):
+        return object()
+
+
+@pytest.mark.parametrize("executor", [4, 0, "threads", ThreadPoolExecutor, ForeignFutures()])
+def test_what_is_no_executor(executor):
+    with pytest.raises(sc.InputError, match=r"executor takes a concurrent\.futures\.Executor"):
+        sc.sweep(checked(*QUESTION, {"r0": 1}), {"T": [1]}, executor=executor)
+
+
 def test_the_formula_is_used_where_it_holds_and_a_failure_stays_in_its_row():
     result = checked("duplex.ctmc", "deadline.dta", {"lambda": "1/4", "mu": 3, "nu": "1/2", "T": 10})
     with ThreadPoolExecutor(2) as pool:

@@ -19,7 +19,7 @@ from symcheck import limits
 from symcheck.analysis.functions import PointEvaluator
 from symcheck.analysis.result import Result
 from symcheck.analysis.value import Value, check_digits
-from symcheck.errors import InputError, Place, SymcheckError, listing, warn
+from symcheck.errors import InputError, Place, SymcheckError, listing, shortened, warn
 from symcheck.progress import report, reporting_to
 from symcheck.syntax import arithmetic
 from symcheck.syntax.text import unused_name
@@ -106,9 +106,7 @@ def _inert(text: str) -> str:
     return "'" + text if text.startswith(("=", "+", "-", "@")) else text
 
 
-def sweep(
-    result: Result, grid: Mapping[Any, Iterable[Any]], *, digits: int = 15, executor: Executor | None = None
-) -> Sweep:
+def sweep(result: Result, grid: Mapping[Any, Iterable[Any]], *, digits: int = 15, executor: Any = None) -> Sweep:
     """Evaluate a result at every combination of the values in `grid`.
 
     The product is built once, and the formula is used wherever it holds. A point that fails has the reason in its
@@ -117,15 +115,33 @@ def sweep(
     Parameters
     ----------
     executor
-        Any `concurrent.futures.Executor`, such as a process pool or a Dask client's `get_executor()`.
+        Any `concurrent.futures.Executor`, such as a process pool, or a Dask `Client`.
     """
-    table = empty_sweep(result, grid)
+    table, executor = empty_sweep(result, grid), _as_executor(executor)
     try:
         for _ in filling(table, result, digits, executor):
             pass
     except KeyboardInterrupt:
         warn(f"the sweep was interrupted; it holds the {len(table):,} rows that were finished")
     return table
+
+
+def _as_executor(given: Any) -> Executor | None:
+    # A Dask client has `submit` too, but its futures are of a kind of its own.
+    if hasattr(given, "get_executor"):
+        if getattr(given, "asynchronous", False):
+            raise InputError("a sweep needs a blocking Dask client, not one made with asynchronous=True")
+        return given.get_executor(pure=False)
+    if given is not None and (isinstance(given, type) or not hasattr(given, "submit")):
+        raise _not_an_executor(given)
+    return given
+
+
+def _not_an_executor(given: object) -> InputError:
+    return InputError(
+        "executor takes a concurrent.futures.Executor, such as ProcessPoolExecutor(4), or a Dask Client, "
+        f"not {shortened(repr(given))}"
+    )
 
 
 def empty_sweep(result: Result, grid: Mapping[Any, Iterable[Any]]) -> Sweep:
@@ -202,9 +218,13 @@ def _on_executor(
     try:
         for chunk in chunks:
             try:
-                pending[executor.submit(_rows, evaluator, symbols, chunk, digits)] = chunk
-            except RuntimeError as error:  # a broken or closed executor
+                submitted = executor.submit(_rows, evaluator, symbols, chunk, digits)
+            except Exception as error:  # a broken or closed executor; each library has its own exception for it
                 yield failed(chunk, error)
+                continue
+            if not isinstance(submitted, Future):
+                raise _not_an_executor(executor)
+            pending[submitted] = chunk
             if len(pending) >= _IN_FLIGHT:
                 yield from finished()
         while pending:
