@@ -343,7 +343,8 @@ def _compared(node: Node, left: Any, right: Any) -> bool:
         return bool(COMPARE[node.kind](difference, 0))
     if difference.may_be_zero():
         warn(f"the sides of '{shortened(node)}' are too close to tell apart, and are taken to be equal", node.place)
-    return bool(COMPARE[node.kind](difference.rounded(), 0))
+        return bool(COMPARE[node.kind](0, 0))
+    return bool(COMPARE[node.kind](difference.low, 0))
 
 
 def _floor(node: Node, number: Number) -> int:

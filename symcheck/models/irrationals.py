@@ -15,7 +15,8 @@ from typing import Any
 
 from sympy import integer_nthroot
 
-_DIGITS = 60  # any number is sound; more decide closer comparisons
+_DIGITS = 38  # any number is sound; more decide closer comparisons, and are slower
+_REMEMBERED = 2**16  # tunes speed: a rate is computed while exploring, and again for the table
 _DOWN = Context(_DIGITS, ROUND_FLOOR, MIN_EMIN, MAX_EMAX)
 _UP = Context(_DIGITS, ROUND_CEILING, MIN_EMIN, MAX_EMAX)
 
@@ -29,7 +30,8 @@ class Enclosed:
     origins: tuple[str, ...] = ()
 
     def __add__(self, other: Any) -> Enclosed:
-        return _by_corners(Context.add, self, enclosed(other))
+        term = enclosed(other)
+        return Enclosed(_DOWN.add(self.low, term.low), _UP.add(self.high, term.high), _origins(self, term))
 
     def __mul__(self, other: Any) -> Enclosed | Fraction:
         return Fraction(0) if other == 0 else _by_corners(Context.multiply, self, enclosed(other))
@@ -62,19 +64,24 @@ def enclosed(number: Number) -> Enclosed:
     return Enclosed(_DOWN.divide(top, bottom), _UP.divide(top, bottom))
 
 
+def _origins(*numbers: Enclosed) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(origin for number in numbers for origin in number.origins))
+
+
 def _by_corners(operation: Callable[[Context, Decimal, Decimal], Decimal], left: Enclosed, right: Enclosed) -> Enclosed:
     """The range of an operation that is monotone in each operand."""
     corners = [(a, b) for a in (left.low, left.high) for b in (right.low, right.high)]
     return Enclosed(
         min(operation(_DOWN, *corner) for corner in corners),
         max(operation(_UP, *corner) for corner in corners),
-        tuple(dict.fromkeys(left.origins + right.origins)),
+        _origins(left, right),
     )
 
 
 def _increasing(function: Callable[[Context, Decimal], Decimal], number: Enclosed) -> Enclosed:
     """`ln` and `exp` round to nearest in any context, so each end takes one step outwards."""
-    low, high = function(_DOWN, number.low), function(_UP, number.high)
+    low = function(_DOWN, number.low)
+    high = low if number.high == number.low else function(_UP, number.high)
     return Enclosed(_DOWN.next_minus(low), _UP.next_plus(high), number.origins)
 
 
@@ -101,8 +108,8 @@ def smallest(numbers: list[Any]) -> Number:
         return min(rationals)
     ranges = [enclosed(number) for number in numbers]
     high = min(each.high for each in ranges)
-    origins = (origin for each in ranges if each.low <= high for origin in each.origins)
-    return Enclosed(min(each.low for each in ranges), high, tuple(dict.fromkeys(origins)))
+    candidates = [each for each in ranges if each.low <= high]
+    return Enclosed(min(each.low for each in ranges), high, _origins(*candidates))
 
 
 def _rational_root(number: Fraction, degree: int) -> Fraction | None:
@@ -112,7 +119,7 @@ def _rational_root(number: Fraction, degree: int) -> Fraction | None:
     return Fraction(int(top), int(bottom)) if top_exact and bottom_exact else None
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_REMEMBERED)
 def power(base: Number, exponent: Number) -> Number:
     """Raises ValueError or an ArithmeticError where there is no real value."""
     if isinstance(exponent, Enclosed):
@@ -130,7 +137,7 @@ def power(base: Number, exponent: Number) -> Number:
     return _increasing(Context.exp, enclosed(_ln(base) * exponent))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_REMEMBERED)
 def logarithm(value: Number, base: Number) -> Number:
     """Raises ValueError or an ArithmeticError where there is no real value."""
     result = enclosed(_ln(value) * reciprocal(_ln(base)))

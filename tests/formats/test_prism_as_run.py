@@ -218,7 +218,7 @@ def test_enclosures_hold_the_value():
             a, b, c = (mpmath.mpf(n.numerator) / n.denominator for n in (a, b, c))
             want = -(a**b) / mpmath.log(b, c) + mpmath.log(0.5, 3) ** -3 + c ** mpmath.log(3, 2)
             assert mpmath.mpf(str(found.low)) <= want <= mpmath.mpf(str(found.high))
-        assert found.high - found.low < 1e-40
+        assert found.high - found.low < 1e-24
 
 
 RESERVED = """minmax Pminmax Rmaxmin ctmdp true true_ true1 false false0 endmodule endmodule_ xendmodule atMostOneOf
