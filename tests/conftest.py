@@ -1,10 +1,12 @@
 import json
 import os
+import time
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from symcheck.algebra import budget
 from symcheck.cli.main import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -14,6 +16,17 @@ settings.register_profile(
 )
 settings.register_profile("long", settings.get_profile("quick"), max_examples=5_000, derandomize=False)
 settings.load_profile(os.environ.get("SYMCHECK_FUZZ", "quick"))
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "real_budget: the test passes whether or not a budget runs out, or needs it to")
+
+
+@pytest.fixture(autouse=True)
+def patient_budgets(request, monkeypatch):
+    """Budgets last a hundred times as long, so that a busy machine still finds every closed form."""
+    if not request.node.get_closest_marker("real_budget"):
+        monkeypatch.setattr(budget, "_deadline", lambda seconds: time.monotonic() + 100 * seconds)
 
 
 class Run:

@@ -126,6 +126,7 @@ def dense(size):
     return sc.CTMC([(i, j, f"r{i}_{j}") for i in range(size) for j in range(size + 1) if i != j], 0, {"goal": [size]})
 
 
+@pytest.mark.real_budget
 def test_over_budget_says_why_and_still_gives_numbers_in_a_thread():
     result = sc.check(dense(9), sc.parse(DEADLINE), budget=0.5)
     with concurrent.futures.ThreadPoolExecutor(1) as pool:

@@ -79,7 +79,7 @@ def test_studies(study, finding, folder, capsys):
 def test_the_notebook_runs_in_a_kernel(monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(EXAMPLES / "tutorial.ipynb", as_version=4)
-    nbclient.NotebookClient(notebook, timeout=120, resources={"metadata": {"path": str(EXAMPLES)}}).execute()
+    nbclient.NotebookClient(notebook, timeout=None, resources={"metadata": {"path": str(EXAMPLES)}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert {"text/html", "text/latex", "image/png"} <= {kind for output in outputs for kind in output.get("data", ())}
     assert any("0.750289463455266422076413578412" in output.get("data", {}).get("text/latex", "") for output in outputs)

@@ -11,6 +11,8 @@ from test_prism import DRN, EXPLICIT, written
 
 import symcheck as sc
 
+pytestmark = pytest.mark.real_budget
+
 pytestmark = pytest.mark.filterwarnings("ignore::symcheck.SymcheckWarning")
 
 WORDS = """-> → : ; , ( ) [ ] { } ' " @ ! & | < <= = != => <=> ? + - * / ^ .. # // $0 0 1 2 -1 0.5 1e3 1e999

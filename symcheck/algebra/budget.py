@@ -50,12 +50,16 @@ def checkpoint(terms: float = 0) -> None:
 
 def within_budget(seconds: float, work: Callable[..., Answer], *arguments: Any) -> Answer:
     """`work(*arguments)`, or NoFormulaError after `seconds`. Both must be picklable."""
-    deadline = time.monotonic() + seconds
+    deadline = _deadline(seconds)
     heaviest = math.inf if math.isinf(seconds) else _TERMS_PER_SECOND * min(seconds, 2)
     try:
         return _run(_Allowance(seconds, deadline, heaviest), work, arguments)
     except _TooHeavy:
         return _in_child(seconds, deadline, work, arguments)
+
+
+def _deadline(seconds: float) -> float:
+    return time.monotonic() + seconds
 
 
 def _run(allowance: _Allowance, work: Callable[..., Answer], arguments: tuple[Any, ...]) -> Answer:
@@ -75,12 +79,15 @@ def _over(seconds: float) -> NoFormulaError:
 
 def _in_child(seconds: float, deadline: float, work: Callable[..., Answer], arguments: tuple[Any, ...]) -> Answer:
     try:
-        return child_process.call(deadline - time.monotonic(), _heavy_steps_allowed, seconds, work, arguments)
+        left = deadline - time.monotonic()
+        return child_process.call(left, _heavy_steps_allowed, seconds, left, work, arguments)
     except subprocess.TimeoutExpired:
         raise _over(seconds) from None
     except child_process.ChildFailed as failure:
         raise NoFormulaError(f"the process deriving the closed form failed: {failure}") from None
 
 
-def _heavy_steps_allowed(seconds: float, work: Callable[..., Answer], arguments: tuple[Any, ...]) -> Answer:
-    return _run(_Allowance(seconds, time.monotonic() + seconds, math.inf), work, arguments)
+def _heavy_steps_allowed(
+    seconds: float, left: float, work: Callable[..., Answer], arguments: tuple[Any, ...]
+) -> Answer:
+    return _run(_Allowance(seconds, time.monotonic() + left, math.inf), work, arguments)

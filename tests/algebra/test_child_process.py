@@ -72,6 +72,7 @@ def test_an_interpreter_that_cannot_be_started(monkeypatch, tmp_path):
         within_budget(1e5, heavy_sleep, 0)
 
 
+@pytest.mark.real_budget
 def test_the_child_is_ended_with_the_budget():
     with pytest.raises(NoFormulaError, match=r"budget of 0\.2 s ran out"):
         within_budget(0.2, heavy_sleep, 1e4)
