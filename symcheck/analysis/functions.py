@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +12,10 @@ from sympy import Symbol
 
 from symcheck.algebra.formula import Formula
 from symcheck.algebra.vectorised import Vectorised
+from symcheck.analysis.conditions import provided
 from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value, check_digits
-from symcheck.errors import InputError, NoAnswerError, listing, unknown_name
+from symcheck.errors import InputError, NoAnswerError, listing, unknown_name, warn
 from symcheck.syntax.arithmetic import by_name
 
 # A double from the formula is kept if its estimated relative error is below this.
@@ -39,6 +40,11 @@ class PointEvaluator:
                 pass
         return here.value(digits)
 
+    def warn_of_unchecked(self, given: Collection[Symbol]) -> None:
+        """Bare numbers cannot carry the conditions on parameters that get no value."""
+        if unchecked := [c for c in self.task.conditions() if not c.free_symbols <= set(given)]:
+            warn(f"some parameters have no value; these numbers hold{provided(unchecked)}")
+
 
 def function_of(task: Task, formula: Formula | None, symbols: Sequence[Symbol], module: str) -> Callable[..., Any]:
     if module not in ("numpy", "mpmath"):
@@ -56,6 +62,8 @@ def function_of(task: Task, formula: Formula | None, symbols: Sequence[Symbol], 
             if name not in names:
                 raise unknown_name("parameter", key, names)
             values[names[name]] = value
+        if len(values) < len(task.setting.free):
+            evaluator.warn_of_unchecked(values)
         if module == "mpmath":
             return +evaluator(values, check_digits(mpmath.mp.dps) + 2).value
         return _on_arrays(evaluator, vectorised if needed <= values.keys() else None, values)

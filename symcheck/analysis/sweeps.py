@@ -172,6 +172,7 @@ def filling(table: Sweep, result: Result, digits: int, executor: Executor | None
     if missing:
         raise InputError(f"these parameters are neither swept nor set: {listing(missing, 50)}")
     evaluator, total = PointEvaluator(result._task, formula), math.prod(map(len, table.axes))
+    evaluator.warn_of_unchecked(symbols)
     points = enumerate(itertools.product(*table.axes))
     size = max(1, min(total // 64, 200 if formula else 4)) if executor else 1
     chunks = iter(lambda: list(itertools.islice(points, size)), [])

@@ -114,6 +114,7 @@ def _initial(text: str, place: Place, found: _Declarations, lookup: arithmetic.L
 
 
 def write_ctmc(chain: CTMC) -> str:
+    chain._table.warn_of_unwritten()
     for name in (*chain.actions, *(symbol.name for symbol in chain.parameters)):
         if not re.fullmatch(NAME, name):
             raise InputError(f"the name {name!r} cannot be written to a file")

@@ -77,3 +77,17 @@ def test_nothing_is_proven_about_a_rounded_model(rate, bound):
     crossing = result.solve("a", "0.5", (0, 1), digits=8)
     assert not crossing.certified
     assert_close(float(crossing), math.log(2) / math.sqrt(2), 8)
+
+
+def test_bare_numbers_warn_of_conditions():
+    result = sc.check(sc.parse(FADING + "\nu -> v : 1"), 'P=? [ F<=T !"g" ]')
+    for numbers in (lambda: result.lambdify("T")(1), lambda: sc.sweep(result, {"T": [1]})):
+        with pytest.warns(sc.SymcheckWarning, match="provided c < 1"):
+            numbers()
+
+
+def test_a_saved_chain_says_that_its_rate_was_rounded():
+    with pytest.warns(sc.SymcheckWarning):
+        chain = sc.parse("ctmc module m x:[0..1]; [] x=0 -> pow(2,0.5) : (x'=1); endmodule")
+    with pytest.warns(sc.SymcheckWarning, match="will be read as exact"):
+        sc.dumps(chain)
