@@ -31,6 +31,7 @@ ARITHMETIC = '''
 
 _iv = type(_mp.iv)()
 _guessing = _mp.mp.clone()
+_known_roots = {}  # several sums often run over the same roots
 _MOST_BITS = 60000
 
 
@@ -94,6 +95,7 @@ def _moved(point, step):
 
 
 def _enclosure(point):
+    _known_roots.clear()
     try:
         return _iv.convert(_closed_form(*point)).real
     except ZeroDivisionError:
@@ -154,8 +156,15 @@ def _sin(x):
 ROOTS = '''
 
 def _root_sum(coefficients, summand):
-    """A polynomial p of degree n has a root within n |p(z) / p'(z)| of any z; n disjoint boxes hold one root each."""
     coefficients = [_iv.convert(coefficient).real for coefficient in coefficients]
+    key = (_iv.prec, *coefficients)
+    boxes = _known_roots.get(key) or _root_boxes(coefficients)
+    _known_roots[key] = boxes
+    return _iv.fsum(summand(box) for box in boxes)
+
+
+def _root_boxes(coefficients):
+    """A polynomial p of degree n has a root within n |p(z) / p'(z)| of any z; n disjoint boxes hold one root each."""
     if 0 in coefficients[0] or not all(_is_bounded(coefficient) for coefficient in coefficients):
         raise ZeroDivisionError
     degree = len(coefficients) - 1
@@ -168,7 +177,7 @@ def _root_sum(coefficients, summand):
         if not _is_bounded(radius) or any(0 in (box - other).real and 0 in (box - other).imag for other in boxes):
             raise ZeroDivisionError
         boxes.append(box)
-    return _iv.fsum(summand(box) for box in boxes)
+    return boxes
 
 
 def _horner(coefficients, z):
