@@ -185,12 +185,16 @@ def test_all_ways_to_a_number_agree_over_45_orders_of_magnitude(seed):
     result, second_opinion = sc.check(*question), sc.check(*question, engine="mpmath")
     on_arrays, standalone = result.lambdify(), defined(result.to_python())
     taken = standalone.__code__.co_varnames
-    # An automaton's cycle is left with a chance like exp(-rate), which no precision resolves for rates like 1e15.
-    highest = 15 if isinstance(question[1], str) else 2
     for _ in range(2):
-        pool = [float(f"{rng.randint(1, 9)}e{rng.randrange(-30, highest)}") for _ in range(6)]  # some coincide
+        pool = [float(f"{rng.randint(1, 9)}e{rng.randrange(-30, 15)}") for _ in range(6)]  # some coincide
         values = {symbol.name: rng.choice(pool) for symbol in result.parameters}
-        want = result.evaluate(values, 20).value
+        try:
+            want = result.evaluate(values, 20).value
+        except sc.NoAnswerError:
+            # An automaton's cycle may be left with a chance like exp(-1e15), which no precision resolves.
+            assert isinstance(question[1], sc.DTA)
+            assert max(values.values()) > 1000
+            continue
         assert_close(second_opinion.evaluate(values), want, 15)
         assert_close(standalone(*(values[name] for name in taken)), want, 15)
         assert_close(float(on_arrays(**values)), want, 12, floor=1e-307)
