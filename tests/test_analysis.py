@@ -204,13 +204,3 @@ def test_exported_python_of_numbers_and_odd_names():
     exec(result.subs({"r2": sympy.Symbol("exit()")}).to_python("f"), namespace)
     with mpmath.workdps(30):
         assert_close(namespace["f"](3), "0.06292428939109255010500160443889254", 29)
-
-
-def test_mathematica_text_reads_back():
-    from sympy.parsing.mathematica import parse_mathematica
-
-    result = in_a_row(sympy.Symbol("E"), sympy.Symbol("r_1"))
-    value, condition = parse_mathematica(result.to_mathematica()).args
-    assert {symbol.name for symbol in condition.free_symbols} == {"varE", "r1"}
-    assert_close(at(value, {"varE": 1, "r1": 3, "T": 2}), at(result.expr, {"E": 1, "r_1": 3, "T": 2}), 40)
-    assert "RootSum[(#1^3" in checked("ring.ctmc", "deadline.dta").to_mathematica()

@@ -16,7 +16,7 @@ from sympy.printing.str import StrPrinter
 from symcheck.algebra import standalone
 from symcheck.algebra.residue_sum import ROOT, ResidueSum, coefficients
 from symcheck.errors import InputError, NoAnswerError
-from symcheck.syntax.text import GREEK, ascii_name
+from symcheck.syntax.text import ascii_name
 
 Definitions = Sequence[tuple[Symbol, Expr]]
 
@@ -138,25 +138,16 @@ class _MathematicaPrinter(MCodePrinter):
 
 
 def _mathematica_name(name: str) -> str:
-    """No underscore, which makes a pattern, and no capital first, which could be one of Mathematica's own names.
-
-    The spelling can be read back, so two parameters never share one, even in different queries.
-    """
-    if re.fullmatch(r"(?!var)[a-z][A-Za-z0-9]*|[ABFGHJLMP-Z]|[A-Z][0-9]+", name):
-        return name
-    return "var" + re.sub(r"[^A-TVWYZa-z0-9]", lambda match: _escaped(match[0]), name)
+    """No underscore, which makes a pattern, and no capital first, which could be one of Mathematica's own names."""
+    name = ascii_name(name).replace("_", "")
+    free_capital = re.fullmatch(r"[ABFGHJLMP-Z]|[A-Z][0-9]+", name)
+    return name if free_capital or re.match(r"[a-z]", name) else "var" + name
 
 
-def _escaped(character: str) -> str:
-    """U for an underscore; between two X, a Greek letter's name or any other character's code point."""
-    if character == "_":
-        return "U"
-    has_own_name = character in GREEK and list(GREEK.values()).count(GREEK[character]) == 1
-    return f"X{GREEK[character]}X" if has_own_name else f"X{ord(character)}X"
-
-
-def _local_name(name: str) -> str:
-    return _mathematica_name(ascii_name(name).replace("_", ""))
+def _mathematica_names(names: Iterable[str]) -> dict[str, Symbol]:
+    """Of names that would be spelled alike, one that needs no change comes first, and the others get an x."""
+    ordered = [Symbol(name) for name in sorted(set(names), key=lambda name: (name != _mathematica_name(name), name))]
+    return {symbol.name: spelled for symbol, spelled in _renamed(ordered, _mathematica_name, "x").items()}
 
 
 def _with_simple_roots(expressions: Iterable[Expr]) -> list[Expr]:
@@ -166,13 +157,15 @@ def _with_simple_roots(expressions: Iterable[Expr]) -> list[Expr]:
     return sorted((product for product in products if product.free_symbols - {ROOT}), key=str)
 
 
-def mathematica(definitions: Definitions, body: Expr, conditions: Sequence[Expr]) -> str:
+def mathematica(definitions: Definitions, body: Expr, conditions: Sequence[Expr], model_names: Iterable[str]) -> str:
+    """All the model's parameters are spelled together, so each has one name whichever of them a formula holds."""
     parts = [name for name, _ in definitions]
     everything = [body, *conditions, *(expr for _, expr in definitions)]
     parameters = sorted({symbol for expr in everything for symbol in expr.free_symbols} - set(parts), key=str)
     polynomials = _with_simple_roots(everything)
-    names = {symbol: Symbol(_mathematica_name(symbol.name)) for symbol in parameters}
-    local = _renamed([*parts, ROOT] if polynomials else parts, _local_name, "x", map(str, names.values()))
+    spelled = _mathematica_names([*model_names, *(symbol.name for symbol in parameters)])
+    names = {symbol: spelled[symbol.name] for symbol in parameters}
+    local = _renamed([*parts, ROOT] if polynomials else parts, _mathematica_name, "x", map(str, spelled.values()))
     root = local.get(ROOT)
     names |= {part: local[part] for part in parts}
     printer = _MathematicaPrinter()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,7 @@ class Formula:
     definitions: tuple[tuple[Symbol, Expr], ...]
     body: Expr
     conditions: tuple[Expr, ...]
+    _model_names: tuple[str, ...] = field(default=(), compare=False)  # of all parameters, those not in it too
 
     @cached_property
     def expr(self) -> Expr:
@@ -49,7 +50,7 @@ class Formula:
 
     def mathematica(self) -> str:
         """An expression in the Wolfram Language."""
-        return export.mathematica(self.definitions, self.body, self.conditions)
+        return export.mathematica(self.definitions, self.body, self.conditions, self._model_names)
 
     @cached_property
     def _symbols(self) -> set[Symbol]:

@@ -193,7 +193,7 @@ def _closed_form(task: Task) -> Formula:
     if body.has(sympy.zoo, sympy.nan):
         raise NoAnswerError("the value is 0 here, so it has no elasticity")
     body = tidied(body, workspace)
-    return workspace.formula(body)
+    return replace(workspace.formula(body), _model_names=tuple(s.name for s in (*setting.forms, *setting.free)))
 
 
 def _formulas_differ(first: Task, second: Task) -> bool:

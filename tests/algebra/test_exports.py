@@ -151,21 +151,25 @@ def test_mathematica_keeps_every_condition():
 def test_mathematica_text_has_the_value_of_the_formula():
     text = sc.check(stages(symbols("E r_1")), sc.parse(DEADLINE)).to_mathematica()
     value, provisos = re.fullmatch(r"ConditionalExpression\[(.*), (.*)\]", text).groups()
-    assert provisos == "varE > 0 && T > 0 && varrU1 > 0 && varE != varrU1"
+    assert provisos == "varE > 0 && T > 0 && r1 > 0 && varE != r1"
     want = 1 - (3 * exact.exp(-2) - exact.exp(-6)) / 2
-    assert_close(at(parse_mathematica(value), {"varE": 1, "varrU1": 3, "T": 2}), want, 40)
+    assert_close(at(parse_mathematica(value), {"varE": 1, "r1": 3, "T": 2}), want, 40)
     assert "RootSum[(#1^3" in checked("ring.ctmc", "deadline.dta").to_mathematica()
 
 
 def test_mathematica_spells_each_parameter_in_its_own_way():
     pieces = ["r", "1", "_", "U", "X", "E", "var", "λ", "lambda", "88", "é"]
     names = {"".join(word) for length in (1, 2, 3) for word in itertools.product(pieces, repeat=length)}
-    spelled = {export._mathematica_name(name) for name in names}
+    spelled = {symbol.name for symbol in export._mathematica_names(names).values()}
     assert len(spelled) == len(names)
-    assert all(re.fullmatch(r"[a-z][A-Za-z0-9]*|[UX][0-9]*|E[0-9]+", name) for name in spelled)
-    first, second = symbols("r_1 r1")
-    for body, want in ((first, "varrU1"), (second, "r1"), (first - 2 * second, "varrU1 - 2*r1")):
-        assert parse_mathematica(sc.Formula((), body, ()).mathematica()).args[0] == sympy.sympify(want)
+    assert all(re.fullmatch(r"[a-z][A-Za-z0-9]*|[UX][0-9]*x*|E[0-9]+x*", name) for name in spelled)
+
+
+def test_mathematica_gives_a_parameter_one_name_in_every_query():
+    chain = sc.CTMC([(0, 1, "r_1"), (1, 2, "r1")], 0, {"first": [1], "second": [2]})
+    assert "Exp[-r1x]" in sc.check(chain, 'P=? [ F<=1 "first" ]').to_mathematica()
+    assert "Exp[-r1x]" in sc.check(chain, 'P=? [ F<=1 "second" ]', {"r1": 2}).to_mathematica()
+    assert "r1x" not in sc.check(chain, 'P=? [ F<=1 "second" ]', {"r_1": 2}).to_mathematica()
 
 
 def random_question(rng):
