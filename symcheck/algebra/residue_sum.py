@@ -204,6 +204,8 @@ def enclosure(expr: Expr, values: Mapping[Expr, Any], point: Mapping[Symbol, Exp
                     result += top / taylor[0]
                 else:
                     series = acb_series(top) / acb_series(taylor[multiplicity - 1 :])
+                    if series.prec < multiplicity:  # another thread has shortened FLINT's series
+                        return acb("nan")
                     result += [*series.coeffs(), *[0] * multiplicity][multiplicity - 1]
         return result
 

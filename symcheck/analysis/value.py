@@ -39,7 +39,7 @@ class Value:
             if error == 0:
                 return _decimal(self.value, self.digits, strip=True), "0"
             # Rounding to two digits takes off less than 5%.
-            return shown, _decimal(to_mpf(error * arb("1.06")), 2)
+            return shown, _decimal(to_mpf((error * arb("1.06")).abs_upper()), 2)
 
     def ball(self) -> arb:
         """The same as a python-flint ball."""

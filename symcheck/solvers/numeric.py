@@ -189,6 +189,7 @@ class _Attempts:
             self.may_be_zero
             and ball.is_finite()
             and ball.contains(0)
+            and ball.rad() < arb((1, -self.wanted))
             and bits > max(self.patience, 2 * self.wanted + 200)
         )
 
