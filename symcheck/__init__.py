@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from symcheck.algebra.formula import Formula
     from symcheck.algebra.residue_sum import ResidueSum
     from symcheck.analysis.construction import construct
     from symcheck.analysis.qualitative import qualitative
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
     from symcheck.analysis.value import Value
     from symcheck.errors import InputError, NoAnswerError, SymcheckError, SymcheckWarning
     from symcheck.formats.loading import dumps, load, parse, save
+    from symcheck.formulas.formula import Formula
     from symcheck.models.ctmc import CTMC
     from symcheck.models.dta import DTA
     from symcheck.models.pdp import PDP, PDPJump, PDPLocation
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from symcheck.views.plots import plot, plot_sensitivities
 
 _MODULES = {
-    "algebra.formula": "Formula",
+    "formulas.formula": "Formula",
     "algebra.residue_sum": "ResidueSum",
     "analysis.construction": "construct",
     "analysis.qualitative": "qualitative",

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from symcheck.algebra import budget
+from symcheck import budget
 from symcheck.cli.main import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")

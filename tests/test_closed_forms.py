@@ -10,7 +10,7 @@ from support import assert_close, assert_same, at, by_parts, checked, exact, exa
 from sympy import exp
 
 import symcheck as sc
-from symcheck.algebra import budget
+from symcheck import budget
 
 a, b, t, T = symbols("a b t T")
 MATRICES = {

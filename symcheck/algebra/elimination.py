@@ -8,7 +8,7 @@ from typing import Any
 
 import networkx as nx
 
-from symcheck.algebra.budget import checkpoint
+from symcheck.budget import checkpoint
 
 Row = dict[Any, Any]
 Tidy = Callable[[Any], Any]

@@ -11,9 +11,9 @@ import sympy
 from flint import fmpq
 from sympy import Expr
 
-from symcheck.algebra.budget import checkpoint
 from symcheck.algebra.field import Field, Quotient
 from symcheck.algebra.workspace import Workspace
+from symcheck.budget import checkpoint
 
 
 class Shape(NamedTuple):

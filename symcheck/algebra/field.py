@@ -15,8 +15,8 @@ from flint import fmpq, fmpq_mpoly_ctx
 from sympy import Expr, Symbol
 
 from symcheck import limits
-from symcheck.algebra.budget import checkpoint
 from symcheck.algebra.residue_sum import ROOT
+from symcheck.budget import checkpoint
 from symcheck.errors import NoFormulaError
 
 Value = TypeVar("Value")

@@ -12,7 +12,7 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from symcheck.algebra.budget import checkpoint
+from symcheck.budget import checkpoint
 
 Index = tuple[int, ...]
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from sympy import Expr
 
-from symcheck.algebra import tex
 from symcheck.algebra.workspace import Workspace
+from symcheck.formulas import tex
 from symcheck.models.setting import Setting
 from symcheck.solvers.questions import Question
 from symcheck.syntax.arithmetic import written

@@ -6,16 +6,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from symcheck.analysis.task import Task
-from symcheck.equations.pde import PDESystem
-from symcheck.equations.subgraphs import LinearSystem, Subgraph, partition
-from symcheck.equations.volterra import VolterraSystem
 from symcheck.errors import InputError
 from symcheck.lazy import lazy
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
 from symcheck.models.pdp import PDP
+from symcheck.paper.listing import DMTA, ListedRegionGraph, listed_graph, listed_product
+from symcheck.paper.pde import PDESystem
+from symcheck.paper.subgraphs import LinearSystem, Subgraph, partition
+from symcheck.paper.volterra import VolterraSystem
 from symcheck.product.graph import region_graph
-from symcheck.product.listing import DMTA, ListedRegionGraph, listed_graph, listed_product
 
 
 def construct(

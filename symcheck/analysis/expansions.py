@@ -14,10 +14,10 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from symcheck.algebra.budget import checkpoint, within_budget
 from symcheck.algebra.residue_sum import ResidueSum
 from symcheck.algebra.workspace import Workspace
 from symcheck.analysis.task import Task
+from symcheck.budget import stoppable_from_here, within_budget
 from symcheck.errors import InputError, NoFormulaError
 from symcheck.product.acceptance import SingularError
 from symcheck.solvers.closed_form import exact_outputs, tidied
@@ -103,7 +103,7 @@ def _by_sympy(task: Task, operation: Callable[..., Expr], *arguments: Any) -> Ex
 
 
 def _applied(task: Task, operation: Callable[..., Expr], arguments: tuple[Any, ...]) -> Expr:
-    checkpoint(1e9)  # SymPy cannot be interrupted
+    stoppable_from_here()
     expr = task.formula(math.inf).expr
     what = f"the {operation.__name__} in {arguments[0]} at {arguments[1]} is singular"
     if expr.has(ResidueSum):

@@ -10,12 +10,12 @@ import mpmath
 import numpy as np
 from sympy import Symbol
 
-from symcheck.algebra.formula import Formula
-from symcheck.algebra.vectorised import Vectorised
 from symcheck.analysis.conditions import provided
 from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value, check_digits
 from symcheck.errors import InputError, NoAnswerError, listing, unknown_name, warn
+from symcheck.formulas.formula import Formula
+from symcheck.formulas.vectorised import Vectorised
 from symcheck.syntax.arithmetic import by_name
 
 # A double from the formula is kept if its estimated relative error is below this.

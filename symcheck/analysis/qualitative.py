@@ -15,9 +15,9 @@ from symcheck.analysis.task import Task
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
 from symcheck.numerics.graphs import search
+from symcheck.paper.listing import vertex_of
 from symcheck.product.acceptance import prospects
 from symcheck.product.graph import NOWHERE, RegionGraph, region_graph
-from symcheck.product.listing import vertex_of
 
 
 @dataclass(frozen=True)

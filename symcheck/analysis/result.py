@@ -9,12 +9,12 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
-from symcheck.algebra import export, tex
-from symcheck.algebra.formula import Formula
 from symcheck.analysis import crossing, expansions, functions, requirements, sensitivity
 from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value, check_digits
 from symcheck.errors import InputError, NoFormulaError
+from symcheck.formulas import export, tex
+from symcheck.formulas.formula import Formula
 from symcheck.lazy import lazy
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA

@@ -10,7 +10,8 @@ from symcheck.analysis.task import Task
 from symcheck.errors import InputError, listing
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
-from symcheck.solvers.simulation import Simulation, Simulator
+from symcheck.solvers.simulation.estimates import Simulation
+from symcheck.solvers.simulation.simulator import Simulator
 from symcheck.syntax.arithmetic import count, symbols_in
 
 _STEPS_TO_ACCEPTANCE, _STEPS_FOR_EVER = 20_000, 3_200

@@ -14,13 +14,14 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
-from symcheck.algebra.budget import within_budget
-from symcheck.algebra.formula import Formula
 from symcheck.algebra.workspace import Workspace
 from symcheck.analysis.conditions import graph_conditions, require_same_graph
 from symcheck.analysis.value import Value, value_of
+from symcheck.budget import within_budget
 from symcheck.errors import InputError, NoAnswerError, NoFormulaError, listing, shortened, warn
 from symcheck.formats.csl import parse_csl
+from symcheck.formulas.formula import Formula
+from symcheck.formulas.naming import formula_of
 from symcheck.lazy import lazy
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
@@ -193,7 +194,7 @@ def _closed_form(task: Task) -> Formula:
     if body.has(sympy.zoo, sympy.nan):
         raise NoAnswerError("the value is 0 here, so it has no elasticity")
     body = tidied(body, workspace)
-    return replace(workspace.formula(body), _model_names=tuple(s.name for s in (*setting.forms, *setting.free)))
+    return formula_of(workspace, body, setting.forms)
 
 
 def _formulas_differ(first: Task, second: Task) -> bool:

@@ -7,11 +7,11 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from symcheck.algebra.budget import within_budget
 from symcheck.algebra.matrix_exponential import exponential
+from symcheck.budget import within_budget
 from symcheck.errors import InputError
 from symcheck.models.ctmc import CTMC, exact_matrix
-from symcheck.product.listing import check_listable
+from symcheck.paper.listing import check_listable
 from symcheck.syntax import arithmetic
 
 

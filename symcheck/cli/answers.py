@@ -10,13 +10,13 @@ from typing import Any
 
 from sympy import Expr
 
-from symcheck.algebra import tex
 from symcheck.analysis.qualitative import qualitative_of
 from symcheck.analysis.sampling import simulation_of
 from symcheck.analysis.value import Value, check_digits
 from symcheck.cli import inputs
 from symcheck.cli.progress_display import say
 from symcheck.errors import InputError, NoAnswerError, listing
+from symcheck.formulas import tex
 from symcheck.syntax.arithmetic import written
 
 _NOT_HELD, _UNDECIDED = 1, 3

@@ -7,14 +7,14 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from symcheck.algebra.display import Layout
-from symcheck.algebra.tex import aligned
 from symcheck.analysis.construction import Construction
 from symcheck.cli import inputs
 from symcheck.cli.progress_display import say
 from symcheck.errors import InputError
 from symcheck.files import write_whole
 from symcheck.formats import loading
+from symcheck.formulas.layout import Layout
+from symcheck.formulas.tex import aligned
 from symcheck.models.ctmc import CTMC
 from symcheck.optional import require
 from symcheck.syntax.arithmetic import written

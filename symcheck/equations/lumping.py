@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from symcheck.algebra.budget import checkpoint
 from symcheck.algebra.field import Field, Quotient
+from symcheck.budget import checkpoint
 from symcheck.equations.system import GOAL, System
 from symcheck.product.graph import NOWHERE
 

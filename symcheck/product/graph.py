@@ -14,7 +14,7 @@ import numpy as np
 from sympy import Expr
 
 from symcheck import limits
-from symcheck.algebra.budget import checkpoint
+from symcheck.budget import checkpoint
 from symcheck.errors import InputError, NoAnswerError
 from symcheck.models.setting import Setting
 from symcheck.numerics.graphs import reachable, renumbering

@@ -12,12 +12,12 @@ from symcheck.equations.lumping import lumped
 from symcheck.equations.system import System
 from symcheck.errors import NoFormulaError
 from symcheck.models.setting import Setting
-from symcheck.solvers.deadlines import without_deadline
-from symcheck.solvers.exact_backend import ExactBackend
-from symcheck.solvers.integration import Integration
-from symcheck.solvers.one_clock import solve_one_clock
+from symcheck.solvers.one_clock.algorithm import solve_one_clock
+from symcheck.solvers.one_clock.exact_backend import ExactBackend
 from symcheck.solvers.plans import Plan
-from symcheck.solvers.steps import by_horizon
+from symcheck.solvers.several_clocks.deadlines import without_deadline
+from symcheck.solvers.several_clocks.integration import Integration
+from symcheck.solvers.several_clocks.steps import by_horizon
 
 
 class _Cyclic(Exception):

@@ -22,12 +22,12 @@ from symcheck.models.setting import Setting
 from symcheck.numerics.linear import IllConditioned
 from symcheck.numerics.precision import NeedsPrecision, to_ball, working_precision
 from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES
-from symcheck.solvers.dense_backends import BallBackend
-from symcheck.solvers.mpmath_backend import MpmathBackend
-from symcheck.solvers.one_clock import solve_one_clock
+from symcheck.solvers.one_clock.algorithm import solve_one_clock
+from symcheck.solvers.one_clock.dense_backends import BallBackend
+from symcheck.solvers.one_clock.mpmath_backend import MpmathBackend
+from symcheck.solvers.one_clock.sparse_backend import SparseBackend
 from symcheck.solvers.plans import Plan, read_off
-from symcheck.solvers.polynomials import PolynomialSolver
-from symcheck.solvers.sparse_backend import SparseBackend
+from symcheck.solvers.several_clocks.polynomials import PolynomialSolver
 
 _LARGEST_DENSE = 1500
 _LARGEST_FOR_MPMATH = 200

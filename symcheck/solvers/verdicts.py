@@ -8,9 +8,9 @@ from fractions import Fraction
 import sympy
 from sympy import Expr
 
-from symcheck.algebra.budget import within_budget
 from symcheck.algebra.residue_sum import ResidueSum
 from symcheck.algebra.workspace import Workspace
+from symcheck.budget import within_budget
 from symcheck.errors import NoAnswerError
 from symcheck.models.setting import Setting
 from symcheck.numerics.precision import to_ball, working_precision

@@ -13,17 +13,17 @@ from typing import Any
 import sympy
 from sympy import Expr, Matrix
 
-from symcheck.algebra import tex
 from symcheck.analysis.construction import Construction
 from symcheck.analysis.result import Result
 from symcheck.analysis.sampling import simulation_of
 from symcheck.analysis.value import Value
-from symcheck.equations.sets import region_latex
-from symcheck.equations.subgraphs import Subgraph
 from symcheck.errors import InputError, NoAnswerError, NoFormulaError, SymcheckError
 from symcheck.files import PathLike, write_whole
+from symcheck.formulas import tex
 from symcheck.models.ctmc import CTMC
-from symcheck.product.listing import Vertex, check_listable
+from symcheck.paper.equation_sets import region_latex
+from symcheck.paper.listing import Vertex, check_listable
+from symcheck.paper.subgraphs import Subgraph
 from symcheck.views import diagrams
 from symcheck.views.markup import Latex, Markdown, Markup, math
 

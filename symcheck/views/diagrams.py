@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 from sympy import Expr
 
-from symcheck.algebra import tex
 from symcheck.analysis.construction import Construction
-from symcheck.equations.sets import region_latex
 from symcheck.errors import InputError, shortened
+from symcheck.formulas import tex
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
 from symcheck.models.edges import MIRRORED, Constraint
-from symcheck.product.listing import DMTA, ListedRegionGraph, check_listable
+from symcheck.paper.equation_sets import region_latex
+from symcheck.paper.listing import DMTA, ListedRegionGraph, check_listable
 from symcheck.syntax.arithmetic import written
 from symcheck.syntax.tree import TRUE, Node
 

@@ -9,7 +9,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
-from symcheck.algebra import tex
+from symcheck.formulas import tex
 
 MATH = "\0"
 

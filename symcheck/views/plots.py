@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symcheck.algebra import tex
 from symcheck.analysis.result import Result
 from symcheck.analysis.sweeps import empty_sweep, filling
 from symcheck.errors import InputError, NoAnswerError, warn
+from symcheck.formulas import tex
 from symcheck.optional import require
 
 FIGURE_SIZE = (6.0, 4.0)

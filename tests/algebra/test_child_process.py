@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 import symcheck as sc
-from symcheck.algebra import child_process
-from symcheck.algebra.budget import checkpoint, within_budget
+from symcheck import child_process
+from symcheck.budget import checkpoint, within_budget
 from symcheck.errors import NoFormulaError
 
 
@@ -40,7 +40,7 @@ def test_a_checkout_that_is_not_installed(tmp_path):
     checkout = tmp_path.resolve() / f"odd{os.pathsep}name"
     shutil.copytree(Path(sc.__file__).parent, checkout / "symcheck")
     program = (
-        "import os; from symcheck.algebra.child_process import call; os.chdir('..');"
+        "import os; from symcheck.child_process import call; os.chdir('..');"
         "print(call(1e6, eval, '__import__(\"symcheck\").__file__'))"
     )
     done = subprocess.run([sys.executable, "-E", "-c", program], cwd=checkout, capture_output=True, text=True)

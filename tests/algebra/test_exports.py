@@ -17,9 +17,9 @@ from support import assert_close, at, checked, exact, seeds, symbols
 from sympy.parsing.mathematica import parse_mathematica
 
 import symcheck as sc
-from symcheck.algebra import export
 from symcheck.algebra.residue_sum import ROOT, ResidueSum
-from symcheck.algebra.vectorised import Vectorised
+from symcheck.formulas import export
+from symcheck.formulas.vectorised import Vectorised
 
 a, b = symbols("a b")
 

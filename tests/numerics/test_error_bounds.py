@@ -20,7 +20,7 @@ from symcheck.numerics.limbs import Limbs, carry
 from symcheck.numerics.matrices import RationalMatrix
 from symcheck.numerics.poisson import poisson_weights, poisson_window
 from symcheck.numerics.uniformisation import Exponential
-from symcheck.solvers.polynomials import _ROUNDING
+from symcheck.solvers.several_clocks.polynomials import _ROUNDING
 
 
 def real(fraction):

@@ -14,7 +14,7 @@ from symcheck.algebra.exponential_polynomials import Affine, ExponentialPolynomi
 from symcheck.algebra.field import Quotient
 from symcheck.algebra.workspace import Workspace
 from symcheck.equations.system import GOAL, STAY, System
-from symcheck.solvers.exact_backend import least_solution
+from symcheck.solvers.one_clock.exact_backend import least_solution
 
 # A vertex's function on its entry face (True) or in its whole region (False).
 Part = tuple[int, bool]

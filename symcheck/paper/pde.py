@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 import sympy
 from sympy import Expr, Symbol
 
-from symcheck.equations.sets import EquationSet
-from symcheck.equations.variables import fresh_name, fresh_time
-from symcheck.equations.volterra import applied, clocks_after
-from symcheck.product.listing import ListedRegionGraph, Vertex
+from symcheck.paper.equation_sets import EquationSet
+from symcheck.paper.listing import ListedRegionGraph, Vertex
+from symcheck.paper.variables import fresh_name, fresh_time
+from symcheck.paper.volterra import applied, clocks_after
 
 
 class PDESystem(EquationSet):

@@ -15,7 +15,7 @@ from symcheck.numerics.fixed_point import FixedVector
 from symcheck.numerics.linear import Absorption, IllConditioned, krylov, refined
 from symcheck.numerics.matrices import magnitude, to_doubles, to_integers
 from symcheck.numerics.uniformisation import Exponential
-from symcheck.solvers.one_clock import Sweep
+from symcheck.solvers.one_clock.algorithm import Sweep
 
 # These only tune speed: what doubles propose is checked afterwards.
 _ROUGH_BITS = 100

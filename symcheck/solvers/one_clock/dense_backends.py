@@ -15,7 +15,7 @@ from symcheck.equations.stages import Stage
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.precision import NeedsPrecision, to_ball
 from symcheck.progress import report
-from symcheck.solvers.one_clock import Sweep
+from symcheck.solvers.one_clock.algorithm import Sweep
 
 _LARGEST_DENSE_SOLVE = 300
 _MOST_ELIMINATION_STEPS = 20_000_000

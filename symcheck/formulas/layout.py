@@ -12,8 +12,8 @@ import networkx as nx
 import sympy
 from sympy import Expr, Symbol
 
-from symcheck.algebra import tex
 from symcheck.algebra.residue_sum import ROOT, ResidueSum, free_letter
+from symcheck.formulas import tex
 from symcheck.syntax.arithmetic import written
 from symcheck.syntax.text import unused_name
 

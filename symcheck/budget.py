@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import math
 import subprocess
+import sys
 import time
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from symcheck.algebra import child_process
+from symcheck import child_process
 from symcheck.errors import NoFormulaError
 from symcheck.progress import report
 
@@ -46,6 +47,11 @@ def checkpoint(terms: float = 0) -> None:
         report("deriving a closed form", 0)
         if terms > allowance.heaviest:
             raise _TooHeavy
+
+
+def stoppable_from_here() -> None:
+    """Before work that never looks at the clock, such as SymPy's: unless time is unlimited, go on in a child."""
+    checkpoint(sys.float_info.max)
 
 
 def within_budget(seconds: float, work: Callable[..., Answer], *arguments: Any) -> Answer:

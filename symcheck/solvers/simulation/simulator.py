@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from symcheck.errors import InputError
 from symcheck.models import letters
@@ -16,50 +15,11 @@ from symcheck.models.setting import Setting
 from symcheck.models.table import ChainTable
 from symcheck.numerics.graphs import reachable
 from symcheck.progress import report
+from symcheck.solvers.simulation.estimates import Simulation
 
 _BATCH, _FIRST_STRETCH = 100_000, 50
 # Sums of doubles drift, so moments this close count as one.
 _SLACK = 1 + 1e-11
-
-
-@dataclass(frozen=True)
-class Simulation:
-    """The share of `runs` that were accepted, with a Clopper-Pearson `interval` at the given `confidence`.
-
-    The interval allows for the `undecided` runs going either way. If acceptance is by a Muller or Büchi condition,
-    the locations of each run's second half stand in for those visited for ever, and `truncated` is true.
-    """
-
-    runs: int
-    accepted: int
-    undecided: int
-    confidence: float
-    truncated: bool
-
-    @property
-    def estimate(self) -> float:
-        return self.accepted / self.runs
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        tail, most = (1 - self.confidence) / 2, self.accepted + self.undecided
-        low = special.betaincinv(self.accepted, self.runs - self.accepted + 1, tail) if self.accepted else 0.0
-        high = special.betaincinv(most + 1, self.runs - most, 1 - tail) if most < self.runs else 1.0
-        return float(low), float(high)
-
-    def __str__(self) -> str:
-        low, high = self.interval
-        lines = [
-            f"P ≈ {self.estimate:.6g} (an estimate from {self.runs:,} runs)",
-            f"{100 * self.confidence:g}% confidence interval: [{low:.6g}, {high:.6g}]",
-        ]
-        if self.undecided:
-            lines.append(f"{self.undecided:,} runs were undecided when they were cut off; the interval allows for them")
-        if self.truncated:
-            lines.append(
-                "each run was judged by its second half; the interval does not allow for runs that were too short"
-            )
-        return "\n".join(lines)
 
 
 @dataclass

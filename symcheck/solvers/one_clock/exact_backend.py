@@ -11,12 +11,12 @@ import sympy
 from sympy import Expr, Symbol
 
 from symcheck.algebra import elimination
-from symcheck.algebra.budget import checkpoint
 from symcheck.algebra.field import Quotient
 from symcheck.algebra.laplace import inverse_laplace, limit_at, resolvent
 from symcheck.algebra.workspace import Workspace
+from symcheck.budget import checkpoint
 from symcheck.equations.stages import Stage
-from symcheck.solvers.one_clock import Sweep
+from symcheck.solvers.one_clock.algorithm import Sweep
 
 Columns = tuple[int, ...]
 

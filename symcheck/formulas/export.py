@@ -13,9 +13,9 @@ from sympy import Expr, Symbol
 from sympy.printing.mathematica import MCodePrinter
 from sympy.printing.str import StrPrinter
 
-from symcheck.algebra import standalone
 from symcheck.algebra.residue_sum import ROOT, ResidueSum, coefficients
 from symcheck.errors import InputError, NoAnswerError
+from symcheck.formulas import standalone
 from symcheck.syntax.text import ascii_name
 
 Definitions = Sequence[tuple[Symbol, Expr]]

@@ -16,7 +16,7 @@ from symcheck.algebra.laplace import inverse_laplace, limit_at, resolvent
 from symcheck.algebra.workspace import Workspace
 from symcheck.equations.stages import rounds
 from symcheck.equations.system import GOAL, STAY, System
-from symcheck.solvers.exact_backend import ExactBackend
+from symcheck.solvers.one_clock.exact_backend import ExactBackend
 
 
 def by_horizon(system: System, workspace: Workspace) -> list[Expr]:

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 from sympy import Expr, S, Symbol
 
-from symcheck.algebra import tex
-from symcheck.algebra.display import Layout
-from symcheck.product.listing import Vertex
+from symcheck.formulas import tex
+from symcheck.formulas.layout import Layout
+from symcheck.paper.listing import Vertex
 from symcheck.syntax.arithmetic import written
 
 

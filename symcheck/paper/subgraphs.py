@@ -11,14 +11,14 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from symcheck.algebra.budget import within_budget
 from symcheck.algebra.matrix_exponential import exponential
-from symcheck.equations.sets import EquationSet
-from symcheck.equations.variables import fresh_name, fresh_time
+from symcheck.budget import within_budget
 from symcheck.errors import InputError
 from symcheck.lazy import lazy
 from symcheck.models.ctmc import CTMC
-from symcheck.product.listing import ListedRegionGraph, Vertex
+from symcheck.paper.equation_sets import EquationSet
+from symcheck.paper.listing import ListedRegionGraph, Vertex
+from symcheck.paper.variables import fresh_name, fresh_time
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,13 +9,13 @@ from functools import cache
 import sympy
 from sympy import Expr, Symbol
 
-from symcheck.algebra.budget import within_budget
 from symcheck.algebra.exponential_polynomials import Affine, ExponentialPolynomial
 from symcheck.algebra.workspace import Workspace
-from symcheck.equations.sets import EquationSet
-from symcheck.equations.variables import fresh_name, fresh_time, parameters_of
+from symcheck.budget import within_budget
 from symcheck.errors import InputError
-from symcheck.product.listing import ListedRegionGraph, Vertex
+from symcheck.paper.equation_sets import EquationSet
+from symcheck.paper.listing import ListedRegionGraph, Vertex
+from symcheck.paper.variables import fresh_name, fresh_time, parameters_of
 from symcheck.syntax.arithmetic import count
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from symcheck.algebra.formula import Formula
 from symcheck.algebra.residue_sum import ROOT, ResidueSum, coefficients, fold
+from symcheck.formulas.formula import Formula
 
 _TINY = 1e-307  # covers what underflow loses
 _FUNCTIONS = (sympy.exp, sympy.log, sympy.cosh, sympy.sinh, sympy.cos, sympy.sin)

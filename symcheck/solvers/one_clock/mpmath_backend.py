@@ -11,7 +11,7 @@ from typing import Any
 import mpmath
 
 from symcheck.numerics.precision import NeedsPrecision
-from symcheck.solvers.dense_backends import DenseBackend
+from symcheck.solvers.one_clock.dense_backends import DenseBackend
 
 Row = dict[int, Any]  # intervals by column; what is absent is exactly 0
 

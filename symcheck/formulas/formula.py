@@ -10,8 +10,9 @@ from typing import Any
 from flint import arb
 from sympy import Expr, Symbol, true
 
-from symcheck.algebra import display, export, tex
 from symcheck.algebra.residue_sum import enclosure
+from symcheck.algebra.workspace import written_out
+from symcheck.formulas import export, layout, tex
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,10 +37,7 @@ class Formula:
     @cached_property
     def expr(self) -> Expr:
         """The same as one SymPy expression."""
-        meanings: dict[Symbol, Expr] = {}
-        for name, meaning in self.definitions:
-            meanings[name] = meaning.xreplace(meanings)
-        return self.body.xreplace(meanings)
+        return written_out(self.definitions, self.body)
 
     def text(self, name: str = "P") -> str:
         return self._layout().text(name)
@@ -72,8 +70,8 @@ class Formula:
             parts[name] = enclosure(meaning, parts, point)
         return enclosure(self.body, parts, point).real
 
-    def _layout(self) -> display.Layout:
-        return display.Layout.of(self.definitions, self.body, self.conditions)
+    def _layout(self) -> layout.Layout:
+        return layout.Layout.of(self.definitions, self.body, self.conditions)
 
     def __str__(self) -> str:
         return self.text()

@@ -6,7 +6,7 @@ import itertools
 
 from sympy import Symbol
 
-from symcheck.product.listing import ListedRegionGraph
+from symcheck.paper.listing import ListedRegionGraph
 from symcheck.syntax.arithmetic import symbols_in
 from symcheck.syntax.text import unused_name
 

@@ -1,0 +1,1 @@
+"""Closed forms as users get them: named, printed, evaluated and exported."""

@@ -1,0 +1,1 @@
+"""Systems in which at most one clock is live at a time."""

@@ -1,0 +1,1 @@
+"""Estimates from random paths, which need no equations."""
