@@ -21,6 +21,12 @@ class Place:
     def right(self, characters: int) -> Place:
         return replace(self, column=(self.column or 1) + characters)
 
+    def after(self, text: str) -> Place:
+        """Where a text that starts here ends."""
+        lines, (_, _, last) = text.count("\n"), text.rpartition("\n")
+        start = Place(self.file, (self.line or 1) + lines, None if lines else self.column)
+        return start.right(len(last))
+
     def __str__(self) -> str:
         return ":".join(str(part) for part in (self.file, self.line, self.column) if part is not None)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 from sympy import Expr, Symbol
@@ -22,6 +22,20 @@ def indices(orders: Sequence[int]) -> list[Index]:
     return list(itertools.product(*(range(order + 1) for order in orders)))
 
 
+class Expansion(NamedTuple):
+    """The variables of a Taylor series around the origin, and the highest power of each that is kept."""
+
+    variables: tuple[Symbol, ...] = ()
+    orders: tuple[int, ...] = ()
+
+    def indices(self) -> list[Index]:
+        return indices(self.orders)
+
+    def after(self, variable: Symbol, order: int) -> Expansion:
+        """With a further variable, which comes first."""
+        return Expansion((variable, *self.variables), (order, *self.orders))
+
+
 def splits(index: Index) -> Iterator[tuple[Index, Index]]:
     for part in indices(index):
         yield part, tuple(whole - some for whole, some in zip(index, part, strict=True))
@@ -34,10 +48,10 @@ class Jet:
     coefficients: dict[Index, Any]
 
     @classmethod
-    def of(cls, expr: Expr, variables: Sequence[Symbol], orders: Sequence[int]) -> Jet:
+    def of(cls, expr: Expr, expansion: Expansion) -> Jet:
         """The expansion of a rational function around the origin."""
-        derivatives = {}
-        for index in indices(orders):
+        variables, derivatives = expansion.variables, {}
+        for index in expansion.indices():
             checkpoint()
             axis = next((i for i, order in enumerate(index) if order), None)
             if axis is None:
@@ -48,12 +62,17 @@ class Jet:
         origin = dict.fromkeys(variables, sympy.S.Zero)
         return cls({index: derivative.xreplace(origin) for index, derivative in derivatives.items()})
 
+    @property
+    def value(self) -> Any:
+        """The constant term."""
+        return next(iter(self.coefficients.values()))
+
     def map(self, function: Callable[[Any], Any]) -> Jet:
         return Jet({index: function(value) for index, value in self.coefficients.items()})
 
-    def part(self, power: int, factor: int = 1) -> Jet:
+    def part(self, power: int) -> Jet:
         """The coefficient of a power of the first variable, as an expansion in the others."""
-        return Jet({index[1:]: value * factor for index, value in self.coefficients.items() if index[0] == power})
+        return Jet({index[1:]: value for index, value in self.coefficients.items() if index[0] == power})
 
     def __add__(self, other: Jet) -> Jet:
         return Jet({index: value + other.coefficients[index] for index, value in self.coefficients.items()})
@@ -64,8 +83,7 @@ class Jet:
 
     def __truediv__(self, other: Jet) -> Jet:
         result: dict[Index, Any] = {}
-        leading = next(iter(other.coefficients.values()))
         for index, value in self.coefficients.items():
             known = (-result[a] * other.coefficients[b] for a, b in splits(index) if a != index)
-            result[index] = reduce(add, known, value) / leading
+            result[index] = reduce(add, known, value) / other.value
         return Jet(result)

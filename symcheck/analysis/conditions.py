@@ -8,31 +8,31 @@ from sympy import Expr
 
 from symcheck.algebra.workspace import Workspace
 from symcheck.formulas import tex
-from symcheck.models.setting import Setting
-from symcheck.solvers.questions import Question
+from symcheck.models.bindings import Bindings
+from symcheck.queries.question import Question
 from symcheck.syntax.arithmetic import written
 
 
-def require_same_graph(question: Question, setting: Setting, workspace: Workspace, every_start: bool = False) -> None:
+def require_same_graph(question: Question, bindings: Bindings, workspace: Workspace, every_start: bool = False) -> None:
     """No rate may vanish, and the bounds must keep their order.
 
     A value is continuous in the initial probabilities, so those may vanish, unless the claim needs `every_start`.
     """
     for expr in (*question.chain.rates, *question.bounds):
         if not expr.is_Rational:
-            workspace.require_positive(setting.at_point(expr))
+            workspace.require_positive(bindings.at_point(expr))
     for weight in question.chain.initial.values():
-        workspace.require_positive(setting.at_point(weight), strict=every_start)
+        workspace.require_positive(bindings.at_point(weight), strict=every_start)
     for assumption in question.assumptions:
-        workspace.require_positive(setting.at_point(assumption.upper - assumption.lower))
+        workspace.require_positive(bindings.at_point(assumption.upper - assumption.lower))
 
 
-def graph_conditions(question: Question, setting: Setting, every_start: bool = False) -> tuple[Expr, ...]:
+def graph_conditions(question: Question, bindings: Bindings, every_start: bool = False) -> tuple[Expr, ...]:
     """The same as SymPy relations between the free parameters."""
-    if not setting.free:
+    if not bindings.free:
         return ()
-    workspace = Workspace(setting.free)
-    require_same_graph(question, setting, workspace, every_start)
+    workspace = Workspace(bindings.free)
+    require_same_graph(question, bindings, workspace, every_start)
     return workspace.conditions()
 
 

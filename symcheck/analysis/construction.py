@@ -40,20 +40,20 @@ class Construction:
 
     def __init__(self, task: Task, keep_clocks: bool = False) -> None:
         self._task, self._keep_clocks = task, keep_clocks
-        self._product = task.question.product(task.setting)
+        self._product = task.question.product(task.bindings)
 
     @lazy
     def product(self) -> DMTA:
-        return listed_product(self._product, self._task.setting)
+        return listed_product(self._product, self._task.bindings)
 
     def _listed(self, pruned: bool) -> ListedRegionGraph:
         # One clock is kept in every location, as in the paper's figures; with more, dead clocks are forgotten.
         forgetful = len(self._product.automaton.clocks) > 1 and not self._keep_clocks
         try:
-            graph = region_graph(self._product, self._task.setting, forgetful=forgetful)
+            graph = region_graph(self._product, self._task.bindings, forgetful=forgetful)
         except InputError:  # bounds whose order is open, and may not matter
-            graph = region_graph(self._product, self._task.setting)
-        return listed_graph(graph, self._task.setting, pruned)
+            graph = region_graph(self._product, self._task.bindings)
+        return listed_graph(graph, self._task.bindings, pruned)
 
     @lazy
     def region_graph(self) -> ListedRegionGraph:

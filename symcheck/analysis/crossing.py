@@ -84,7 +84,7 @@ def _number(given: Any, what: str) -> Fraction:
 
 
 def first_crossing(task: Task, parameter: object, target: Any, between: tuple[Any, Any], digits: int) -> Crossing:
-    symbol, level = task.setting.symbol(parameter), _number(target, "the target")
+    symbol, level = task.bindings.symbol(parameter), _number(target, "the target")
     if isinstance(between, str) or len(between) != 2:
         raise InputError("the range is a pair of numbers")
     low, high = (_number(end, "the range") for end in between)
@@ -103,7 +103,7 @@ def first_crossing(task: Task, parameter: object, target: Any, between: tuple[An
         if (number.certified or task.question.rounded) and not tiny and abs(gap) > to_fraction(number.error):
             return _Sample(at, 1 if gap > 0 else -1, gap)
         comparison = comparison_with(here, level, min(task.budget, 2))
-        return _Sample(at, comparison[0] if comparison else None, gap)
+        return _Sample(at, comparison.sign if comparison else None, gap)
 
     points = {low + (high - low) * Fraction(step, _SAMPLES) for step in range(_SAMPLES + 1)}
     points |= {low + (high - low) / _SAMPLES / 4**power for power in range(1, 7)}
@@ -138,7 +138,7 @@ class _Continuity:
         self._task, self._symbol = task, symbol
         question = task.question
         gaps = [first - second for first, second in combinations(dict.fromkeys(question.bounds), 2)]
-        shaping = {task.setting.at_point(expr) for expr in (*question.chain.rates, *question.bounds, *gaps)}
+        shaping = {task.bindings.at_point(expr) for expr in (*question.chain.rates, *question.bounds, *gaps)}
         parts = (part for expr in shaping if expr.has(symbol) for part in expr.as_numer_denom())
         factors = {factor for part in parts for factor, _ in sympy.factor_list(part)[1]}
         self._critical = [sympy.Poly(factor) for factor in factors if factor.free_symbols == {symbol}]
@@ -148,13 +148,13 @@ class _Continuity:
             return True
         if any(factor.count_roots(sympy.Rational(low), sympy.Rational(high)) for factor in self._critical):
             return False
-        first, last = (self._task.at({self._symbol: end}).setting for end in (low, high))
+        first, last = (self._task.at({self._symbol: end}).bindings for end in (low, high))
         return self._task.question.nested_verdicts(first) == self._task.question.nested_verdicts(last)
 
 
 def _refuse_bounds_of_several_clocks(at_one_value: Task, task: Task, symbol: Symbol) -> None:
-    graph = at_one_value.plan.graph
-    if graph and graph.regions.several and any(task.setting.moved(bound).has(symbol) for bound in task.question.bounds):
+    several = any(system.origin and system.origin.graph.regions.several for system in at_one_value.plan.systems)
+    if several and any(task.bindings.near_point(bound).has(symbol) for bound in task.question.bounds):
         raise NoAnswerError(
             f"solving for a time bound ({symbol}) is not supported with several live clocks; sweep it instead"
         )

@@ -15,19 +15,19 @@ import sympy
 from sympy import Expr, Symbol
 
 from symcheck.algebra.residue_sum import ResidueSum
+from symcheck.algebra.taylor import Expansion
 from symcheck.algebra.workspace import Workspace
 from symcheck.analysis.task import Task
 from symcheck.budget import stoppable_from_here, within_budget
 from symcheck.errors import InputError, NoFormulaError
 from symcheck.product.acceptance import SingularError
-from symcheck.solvers.closed_form import exact_outputs, tidied
-from symcheck.solvers.plans import read_off
+from symcheck.solvers.closed_form import ExactEvaluator, tidied
 from symcheck.syntax.arithmetic import count
 
 
 def series(task: Task, parameter: object, point: Any, order: int) -> Expr:
     order = count(order, "the order of a series", 1)
-    symbol = task.setting.symbol(parameter)
+    symbol = task.bindings.symbol(parameter)
     centre = _centre(task, symbol, point)
     try:
         coefficients = _coefficients(task, symbol, centre, order)
@@ -38,7 +38,7 @@ def series(task: Task, parameter: object, point: Any, order: int) -> Expr:
 
 
 def limit(task: Task, parameter: object, point: Any) -> Expr:
-    symbol = task.setting.symbol(parameter)
+    symbol = task.bindings.symbol(parameter)
     if point in (math.inf, sympy.oo, "oo", "inf", "∞"):
         return _at_infinity(task, symbol)
     centre = _centre(task, symbol, point)
@@ -49,30 +49,33 @@ def limit(task: Task, parameter: object, point: Any) -> Expr:
 
 
 def _centre(task: Task, symbol: Symbol, point: Any) -> Expr:
-    centre = task.setting.resolved({symbol: point})[symbol]
+    centre = task.bindings.resolved({symbol: point})[symbol]
     if centre.has(symbol):
         raise InputError(f"the point of expansion cannot depend on {symbol} itself")
     return centre
 
 
 def _coefficients(task: Task, symbol: Symbol, centre: Expr, length: int) -> list[Expr]:
-    near = replace(task, setting=task.setting.nudged(symbol, length - 1)).at({symbol: centre})
+    near = replace(task, bindings=task.bindings.incremented(symbol, length - 1)).at({symbol: centre})
     return within_budget(task.budget, _written_out, near, None)
 
 
 def _written_out(task: Task, endless: Symbol | None) -> list[Expr]:
-    workspace = Workspace(task.setting.free)
-    (jet,) = exact_outputs(task.plan, task.setting, workspace, endless)
-    values = [
-        workspace.expanded(tidied(value, workspace)) for value in read_off(jet, task.setting, keep=endless is None)
-    ]
+    workspace = Workspace(task.bindings.free)
+    derivatives, expansion = task.bindings.derivatives, Expansion()
+    if endless is None:  # the last derivative is the variable of the series
+        *_, last = derivatives
+        derivatives, expansion = derivatives[:-1], expansion.after(last.increment, last.order)
+    output = task.question.plan(task.bindings).differentiated(derivatives).output
+    coefficients = ExactEvaluator(workspace, endless).series(output, expansion).coefficients.values()
+    values = [workspace.expanded(tidied(value, workspace)) for value in coefficients]
     if any(value.has(sympy.zoo, sympy.nan) for value in values):
         raise SingularError
     return values
 
 
 def _at_infinity(task: Task, symbol: Symbol) -> Expr:
-    question, at_point = task.question, task.setting.at_point
+    question, at_point = task.question, task.bindings.at_point
 
     def grows(expr: Expr) -> Expr:
         return sympy.limit(at_point(expr), symbol, sympy.oo)
@@ -83,7 +86,7 @@ def _at_infinity(task: Task, symbol: Symbol) -> Expr:
         raise InputError(f"{symbol} cannot grow without bound: the model would stop being valid")
     in_chain = any(at_point(expr).has(symbol) for expr in (*question.chain.rates, *question.chain.initial.values()))
     durations = [cell.duration for system in task.plan.systems for cell in system.cells if cell.duration]
-    if not in_chain and not task.setting.nudges and all(grows(d) == sympy.oo for d in durations if d.has(symbol)):
+    if not in_chain and not task.bindings.increments and all(grows(d) == sympy.oo for d in durations if d.has(symbol)):
         try:
             return within_budget(task.budget, _endless, task, symbol)
         except SingularError:

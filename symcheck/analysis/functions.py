@@ -15,7 +15,9 @@ from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value, check_digits
 from symcheck.errors import InputError, NoAnswerError, listing, unknown_name, warn
 from symcheck.formulas.formula import Formula
+from symcheck.formulas.points import formula_symbols, meets_conditions
 from symcheck.formulas.vectorised import Vectorised
+from symcheck.lazy import lazy
 from symcheck.syntax.arithmetic import by_name
 
 # A double from the formula is kept if its estimated relative error is below this.
@@ -30,10 +32,16 @@ class PointEvaluator:
     task: Task
     formula: Formula | None
 
+    @lazy
+    def needed(self) -> set[Symbol]:
+        """The parameters in the formula."""
+        return formula_symbols(self.formula) if self.formula else set()
+
     def __call__(self, values: Mapping[Symbol, Any], digits: int) -> Value:
         here = self.task.at(values)
-        point = self.task.setting.resolved(values)
-        if self.formula and all(value.is_Rational for value in point.values()) and self.formula._holds_at(point):
+        point = self.task.bindings.resolved(values)
+        numbers = self.needed <= point.keys() and all(value.is_Rational for value in point.values())
+        if self.formula and numbers and meets_conditions(self.formula, point):
             try:
                 return self.task.value_from(self.formula, point, digits)
             except NoAnswerError:
@@ -50,7 +58,6 @@ def function_of(task: Task, formula: Formula | None, symbols: Sequence[Symbol], 
     if module not in ("numpy", "mpmath"):
         raise InputError(f"the module must be 'numpy' or 'mpmath', not {module!r}")
     evaluator, names = PointEvaluator(task, formula), by_name(symbols)
-    needed = formula._symbols if formula else set()
     vectorised = Vectorised(formula) if formula and Vectorised.handles(formula) else None
 
     def function(*arguments: Any, **keywords: Any) -> Any:
@@ -62,11 +69,11 @@ def function_of(task: Task, formula: Formula | None, symbols: Sequence[Symbol], 
             if name not in names:
                 raise unknown_name("parameter", key, names)
             values[names[name]] = value
-        if len(values) < len(task.setting.free):
+        if len(values) < len(task.bindings.free):
             evaluator.warn_of_unchecked(values)
         if module == "mpmath":
             return +evaluator(values, check_digits(mpmath.mp.dps) + 2).value
-        return _on_arrays(evaluator, vectorised if needed <= values.keys() else None, values)
+        return _on_arrays(evaluator, vectorised if evaluator.needed <= values.keys() else None, values)
 
     function.__doc__ = f"A symcheck result as a function of {listing(symbols, 50)}."
     return function

@@ -14,10 +14,10 @@ from symcheck.analysis.conditions import provided
 from symcheck.analysis.task import Task
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
-from symcheck.numerics.graphs import search
+from symcheck.numerics.graphs import NOWHERE, search
 from symcheck.paper.listing import vertex_of
 from symcheck.product.acceptance import prospects
-from symcheck.product.graph import NOWHERE, RegionGraph, region_graph
+from symcheck.product.graph import RegionGraph, region_graph
 
 
 @dataclass(frozen=True)
@@ -66,10 +66,10 @@ def qualitative(
 
 
 def qualitative_of(task: Task) -> Qualitative:
-    graph = region_graph(task.question.product(task.setting), task.setting)
+    graph = region_graph(task.question.product(task.bindings), task.bindings)
     outlook = prospects(graph)
     order, predecessors = search(graph.size, *graph.links(), np.unique(graph.starts))
-    rejected = np.flatnonzero(graph.target == NOWHERE)
+    rejected = np.flatnonzero(graph.jump_target == NOWHERE)
 
     def path_to(ends: np.ndarray) -> list[int] | None:
         path = order[ends[order]][:1].tolist()
@@ -78,13 +78,13 @@ def qualitative_of(task: Task) -> Qualitative:
         return path[::-1] or None
 
     winning = path_to(outlook.accepted)
-    losing = path_to(~outlook.possible | np.isin(np.arange(graph.size), graph.source[rejected]))
+    losing = path_to(~outlook.possible | np.isin(np.arange(graph.size), graph.jump_source[rejected]))
     forever = graph.product.automaton.accept is None
     won = "in an accepting bottom component" if forever else "accepted"
     lost = "acceptance is out of reach from here"
     if losing and outlook.possible[losing[-1]]:
-        row = rejected[graph.source[rejected] == losing[-1]][0]
-        lost = f"no edge allows the jump {graph.product.chain.jump(graph.transition[row])}"
+        row = rejected[graph.jump_source[rejected] == losing[-1]][0]
+        lost = f"no edge allows the jump {graph.product.chain.jump(graph.jump_transition[row])}"
     verdict = "between" if winning and losing else "one" if winning else "zero"
     conditions = task.conditions(every_start=verdict == "between")
     return Qualitative(verdict, _described(graph, winning, won), _described(graph, losing, lost), conditions)
@@ -95,13 +95,13 @@ def _described(graph: RegionGraph, path: list[int] | None, ending: str) -> tuple
         return None
     events = []
     for source, target in pairwise(path):
-        if graph.delay[source] == target:
+        if graph.delay_target[source] == target:
             events.append(
                 "time passes" + ", and an 'at' edge fires" * bool(graph.steps[graph.delay_step[source]].edges)
             )
         else:
-            row = np.flatnonzero((graph.source == source) & (graph.target == target))[0]
-            events.append(f"jump {graph.product.chain.jump(graph.transition[row])}")
+            row = np.flatnonzero((graph.jump_source == source) & (graph.jump_target == target))[0]
+            events.append(f"jump {graph.product.chain.jump(graph.jump_transition[row])}")
     vertices = (vertex_of(graph, index, "") for index in path)
     return tuple(
         WitnessStep(v.state, v.location, v.region, event) for v, event in zip(vertices, [*events, ending], strict=True)

@@ -55,13 +55,13 @@ def verdict(task: Task, requirement: str | None, name: str) -> Verdict:
         relation = SPELLINGS.get(match[1], match[1])
         bound = arithmetic.exact(match[2], arithmetic.declared({}), Place("the requirement"))
     elif task.question.requirement:
-        relation, bound = task.question.requirement[0], task.setting.at_point(task.question.requirement[1])
+        relation, bound = task.question.requirement[0], task.bindings.at_point(task.question.requirement[1])
     else:
         raise InputError("the specification states no requirement; give one, such as '>=0.99'")
     if not bound.is_Rational:
         raise InputError(f"the threshold {arithmetic.written(bound)} needs a value")
     threshold = arithmetic.rational(bound)
-    if not task.setting.nudges and not 0 <= threshold <= 1:
+    if not task.bindings.increments and not 0 <= threshold <= 1:
         raise InputError(f"the threshold {arithmetic.written(bound)} is not a probability")
     shown = f"{name} {relation} {match[2].strip() if requirement is not None and match else arithmetic.written(bound)}"
     comparison = comparison_with(task, threshold, task.budget)
@@ -69,22 +69,22 @@ def verdict(task: Task, requirement: str | None, name: str) -> Verdict:
         return Verdict(shown, None, None)
     sign, proof = comparison
     # That a probability is strictly between 0 and 1 may rest on a start that could lose its weight.
-    conditions = task.conditions(every_start=proof == BY_GRAPH and None in task.plan.decided)
+    conditions = task.conditions(every_start=proof == BY_GRAPH and not task.plan.decided)
     return Verdict(shown, COMPARE[relation](sign, 0), proof, conditions)
 
 
-def comparison_with(task: Task, threshold: Fraction, budget: float) -> Comparison:
+def comparison_with(task: Task, threshold: Fraction, budget: float) -> Comparison | None:
     if task.question.rounded:
         value = task.value(_DIGITS_OF_AN_ESTIMATE)
         gap = to_fraction(value.value) - threshold
         clear = abs(gap) > _MARGIN_OF_AN_ESTIMATE * to_fraction(value.error)
         how = f"an estimate and not a proof, since {task.question.rounded[0]} is rounded"
-        return (1 if gap > 0 else -1, how) if clear else None
+        return Comparison(1 if gap > 0 else -1, how) if clear else None
     try:  # the graph may settle it for all positive rates
-        (comparison,) = compare_on_graph(task.plan, task.setting, threshold)
+        comparison = compare_on_graph(task.plan.output, threshold)
     except NoFormulaError:
         comparison = None
     if comparison is None:
         task.require_values()
     task.refuse_a_jump()
-    return comparison or compare(task.plan, task.setting, threshold, budget)[0]
+    return comparison or compare(task.plan, threshold, budget)[0]

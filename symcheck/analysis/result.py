@@ -15,19 +15,19 @@ from symcheck.analysis.value import Value, check_digits
 from symcheck.errors import InputError, NoFormulaError
 from symcheck.formulas import export, tex
 from symcheck.formulas.formula import Formula
+from symcheck.formulas.points import formula_symbols
 from symcheck.lazy import lazy
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
 from symcheck.syntax.arithmetic import count
-from symcheck.syntax.text import unused_name
 
-Values = Mapping[Any, Any]
+ParameterValues = Mapping[Any, Any]
 
 
 def check(
     chain: CTMC,
     spec: DTA | str,
-    values: Values | None = None,
+    values: ParameterValues | None = None,
     *,
     disabled: str = "reject",
     engine: str = "auto",
@@ -74,11 +74,11 @@ class Result:
     @property
     def parameters(self) -> tuple[Symbol, ...]:
         """The free parameters, as the symbols that stand in the formula."""
-        return self._task.setting.free
+        return self._task.bindings.free
 
     def symbol(self, name: str | Symbol) -> Symbol:
         """The symbol of a free parameter, for use with SymPy."""
-        return self._task.setting.symbol(name)
+        return self._task.bindings.symbol(name)
 
     @lazy
     def _closed(self) -> Formula | NoFormulaError:
@@ -108,11 +108,11 @@ class Result:
         """The closed form as one SymPy expression. It holds under `formula.conditions`."""
         return self._required().expr
 
-    def evaluate(self, values: Values | None = None, digits: int = 15) -> Value:
+    def evaluate(self, values: ParameterValues | None = None, digits: int = 15) -> Value:
         """The number, to `digits` significant digits. A parameter that does not matter needs no value."""
         return self._task.at(values).value(check_digits(digits))
 
-    def subs(self, values: Values) -> Result:
+    def subs(self, values: ParameterValues) -> Result:
         """The result for the model with these numbers or expressions put in, all at once. It is solved anew."""
         return Result(self._task.at(values, chained=False))
 
@@ -121,24 +121,26 @@ class Result:
 
         By a parameter that already has a number, it is the derivative at that number.
         """
-        setting = self._task.setting
+        bindings = self._task.bindings
         if not by or not isinstance(by[0], str | Symbol):
             raise InputError("say which parameter to differentiate by")
         rest = list(by)
         while rest:
             key, ordered = rest.pop(0), bool(rest) and not isinstance(rest[0], str | Symbol)
-            setting = setting.differentiated(key, count(rest.pop(0), "the order of a derivative", 0) if ordered else 1)
-        return Result(replace(self._task, setting=setting))
+            bindings = bindings.differentiated(
+                key, count(rest.pop(0), "the order of a derivative", 0) if ordered else 1
+            )
+        return Result(replace(self._task, bindings=bindings))
 
     def gradient(self) -> dict[str, Result]:
         """The derivative by each parameter, whether it is free or has a number."""
-        return {name: self.diff(name) for name in (*map(str, self.parameters), *self._task.setting.numbers())}
+        return {name: self.diff(name) for name in (*map(str, self.parameters), *self._task.bindings.numbers())}
 
     def elasticity(self, parameter: str | Symbol) -> Result:
         """x/P dP/dx: the relative change of the result for a relative change of the parameter."""
         return Result(sensitivity.elasticity(self._task, parameter))
 
-    def sensitivities(self, values: Values | None = None, digits: int = 6) -> list[sensitivity.Sensitivity]:
+    def sensitivities(self, values: ParameterValues | None = None, digits: int = 6) -> list[sensitivity.Sensitivity]:
         """The derivative and the elasticity for each parameter in `values`, or with a number; largest first."""
         return sensitivity.ranked(self._task, values, check_digits(digits))
 
@@ -150,16 +152,16 @@ class Result:
         """The limit at a value, from above, or at infinity (`sympy.oo`)."""
         return expansions.limit(self._task, parameter, point)
 
-    def require(self, requirement: str | None = None, values: Values | None = None) -> requirements.Verdict:
+    def require(self, requirement: str | None = None, values: ParameterValues | None = None) -> requirements.Verdict:
         """Decide a requirement such as ">=0.99" by proof. Without one, that of the CSL formula is decided."""
-        return requirements.verdict(self._task.at(values), requirement, self._name(latex=False))
+        return requirements.verdict(self._task.at(values), requirement, self._task.name(latex=False))
 
     def solve(
         self,
         parameter: str | Symbol,
         target: Any,
         between: tuple[Any, Any],
-        values: Values | None = None,
+        values: ParameterValues | None = None,
         digits: int = 15,
     ) -> crossing.Crossing:
         """The first value in a range at which the result crosses `target`. Raises NoAnswerError if it finds none."""
@@ -184,44 +186,36 @@ class Result:
             formula.definitions,
             formula.body,
             formula.conditions,
-            [s for s in self.parameters if s in formula._symbols],
+            [s for s in self.parameters if s in formula_symbols(formula)],
             name,
         )
 
     def to_mathematica(self) -> str:
         return self._required().mathematica()
 
-    def _name(self, latex: bool) -> str:
-        """P, or the derivative of it that this is."""
-        setting = self._task.setting
-        name = r"\Pr" if latex else unused_name(("P", "Pr"), list(map(str, self.parameters)))
-        for nudge, order in zip(setting.nudges, setting.orders, strict=True):
-            by = tex.name(nudge.name) if latex else nudge.name
-            power = "" if order == 1 else f"^{{{order}}}" if latex else f"^{order}"
-            if nudge in setting.relative:
-                name = rf"\operatorname{{El}}_{{{by}}} {name}" if latex else f"elasticity({name}, {by})"
-            elif latex:
-                name = rf"\partial_{{{by}}}{power} {name}"
-            else:
-                name = f"d{power}{name if name.isalnum() else f'({name})'}/d{by}{power}"
-        return name
-
     def latex(self) -> str:
         """The formula as an `aligned` environment."""
-        return self._required().latex(self._name(latex=True))
+        return self._required().latex(self._task.name(latex=True))
 
     def __str__(self) -> str:
         if not self.parameters and self._task.engine != "exact":
-            return f"{self._name(latex=False)} = {self.evaluate()}"
+            return f"{self._task.name(latex=False)} = {self.evaluate()}"
         return (
-            self._required().text(self._name(latex=False)) if self.reason is None else f"no closed form: {self.reason}"
+            self._required().text(self._task.name(latex=False))
+            if self.reason is None
+            else f"no closed form: {self.reason}"
         )
 
     def __repr__(self) -> str:
         free = f" in {', '.join(map(str, self.parameters))}" if self.parameters else ""
-        return f"<Result: {self._name(latex=False)}{free}>"
+        return f"<Result: {self._task.name(latex=False)}{free}>"
 
     def _repr_latex_(self) -> str:
         if not self.parameters and self._task.engine != "exact":
-            return f"${self._name(latex=True)} = {self.evaluate().latex()}$"
+            return f"${self._task.name(latex=True)} = {self.evaluate().latex()}$"
         return f"$${self.latex()}$$" if self.reason is None else f"${tex.word(f'no closed form: {self.reason}')}$"
+
+
+def task_of(result: Result) -> Task:
+    """The package's own view of a result. It is no attribute, since those are promises to users."""
+    return result._task

@@ -48,13 +48,13 @@ def simulation_of(task: Task, runs: int, seed: int | None, confidence: float, st
     if not 0 < confidence < 1:
         raise InputError("the confidence must be between 0 and 1, as in 0.99")
     chain = task.question.chain
-    numbers = [task.setting.at_point(expr) for expr in (*chain.rates, *chain.initial.values(), *task.question.bounds)]
+    numbers = [task.bindings.at_point(expr) for expr in (*chain.rates, *chain.initial.values(), *task.question.bounds)]
     if missing := symbols_in(numbers):
         raise InputError(f"a simulation needs values for these parameters: {listing(missing, 50)}")
     if any(number != 0 and not 1e-200 < float(number) < 1e200 for number in numbers):
         raise InputError("a rate or a bound is too large or too small to simulate in doubles")
-    product = task.question.product(task.setting)
+    product = task.question.product(task.bindings)
     default = _STEPS_FOR_EVER if product.automaton.accept is None else _STEPS_TO_ACCEPTANCE
-    return Simulator(product.chain, product.automaton, task.setting, product.waiting, seed).run(
+    return Simulator(product.chain, product.automaton, task.bindings, product.waiting, seed).run(
         runs, steps or default, confidence
     )

@@ -12,6 +12,7 @@ from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value, value_of
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.precision import to_ball, working_precision
+from symcheck.plans.outputs import Range
 from symcheck.progress import tracked
 from symcheck.solvers.numeric import bits_for
 
@@ -28,16 +29,18 @@ class Sensitivity:
 
 
 def elasticity(task: Task, parameter: object) -> Task:
-    return replace(task, setting=task.setting.nudged(parameter, 1, relative=True))
+    return replace(task, bindings=task.bindings.incremented(parameter, 1, relative=True))
 
 
 def ranked(task: Task, values: Mapping[Any, Any] | None, digits: int) -> list[Sensitivity]:
     base = task.at(values).value(digits + 1)
-    point = task.setting.numbers() if values is None else {s.name: v for s, v in task.setting.resolved(values).items()}
+    point = (
+        task.bindings.numbers() if values is None else {s.name: v for s, v in task.bindings.resolved(values).items()}
+    )
     rows = []
     for name in tracked(point, "sensitivities", len(point)):
         try:
-            slope = replace(task, setting=task.setting.differentiated(name)).at(values).value(digits + 1)
+            slope = replace(task, bindings=task.bindings.differentiated(name)).at(values).value(digits + 1)
         except NoAnswerError as refusal:
             rows.append(Sensitivity(name, point[name], None, None, refusal.message))
             continue
@@ -45,7 +48,7 @@ def ranked(task: Task, values: Mapping[Any, Any] | None, digits: int) -> list[Se
         if base.value and point[name].is_Rational:
             with working_precision(bits_for(digits) + 60):
                 ball = to_ball(point[name]) * slope.ball() / base.ball()
-                relative, note = value_of(ball, digits, slope.engine, False), ""
+                relative, note = value_of(ball, digits, slope.engine, Range.REAL), ""
                 relative = replace(relative, certified=slope.certified, conditions=slope.conditions)
         rows.append(Sensitivity(name, point[name], replace(slope, digits=digits), relative, note))
     return sorted(

@@ -17,7 +17,7 @@ from sympy import Expr, Symbol
 
 from symcheck import limits
 from symcheck.analysis.functions import PointEvaluator
-from symcheck.analysis.result import Result
+from symcheck.analysis.result import Result, task_of
 from symcheck.analysis.value import Value, check_digits
 from symcheck.errors import InputError, Place, SymcheckError, listing, shortened, warn
 from symcheck.progress import report, reporting_to
@@ -165,13 +165,13 @@ def filling(table: Sweep, result: Result, digits: int, executor: Executor | None
     """Add rows to the table, pausing whenever some are done."""
     digits, symbols = check_digits(digits), [result.symbol(name) for name in table.parameters]
     try:
-        missing = [symbol for symbol in result._task.missing() if symbol not in symbols]
+        missing = [symbol for symbol in task_of(result).missing() if symbol not in symbols]
         formula = None if missing else result.formula
     except InputError:  # an order of bounds that only the values settle
         missing, formula = [], None
     if missing:
         raise InputError(f"these parameters are neither swept nor set: {listing(missing, 50)}")
-    evaluator, total = PointEvaluator(result._task, formula), math.prod(map(len, table.axes))
+    evaluator, total = PointEvaluator(task_of(result), formula), math.prod(map(len, table.axes))
     evaluator.warn_of_unchecked(symbols)
     points = enumerate(itertools.product(*table.axes))
     size = max(1, min(total // 64, 200 if formula else 4)) if executor else 1

@@ -19,19 +19,24 @@ from symcheck.analysis.conditions import graph_conditions, require_same_graph
 from symcheck.analysis.value import Value, value_of
 from symcheck.budget import within_budget
 from symcheck.errors import InputError, NoAnswerError, NoFormulaError, listing, shortened, warn
-from symcheck.formats.csl import parse_csl
+from symcheck.formats.queries.parser import parse_query
+from symcheck.formulas import tex
 from symcheck.formulas.formula import Formula
 from symcheck.formulas.naming import formula_of
+from symcheck.formulas.points import formula_enclosure, formula_symbols
 from symcheck.lazy import lazy
-from symcheck.models.ctmc import CTMC
+from symcheck.models.bindings import Bindings, Derivative
+from symcheck.models.ctmc import CTMC, table_of
 from symcheck.models.dta import DTA
-from symcheck.models.setting import Setting
+from symcheck.plans.outputs import Range
+from symcheck.plans.plan import Plan
 from symcheck.product.acceptance import SingularError
 from symcheck.product.product import waits
-from symcheck.solvers.closed_form import exact_outputs, tidied
+from symcheck.queries.query_question import QueryQuestion
+from symcheck.queries.question import AutomatonQuestion, Question
+from symcheck.solvers.closed_form import ExactEvaluator, tidied
 from symcheck.solvers.numeric import Numbers, to_digits
-from symcheck.solvers.plans import Plan, check_probability, read_off
-from symcheck.solvers.questions import AutomatonQuestion, CslQuestion, Question
+from symcheck.syntax.text import unused_name
 
 ENGINES = ("auto", "exact", "numeric", "mpmath")
 _SECONDS_FOR_A_SHORTCUT = 4  # tunes speed
@@ -50,20 +55,22 @@ def question_of(chain: Any, spec: Any, disabled: str, budget: float = 30, within
     if not isinstance(chain, CTMC):
         raise InputError(f"the model must be a CTMC, not {shortened(repr(chain))}; symcheck.load reads one from a file")
     if isinstance(spec, DTA):
-        return AutomatonQuestion(chain._table, spec if within is None else spec.within(within), waiting)
+        return AutomatonQuestion(table_of(chain), spec if within is None else spec.within(within), waiting)
     if not isinstance(spec, str):
         raise InputError(f"the specification must be an automaton or a CSL string, not {shortened(repr(spec))}")
     if spec.lower().endswith(".dta"):
         raise InputError(f"{shortened(repr(spec))} is not a CSL formula; symcheck.load reads an automaton from a file")
     if within is not None or waiting:
         raise InputError("'within' and disabled='wait' are for automata; in CSL, put a time bound in the formula")
-    return CslQuestion(chain._table, parse_csl(spec), budget)
+    return QueryQuestion(table_of(chain), parse_query(spec), budget)
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """What a Result is made of: a question, the bindings of its parameters, and how it may be answered."""
+
     question: Question
-    setting: Setting
+    bindings: Bindings
     engine: str = "auto"
     budget: float = 30
 
@@ -83,27 +90,35 @@ class Task:
         if not isinstance(budget, Real) or math.isnan(budget) or budget < 0:
             raise InputError("the budget is a number of seconds, 0 or more")
         question = question_of(chain, spec, disabled, budget, within)
-        return cls(question, question.setting(values), engine, float(budget))
+        return cls(question, question.bindings(values), engine, float(budget))
 
     def at(self, values: Mapping[Any, Any] | None, chained: bool = True) -> Task:
-        return self if values is None else replace(self, setting=self.question.setting(values, self.setting, chained))
+        return (
+            self if values is None else replace(self, bindings=self.question.bindings(values, self.bindings, chained))
+        )
 
     @lazy
     def plan(self) -> Plan:
-        plan = self.question.plan(self.setting)
-        nudges, (decided,) = self.setting.nudges, plan.decided
-        # Of a constant, everything is 0 after the first derivative.
-        of_zero = nudges if decided == 0 else nudges[1:] if decided == 1 else ()
-        if self.setting.relative.intersection(of_zero):
-            raise NoAnswerError("the value is 0 here, so it has no elasticity")
-        return plan
+        return self.question.plan(self.bindings).differentiated(self.bindings.derivatives)
+
+    @lazy
+    def range(self) -> Range:
+        return self.plan.output.range
+
+    def name(self, latex: bool) -> str:
+        """P, or the derivative of it that this is."""
+        name = r"\Pr" if latex else unused_name(("P", "Pr"), list(map(str, self.bindings.free)))
+        for derivative in self.bindings.derivatives:
+            name = _typeset_derivative(name, derivative) if latex else _written_derivative(name, derivative)
+        return name
 
     def missing(self) -> list[Symbol]:
         """The parameters that need values before there can be a number."""
         try:
-            return self.plan.symbols(self.setting) if self.setting.free else []
+            used = self.plan.symbols() if self.bindings.free else set()
         except NoFormulaError:
-            return list(self.setting.free)
+            return list(self.bindings.free)
+        return [symbol for symbol in self.bindings.free if symbol in used]
 
     def require_values(self) -> None:
         if missing := self.missing():
@@ -114,25 +129,25 @@ class Task:
         return within_budget(self.budget if budget is None else budget, _closed_form, self)
 
     def conditions(self, every_start: bool = False) -> tuple[Expr, ...]:
-        return graph_conditions(self.question, self.setting, every_start)
+        return graph_conditions(self.question, self.bindings, every_start)
 
-    def _sides_of_a_jump(self) -> tuple[Setting, ...]:
+    def _sides_of_a_jump(self) -> tuple[Bindings, ...]:
         """If a derivative moves a rate or a bound off zero: the settings for the value there, and for its limit."""
-        setting, question = self.setting, self.question
-        moving = (*question.chain.rates, *question.bounds) if setting.nudges else ()
-        if not any(setting.at_point(expr) == 0 and setting.moved(expr) != 0 for expr in moving):
+        bindings, question = self.bindings, self.question
+        moving = (*question.chain.rates, *question.bounds) if bindings.increments else ()
+        if not any(map(bindings.leaves_zero, moving)):
             return ()
-        return setting.without_derivatives(), replace(setting, orders=(0,) * len(setting.orders), relative=frozenset())
+        return bindings.without_derivatives(), bindings.for_the_limit()
 
     def refuse_a_jump(self) -> None:
         """Where a rate or a bound is zero, the value must be the limit of those nearby for a derivative to exist."""
         if not (sides := self._sides_of_a_jump()):
             return
-        tasks = [replace(self, setting=side) for side in sides]
+        tasks = [replace(self, bindings=side) for side in sides]
         if any(task.missing() for task in tasks):
             jumps = within_budget(self.budget, _formulas_differ, *tasks)
         else:
-            here, limit = (Numbers(task.plan, task.setting).enclose(_BITS_TO_SEE_A_JUMP)[0] for task in tasks)
+            here, limit = (Numbers(task.plan).enclose(_BITS_TO_SEE_A_JUMP)[0] for task in tasks)
             jumps = not here.overlaps(limit)
         if jumps:
             raise SingularError
@@ -144,12 +159,11 @@ class Task:
         if self.engine == "exact" or self.missing():
             return self.value_from(self._formula_without_parameters(), {}, digits)
         self.refuse_a_jump()
-        numbers = Numbers(self.plan, self.setting)
+        numbers = Numbers(self.plan)
         if self.engine == "mpmath" and not numbers.several_clocks:
             value, error = (mpmath.mp.make_mpf(number._mpf_) for number in numbers.estimated(digits))
             estimate = Value(value, error, False, digits, "mpmath")
-            if not self.setting.nudges:
-                check_probability(estimate.ball())
+            self.range.check(estimate.ball())
             return self._allowing_for_rounding(estimate)
         if self.engine == "mpmath":
             warn("several live clocks have only one numeric method, which is used here; simulate for a second opinion")
@@ -159,7 +173,7 @@ class Task:
         return self._value_of(numbers.certified(digits), digits, "numeric")
 
     def _value_of(self, ball: arb, digits: int, engine: str) -> Value:
-        return self._allowing_for_rounding(value_of(ball, digits, engine, probability=not self.setting.nudges))
+        return self._allowing_for_rounding(value_of(ball, digits, engine, self.range))
 
     def _allowing_for_rounding(self, value: Value) -> Value:
         """Nothing is proven about a model in which an irrational number was rounded."""
@@ -173,31 +187,41 @@ class Task:
         if self.missing():
             with suppress(NoFormulaError):  # a parameter may cancel, as a factor of all rates does without time bounds
                 formula = self.formula(min(self.budget, 1))
-                if not replace(formula, conditions=())._symbols:
+                if not formula_symbols(replace(formula, conditions=())):
                     return formula
         self.require_values()
         return self.formula()
 
     def value_from(self, formula: Formula, point: Mapping[Symbol, Any], digits: int) -> Value:
-        ball = to_digits(lambda: formula._enclosure(point), digits, may_be_zero=bool(self.setting.nudges))
+        ball = to_digits(lambda: formula_enclosure(formula, point), digits, may_be_zero=self.range == Range.REAL)
         return self._value_of(ball, digits, "exact")
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "plan"}
 
 
+def _written_derivative(name: str, derivative: Derivative) -> str:
+    by, power = derivative.increment.name, "" if derivative.order == 1 else f"^{derivative.order}"
+    if derivative.relative:
+        return f"elasticity({name}, {by})"
+    return f"d{power}{name if name.isalnum() else f'({name})'}/d{by}{power}"
+
+
+def _typeset_derivative(name: str, derivative: Derivative) -> str:
+    by, power = tex.name(derivative.increment.name), "" if derivative.order == 1 else f"^{{{derivative.order}}}"
+    return rf"\operatorname{{El}}_{{{by}}} {name}" if derivative.relative else rf"\partial_{{{by}}}{power} {name}"
+
+
 def _closed_form(task: Task) -> Formula:
-    setting, workspace = task.setting, Workspace(task.setting.free)
-    require_same_graph(task.question, setting, workspace)
-    (jet,) = exact_outputs(task.plan, setting, workspace)
-    body = read_off(jet, setting)[0]
+    workspace = Workspace(task.bindings.free)
+    require_same_graph(task.question, task.bindings, workspace)
+    (body,) = ExactEvaluator(workspace).values(task.plan)
     if body.has(sympy.zoo, sympy.nan):
         raise NoAnswerError("the value is 0 here, so it has no elasticity")
-    body = tidied(body, workspace)
-    return formula_of(workspace, body, setting.forms)
+    return formula_of(workspace, tidied(body, workspace), task.bindings.forms)
 
 
 def _formulas_differ(first: Task, second: Task) -> bool:
-    workspace = Workspace(first.setting.free)
-    one, other = (read_off(exact_outputs(t.plan, t.setting, workspace)[0], t.setting)[0] for t in (first, second))
+    workspace = Workspace(first.bindings.free)
+    one, other = ExactEvaluator(workspace).values(Plan([first.plan.output, second.plan.output]))
     return not workspace.may_vanish(one - other)

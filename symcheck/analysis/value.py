@@ -13,7 +13,7 @@ from sympy import Expr
 from symcheck import limits
 from symcheck.analysis.conditions import provided, provided_in_latex
 from symcheck.numerics.precision import to_mpf, working_precision
-from symcheck.solvers.plans import check_probability
+from symcheck.plans.outputs import Range
 from symcheck.syntax.arithmetic import count
 
 
@@ -76,13 +76,14 @@ def check_digits(digits: Any) -> int:
     return count(digits, "digits", 1, limits.DIGITS)
 
 
-def value_of(ball: arb, digits: int, engine: str, probability: bool) -> Value:
-    if probability:
-        check_probability(ball)
+def value_of(ball: arb, digits: int, engine: str, known: Range) -> Value:
+    known.check(ball)
     if ball.contains(0):
         return Value(mpmath.mpf(0), to_mpf(ball.abs_upper()), True, digits, engine)
     value = to_mpf(ball)
-    return Value(mpmath.mpf(1) if probability and value > 1 else value, to_mpf(ball.rad()), True, digits, engine)
+    if known == Range.PROBABILITY and value > 1:  # the ball reaches down to 1, so its radius still covers the truth
+        value = mpmath.mpf(1)
+    return Value(value, to_mpf(ball.rad()), True, digits, engine)
 
 
 def _ball(number: mpmath.mpf) -> arb:

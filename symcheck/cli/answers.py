@@ -11,6 +11,7 @@ from typing import Any
 from sympy import Expr
 
 from symcheck.analysis.qualitative import qualitative_of
+from symcheck.analysis.result import task_of
 from symcheck.analysis.sampling import simulation_of
 from symcheck.analysis.value import Value, check_digits
 from symcheck.cli import inputs
@@ -42,21 +43,21 @@ def check(options: Namespace) -> int:
             raise InputError(f"--require does not go with --format {options.format}")
         say(result.to_python() if options.format == "python" else result.to_mathematica())
         return 0
-    task = result._task
+    task = task_of(result)
     verdict = result.require(options.require) if options.require or task.question.requirement else None
     missing = task.missing()
     if missing and options.engine in ("numeric", "mpmath"):
         task.require_values()
     value = None if missing else result.evaluate(digits=digits)
     formula = reason = None
-    if missing or options.engine == "exact" or (result.parameters and None not in task.plan.decided):
+    if missing or options.engine == "exact" or (result.parameters and task.plan.decided):
         formula, reason = result.formula, result.reason
 
-    name = result._name(latex=options.format == "latex")
+    name = task_of(result).name(latex=options.format == "latex")
     if options.format == "json":
         answer = _number(value) | {
             "formula": formula and formula.text(name),
-            "latex": formula and formula.latex(result._name(latex=True)),
+            "latex": formula and formula.latex(task_of(result).name(latex=True)),
             "reason": reason,
             "parameters": [symbol.name for symbol in result.parameters],
             "engine": value.engine if value else "exact",
@@ -110,12 +111,12 @@ def sensitivity(options: Namespace) -> None:
     lines = (
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:4], widths[1:]), row[4]]).rstrip() for row in table
     )
-    return say("\n".join([f"{result._name(latex=False)} = {probability}", *lines]))
+    return say("\n".join([f"{task_of(result).name(latex=False)} = {probability}", *lines]))
 
 
 def solve(options: Namespace) -> None:
     result, values = inputs.unset(options)
-    result._task.question.refuse_constant(options.unknown)
+    task_of(result).question.refuse_constant(options.unknown)
     ends = options.between.split(",")
     if len(ends) != 2:
         raise InputError("--between takes LOW,HIGH, with a point for decimals")
@@ -130,11 +131,13 @@ def solve(options: Namespace) -> None:
 
 
 def qualitative(options: Namespace) -> None:
-    answer = qualitative_of(inputs.result(options)._task)
+    answer = qualitative_of(task_of(inputs.result(options)))
     say(_json(asdict(answer) | _conditions(answer.conditions)) if options.format == "json" else str(answer))
 
 
 def simulate(options: Namespace) -> None:
-    answer = simulation_of(inputs.result(options)._task, options.runs, options.seed, options.confidence, options.steps)
+    answer = simulation_of(
+        task_of(inputs.result(options)), options.runs, options.seed, options.confidence, options.steps
+    )
     facts = {"estimate": answer.estimate, "interval": answer.interval, "seed": options.seed, "certified": False}
     say(_json(facts | asdict(answer)) if options.format == "json" else str(answer))

@@ -8,6 +8,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from symcheck.analysis.construction import Construction
+from symcheck.analysis.result import task_of
 from symcheck.cli import inputs
 from symcheck.cli.progress_display import say
 from symcheck.errors import InputError
@@ -38,7 +39,7 @@ def _refuse_values(unused: dict[str, str]) -> None:
 
 
 def equations(options: Namespace) -> None:
-    construction, latex = Construction(inputs.result(options)._task), options.format == "latex"
+    construction, latex = Construction(task_of(inputs.result(options))), options.format == "latex"
     if options.iterate is not None:
         system = construction.volterra
         layout = Layout.of((), system.substitute(system.probability, system.iterate(options.iterate)), ())
@@ -79,7 +80,7 @@ def draw(options: Namespace) -> None:
         if options.what and options.what != ("chain" if isinstance(subject, CTMC) else "automaton"):
             raise InputError(f"drawing the {options.what} needs both a chain and a specification")
     else:
-        construction = Construction(inputs.result(options)._task)
+        construction = Construction(task_of(inputs.result(options)))
         regions = "unpruned_region_graph" if options.unpruned else "region_graph"
         subject = (
             construction._product.automaton

@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from symcheck import limits
-from symcheck.analysis.result import Result
+from symcheck.analysis.result import Result, task_of
 from symcheck.analysis.task import Task
 from symcheck.errors import InputError, Place, shortened
-from symcheck.formats.csl import looks_like_csl
 from symcheck.formats.loading import Reading
-from symcheck.models.ctmc import CTMC
+from symcheck.formats.queries.parser import looks_like_a_query
+from symcheck.models.ctmc import CTMC, table_of
 from symcheck.models.dta import DTA
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import decimal_comma, parse_expression
@@ -80,18 +80,18 @@ def _range(parts: list[str], points: int) -> list[Fraction]:
 def model(options: Namespace) -> tuple[CTMC | DTA, dict[str, str]]:
     """The first file, and the values from `--set` that it did not take as constants."""
     given = assignments(options.set)
-    if looks_like_csl(options.model) and not _is_file(options.model):
+    if looks_like_a_query(options.model) and not _is_file(options.model):
         raise InputError("the model and the formula are swapped: the chain comes first")
     reading = Reading.of(given, names(options.symbolic), options.labels, options.max_states)
     loaded = replace(reading, offered=True).file(Path(options.model))
-    constants = loaded._table.constants if isinstance(loaded, CTMC) else {}
+    constants = table_of(loaded).constants if isinstance(loaded, CTMC) else {}
     return loaded, {name: value for name, value in given.items() if name not in constants}
 
 
 def specification(text: str) -> CTMC | DTA | str:
     if text.lower().endswith((".csl", ".props", ".pctl")):
         raise InputError("property files are not supported; give one CSL formula itself, in quotes", Place(text))
-    is_formula = looks_like_csl(text) or bool(re.search(r'["\[=<>]', text))
+    is_formula = looks_like_a_query(text) or bool(re.search(r'["\[=<>]', text))
     return text if is_formula and not _is_file(text) else Reading().file(Path(text))
 
 
@@ -119,9 +119,11 @@ def unset(options: Namespace) -> tuple[Result, dict[str, str]]:
         )
     result = Result(Task.of(chain, spec, None, options.disabled, options.engine, options.budget, options.within))
     for name in (by := names(options.diff)):
-        result._task.question.refuse_constant(name)
+        task_of(result).question.refuse_constant(name)
     used = {symbol.name for symbol in result.parameters}
-    values = {name: value for name, value in given.items() if name in used or name not in chain._table.unused_constants}
+    values = {
+        name: value for name, value in given.items() if name in used or name not in table_of(chain).unused_constants
+    }
     # A parameter that is defined by others moves with them, so the derivative is that of the formula printed.
     ties = {name: value for name, value in values.items() if name not in by and _has_names(name, value)}
     result = with_values(result, ties)
@@ -133,7 +135,7 @@ def _has_names(name: str, value: str) -> bool:
 
 
 def with_values(result: Result, values: Mapping[str, str]) -> Result:
-    return Result(result._task.at(values))
+    return Result(task_of(result).at(values))
 
 
 def result(options: Namespace) -> Result:

@@ -12,6 +12,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
+from symcheck.analysis.result import task_of
 from symcheck.analysis.sweeps import empty_sweep, filling
 from symcheck.cli import inputs
 from symcheck.cli.progress_display import say
@@ -27,7 +28,7 @@ def sweep(options: Namespace) -> None:
     result = inputs.result(options)
     grid = inputs.grid(options.over, _DEFAULT_POINTS)
     for name in grid:
-        result._task.question.refuse_constant(name)
+        task_of(result).question.refuse_constant(name)
     table = empty_sweep(result, grid)
     output = Path(options.output) if options.output else None
     if output and not options.format and output.suffix.lower() not in ("", ".csv", ".json"):

@@ -1,7 +1,7 @@
 """Derivatives without a formula: the equations themselves are differentiated.
 
 The Taylor coefficients of the solution obey a system of the same form, with a copy of each vertex for each
-coefficient and block-triangular entries. Every solver can solve that, so derivatives are right wherever values are.
+coefficient and block-triangular terms. Every solver can solve that, so derivatives are right wherever values are.
 """
 
 from __future__ import annotations
@@ -14,23 +14,24 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from symcheck.algebra.taylor import Jet, indices, splits
-from symcheck.equations.system import GOAL, System
-from symcheck.models.setting import Setting
-from symcheck.product.graph import NOWHERE
+from symcheck.algebra.taylor import Expansion, Jet, splits
+from symcheck.equations.system import LOST, SETTLED, Source, System, Terms
 from symcheck.syntax.arithmetic import vanishes
 
 
-def differentiated(system: System, setting: Setting, balanced: bool = False) -> tuple[System, list[Expr]]:
+def differentiated(system: System, expansion: Expansion, balanced: bool = False) -> tuple[System, list[Expr]]:
     """The starts are repeated for each multi-index, and each one's value is to be divided by its scale.
 
-    For numbers, `balanced` scales each nudge so that it changes the rates by about their own size.
+    For numbers, `balanced` scales each variable so that it changes the rates by about their own size.
     """
-    every = indices(setting.orders)
-    if not setting.nudges:
+    if not expansion.variables:
         return system, [sympy.S.One]
-    system = _time_in_rates(system, setting).with_weights(lambda w: Jet.of(w, setting.nudges, setting.orders))
-    steps = [_natural_step(system.weights, i) if balanced and n else sympy.S.One for i, n in enumerate(setting.orders)]
+    every = expansion.indices()
+    system = _time_in_rates(system, expansion).with_weights(lambda weight: Jet.of(weight, expansion))
+    steps = [
+        _natural_step(system.weights, axis) if balanced and order else sympy.S.One
+        for axis, order in enumerate(expansion.orders)
+    ]
     scales = [math.prod(step**power for step, power in zip(steps, index, strict=True)) for index in every]
     weights = [
         jet.coefficients[index] * scale for index, scale in zip(every, scales, strict=True) for jet in system.weights
@@ -39,44 +40,60 @@ def differentiated(system: System, setting: Setting, balanced: bool = False) -> 
     copy_of = {index: copy for copy, index in enumerate(every)}
 
     def in_copy(vertices: np.ndarray, copy: int) -> np.ndarray:
-        return np.where(vertices >= 0, vertices + copy * system.size, vertices if copy == 0 else NOWHERE)
+        """The derivatives of a settled vertex are 0."""
+        return np.where(vertices >= SETTLED, vertices + copy * system.unknowns, LOST) if copy else vertices
 
-    blocks = []
-    for index in every:
-        for lower, rest in splits(index):
-            weight, columns = (
-                system.weight + copy_of[rest] * len(system.weights),
-                in_copy(system.columns, copy_of[lower]),
+    terms, sources = [], []
+    for index, copy in copy_of.items():
+        source = Source(in_copy(system.source.row, copy), system.source.weight_index + copy * len(system.weights))
+        sources.append(source.where(present[source.weight_index]))
+        for lower, rest in splits(index):  # Leibniz's rule
+            block = system.terms._replace(
+                row=in_copy(system.terms.row, copy),
+                column=in_copy(system.terms.column, copy_of[lower]),
+                weight_index=system.terms.weight_index + copy_of[rest] * len(system.weights),
             )
-            kept = present[weight] & ((columns >= 0) | (columns == GOAL))
-            blocks.append([part[kept] for part in (in_copy(system.rows, copy_of[index]), columns, weight, system.move)])
-    rows, columns, weight, move = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
-    copies = range(len(every))
+            terms.append(block.where(present[block.weight_index]))
+    further = range(1, len(every))
     whole = replace(
         system,
-        cell=np.tile(system.cell, len(every)),
-        delay=np.concatenate([in_copy(system.delay, copy) for copy in copies]),
-        starts=np.concatenate([in_copy(system.starts, copy) for copy in copies]),
-        rows=rows, columns=columns, weight=weight, weights=weights, move=move, order=sum(setting.orders),
-    )  # fmt: skip
+        cell_of_vertex=np.concatenate([system.cell_of_vertex, *(system.cell_of_vertex[SETTLED:] for _ in further)]),
+        delay_target=np.concatenate(
+            [system.delay_target, *(in_copy(system.delay_target[SETTLED:], copy) for copy in further)]
+        ),
+        terms=Terms.joined(terms),
+        source=Source.joined(sources),
+        weights=weights,
+        starts=np.concatenate([in_copy(system.starts, copy) for copy in copy_of.values()]),
+        order=system.order + sum(expansion.orders),
+        origin=None,
+    )
     return whole.pruned(), scales
 
 
-def _time_in_rates(system: System, setting: Setting) -> System:
+def _time_in_rates(system: System, expansion: Expansion) -> System:
     """A cell that lasts longer is the same as one whose rates are all higher."""
-    origin = dict.fromkeys(setting.nudges, sympy.S.Zero)
-    cells, weights, weight = list(system.cells), list(system.weights), system.weight.copy()
+    origin = dict.fromkeys(expansion.variables, sympy.S.Zero)
+    cells, weights = list(system.cells), list(system.weights)
+    first_weight = np.zeros(len(cells), dtype=np.int64)
     for index, cell in enumerate(cells):
-        if cell.duration is not None and cell.duration.has(*setting.nudges):
+        if cell.duration is not None and cell.duration.has(*expansion.variables):
             fixed = cell.duration.xreplace(origin)
             fixed = sympy.S.One if vanishes(fixed) else fixed
-            cells[index] = cell._replace(duration=fixed)
-            weight[system.cell[system.rows] == index] += len(weights)
-            weights += [value * cell.duration / fixed for value in system.weights]
-    return replace(system, cells=cells, weights=weights, weight=weight)
+            cells[index], first_weight[index] = cell._replace(duration=fixed), len(weights)
+            weights += [weight * cell.duration / fixed for weight in system.weights]
+    shift, terms, source = first_weight[system.cell_of_vertex], system.terms, system.source
+    return replace(
+        system,
+        cells=cells,
+        weights=weights,
+        terms=terms._replace(weight_index=terms.weight_index + shift[terms.row]),
+        source=source._replace(weight_index=source.weight_index + shift[source.row]),
+    )
 
 
 def _natural_step(jets: Sequence[Jet], axis: int) -> Expr:
+    """A power of two. It tunes the conditioning, and no bound rests on it."""
     pairs = []
     for jet in jets:
         origin = next(iter(jet.coefficients))

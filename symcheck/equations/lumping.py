@@ -12,13 +12,14 @@ import numpy as np
 
 from symcheck.algebra.field import Field, Quotient
 from symcheck.budget import checkpoint
-from symcheck.equations.system import GOAL, System
-from symcheck.product.graph import NOWHERE
+from symcheck.equations.system import GOAL, Source, System, Terms
+
+_TERMS_PER_UNIT_OF_WORK = 100  # tunes when the work moves to a process that can be stopped
 
 
 def lumped(system: System, field: Field) -> System:
-    """The coarsest quotient. Its weights are elements of `field`, and it has one entry for each position."""
-    checkpoint(len(system.rows) / 100)
+    """The coarsest quotient. Its weights are elements of `field`, and it has one term for each position."""
+    checkpoint(len(system.terms.row) / _TERMS_PER_UNIT_OF_WORK)
     numbers: dict[Quotient, int] = {field.zero: 0}
     values = [field.zero]
 
@@ -32,36 +33,46 @@ def lumped(system: System, field: Field) -> System:
         return number((values[left] + values[right]).merged())
 
     system = system.with_weights(lambda weight: number(field.convert(weight)))
-    entries: list[list[tuple[int, int, int]]] = [[] for _ in range(system.size)]
-    for row, column, move, weight in zip(
-        *(a.tolist() for a in (system.rows, system.columns, system.move, system.weight)), strict=True
-    ):
-        entries[row].append((column, move, system.weights[weight]))
-    delay = system.delay.tolist()
+    rows: list[list[tuple[int, int, int]]] = [[] for _ in range(system.size)]
+    for row, column, weight, update in zip(*(array.tolist() for array in system.terms_and_source()), strict=True):
+        rows[row].append((column, update, system.weights[weight]))
+    delay_target = system.delay_target.tolist()
 
     def totals(vertex: int, block: list[int]) -> dict[tuple[int, int], int]:
         checkpoint()
         sums: dict[tuple[int, int], int] = {}
-        for column, move, weight in entries[vertex]:
-            key = (block[column], move)
+        for column, update, weight in rows[vertex]:
+            key = (block[column], update)
             sums[key] = plus(sums[key], weight) if key in sums else weight
         return {key: total for key, total in sums.items() if total}
 
-    block, count = [*system.cell.tolist(), GOAL, NOWHERE], -1
+    # Blocks are numbered as they are first met, so the settled vertices keep their numbers.
+    block, count = system.cell_of_vertex.tolist(), -1
     while True:
         kinds: dict[object, int] = {}
-        signatures = ((block[v], block[delay[v]], frozenset(totals(v, block).items())) for v in range(system.size))
-        block = [*(kinds.setdefault(signature, len(kinds)) for signature in signatures), GOAL, NOWHERE]
+        signatures = [
+            (block[vertex], block[delay_target[vertex]], frozenset(totals(vertex, block).items()))
+            for vertex in range(system.size)
+        ]
+        block = [kinds.setdefault(signature, len(kinds)) for signature in signatures]
         if len(kinds) == count:
             break
         count = len(kinds)
 
-    firsts = np.unique(block[:-2], return_index=True)[1].tolist()
-    table = [(row, *key, total) for row, vertex in enumerate(firsts) for key, total in totals(vertex, block).items()]
-    rows, columns, move, weight = np.array(table, dtype=np.int64).reshape(-1, 4).T
-    mapping = np.array(block)
+    firsts, block_of = np.unique(block, return_index=True)[1].tolist(), np.array(block)
+    table = [
+        (row, column, total, update)
+        for row, vertex in enumerate(firsts)
+        for (column, update), total in totals(vertex, block).items()
+    ]
+    terms = Terms(*np.array(table, dtype=np.int64).reshape(-1, 4).T)
     quotient = replace(
-        system, cell=system.cell[firsts], delay=mapping[system.delay[firsts]], starts=mapping[system.starts],
-        rows=rows, columns=columns, move=move, weight=weight, weights=values,
-    )  # fmt: skip
+        system,
+        cell_of_vertex=system.cell_of_vertex[firsts],
+        delay_target=block_of[system.delay_target[firsts]],
+        terms=terms.where(terms.column != GOAL),
+        source=Source(terms.row, terms.weight_index).where(terms.column == GOAL),
+        weights=values,
+        starts=block_of[system.starts],
+    )
     return quotient.pruned()

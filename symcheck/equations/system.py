@@ -1,122 +1,180 @@
 """The equations of a region graph, in the one form that every solver reads.
 
-Inside a cell the probability u of acceptance obeys -du/dt = sum of weight * u(column) over a vertex's entries,
-which are those of a generator: each jump adds its rate towards its target and takes it off the diagonal. At the end
-of the cell, u is that of the vertex's delay target. Vertices of probability 1 are all GOAL, and those of 0 are gone.
+Each vertex v has a value u(v), a function of the clocks. Inside a cell it obeys
+
+    -du(v)/dt = source(v) + the sum of weight * u(column) over the terms in row v,
+
+and as the cell ends it equals the value of the vertex's delay target. For a probability the terms are those of a
+generator: each jump adds its rate towards its target, and takes it off the diagonal. The source is then the rate of
+the jumps that win. For an expected reward, it is the rate of earning.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sympy import Expr
 
-from symcheck.models.setting import Setting
+from symcheck.models.bindings import Bindings
 from symcheck.numerics.graphs import reachable, renumbering
-from symcheck.product.acceptance import prospects
-from symcheck.product.graph import NOWHERE, Cell, RegionGraph
-from symcheck.product.regions import Move
+from symcheck.product.graph import Cell, RegionGraph
+from symcheck.product.regions import NO_UPDATE, ClockUpdate
 
-GOAL = -2
-# Positions in `System.moves`.
+# Every system starts with two vertices that have no equation, and the values 0 and 1. Each has a cell of its own.
+LOST, GOAL = 0, 1
+SETTLED = 2
+SETTLED_CELLS = (Cell(-1, (), None), Cell(-2, (), None))
+# Every system's `updates` start with those of a term that stays in its cell, and of one that forgets all clocks.
 STAY, LEAVE = 0, 1
-FIRST_MOVES = (Move((), False), Move((), False))
+FIRST_UPDATES = (NO_UPDATE, NO_UPDATE)
+
+
+class Terms(NamedTuple):
+    """A sparse matrix, as arrays with an entry for each term. Terms at one position add up.
+
+    Attributes
+    ----------
+    row, column
+        The vertex in whose equation the term stands, and the vertex whose value it reads.
+    weight_index
+        Its factor, as a position in `System.weights`.
+    update_index
+        Where in the column's cell that value is read, as a position in `System.updates`.
+    """
+
+    row: np.ndarray
+    column: np.ndarray
+    weight_index: np.ndarray
+    update_index: np.ndarray
+
+    def where(self, chosen: np.ndarray) -> Terms:
+        return Terms(*(array[chosen] for array in self))
+
+    @staticmethod
+    def joined(parts: Sequence[Terms]) -> Terms:
+        return Terms(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+
+class Source(NamedTuple):
+    """A sparse vector: vertices, each with a position in `System.weights`. Entries of one vertex add up."""
+
+    row: np.ndarray
+    weight_index: np.ndarray
+
+    def where(self, chosen: np.ndarray) -> Source:
+        return Source(self.row[chosen], self.weight_index[chosen])
+
+    @staticmethod
+    def joined(parts: Sequence[Source]) -> Source:
+        return Source(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+    def as_terms(self) -> Terms:
+        """The same as terms that read GOAL, whose value is 1."""
+        goal, leave = (np.full(len(self.row), value, dtype=np.int32) for value in (GOAL, LEAVE))
+        return Terms(self.row, goal, self.weight_index, leave)
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The acceptance problem that a system states, for a solver that would rather state it in another way."""
+
+    graph: RegionGraph
+    bindings: Bindings
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """An entry that does not STAY in its cell says, by its move, where in its column's cell it lands."""
+    """Linear equations for the values of vertices, which are numbered from 0.
+
+    Attributes
+    ----------
+    cells
+        The distinct cells: each says which interval every live clock is in, and how long that lasts.
+    cell_of_vertex
+        For each vertex, a position in `cells`.
+    delay_target
+        For each vertex, the vertex that it becomes as its cell ends; LOST if the cell never ends.
+    terms
+        The matrix of the equations. No term reads LOST or GOAL.
+    source
+        Their constant part.
+    weights
+        The distinct factors of terms and sources: SymPy expressions, until a solver converts them to its own numbers.
+    updates
+        The distinct things that a term's jump does to the clocks.
+    starts
+        The vertices whose values are asked for, with all clocks at 0.
+    order
+        The total order of the derivatives that it holds. At 0, no term off the diagonal is negative.
+    horizon
+        If set, only what happens by this time counts.
+    origin
+        What it was made from, if it is still just that.
+    """
 
     cells: Sequence[Cell]
-    cell: np.ndarray
-    delay: np.ndarray
-    rows: np.ndarray
-    columns: np.ndarray
-    weight: np.ndarray
+    cell_of_vertex: np.ndarray
+    delay_target: np.ndarray
+    terms: Terms
+    source: Source
     weights: Sequence[Any]
-    move: np.ndarray
-    moves: Sequence[Move]
+    updates: Sequence[ClockUpdate]
     starts: np.ndarray
-    # The total order of the derivatives that it holds; at 0 no entry off the diagonal is negative.
     order: int = 0
-    # If set, only acceptance by this time counts.
     horizon: Expr | None = None
+    origin: Origin | None = None
 
     @property
     def size(self) -> int:
-        return len(self.cell)
+        """The number of vertices, the settled ones included."""
+        return len(self.cell_of_vertex)
+
+    @property
+    def unknowns(self) -> int:
+        return self.size - SETTLED
+
+    def used_cells(self) -> list[Cell]:
+        return [self.cells[index] for index in np.flatnonzero(np.bincount(self.cell_of_vertex)).tolist()]
 
     @property
     def live_clocks(self) -> int:
         """The most clocks that run apart at any time."""
-        return max((len(self.cells[index].levels) for index in np.unique(self.cell).tolist()), default=0)
+        return max(len(cell.levels) for cell in self.used_cells())
+
+    def terms_and_source(self) -> Terms:
+        return Terms.joined([self.terms, self.source.as_terms()])
 
     def with_weights(self, convert: Callable[[Any], Any]) -> System:
-        used = np.bincount(self.weight, minlength=len(self.weights)) > 0
-        weights = [convert(self.weights[index]) for index in np.flatnonzero(used).tolist()]
-        return replace(self, weights=weights, weight=renumbering(used)[self.weight])
-
-    def restricted(self, kept: np.ndarray, number: np.ndarray) -> System:
-        """Only the `kept` vertices' equations, with all references to vertices sent through `number`."""
-        columns = number[self.columns]
-        entries = kept[self.rows] & (columns != NOWHERE)
+        """With the weights that are used converted, and the others dropped."""
+        used = np.zeros(len(self.weights), dtype=bool)
+        used[self.terms.weight_index] = used[self.source.weight_index] = True
+        number = renumbering(used)
         return replace(
             self,
-            cell=self.cell[kept],
-            delay=number[self.delay[kept]],
-            rows=number[self.rows[entries]],
-            columns=columns[entries],
-            weight=self.weight[entries],
-            move=np.where(columns == GOAL, LEAVE, self.move)[entries],
-            starts=number[self.starts],
+            weights=[convert(self.weights[index]) for index in np.flatnonzero(used).tolist()],
+            terms=self.terms._replace(weight_index=number[self.terms.weight_index]),
+            source=self.source._replace(weight_index=number[self.source.weight_index]),
         )
 
     def pruned(self) -> System:
-        """Without the vertices that the starts do not depend on, or that do not depend on GOAL."""
-        sources, targets = np.concatenate([self.rows, np.arange(self.size)]), np.concatenate([self.columns, self.delay])
-        inner = targets >= 0
-        kept = reachable(self.size, sources[inner], targets[inner], self.starts[self.starts >= 0])
-        kept &= reachable(self.size, targets[inner], sources[inner], sources[targets == GOAL])
-        return self.restricted(kept, renumbering(kept))
-
-
-def system_of(graph: RegionGraph, setting: Setting, timing_matters: bool = False) -> System:
-    """Unless `timing_matters`, a vertex that is certain to accept counts as having done so."""
-    outlook = prospects(graph)
-    done = outlook.accepted if timing_matters else outlook.certain
-    kept = outlook.possible & ~done
-    number = renumbering(kept)
-    number[:-2][done] = GOAL
-
-    of_mode = [graph.cell_of(mode) for mode in graph.modes]
-    cells = {cell: index for index, cell in enumerate(dict.fromkeys(of_mode))}
-    cell = np.array([cells[own] for own in of_mode])[graph.mode]
-    moves = [*FIRST_MOVES, *dict.fromkeys(step.move for step in graph.steps if step.move != FIRST_MOVES[LEAVE])]
-    positions = {move: position for position, move in enumerate(moves)}
-    fresh = np.array([step.move.fresh for step in graph.steps])
-
-    # A jump that changes nothing would only add an entry and take it away again.
-    own = kept[graph.source] & ((graph.source != graph.target) | fresh[graph.step])
-    source, target, step = graph.source[own], graph.target[own], graph.step[own]
-    rate = graph.product.chain.rate_index[graph.transition[own]]
-    rates = [setting.moved(value) for value in graph.product.chain.rates]
-    move = np.array([positions[step.move] for step in graph.steps], dtype=np.int32)[step]
-    move[(cell[source] == cell[target]) & ~fresh[step]] = STAY
-    whole = System(
-        cells=list(cells),
-        cell=cell,
-        delay=graph.delay,
-        rows=np.concatenate([source, source]),
-        columns=np.concatenate([target, source]),
-        weight=np.concatenate([rate, rate + len(rates)]),
-        weights=[*rates, *(-value for value in rates)],
-        move=np.concatenate([move, np.full(len(move), STAY, dtype=np.int32)]),
-        moves=moves,
-        starts=graph.starts,
-    )
-    system = whole.restricted(kept, number)
-    # Only what lies behind a certain vertex that has not yet accepted can have become unreachable.
-    return system.pruned() if (done & ~outlook.accepted).any() else system
+        """Without the vertices that the starts do not depend on, and those whose value is 0."""
+        readers = np.concatenate([self.terms.row, np.arange(self.size)])
+        read = np.concatenate([self.terms.column, self.delay_target])
+        kept = reachable(self.size, readers, read, self.starts)
+        kept &= reachable(self.size, read, readers, np.append(self.source.row, GOAL))
+        kept[:SETTLED] = True
+        if kept.all():
+            return self
+        number = np.where(kept, renumbering(kept), LOST)
+        terms, source = self.terms.where(kept[self.terms.row] & kept[self.terms.column]), self.source
+        return replace(
+            self,
+            cell_of_vertex=self.cell_of_vertex[kept],
+            delay_target=number[self.delay_target[kept]],
+            terms=terms._replace(row=number[terms.row], column=number[terms.column]),
+            source=source._replace(row=number[source.row]).where(kept[source.row]),
+            starts=number[self.starts],
+        )

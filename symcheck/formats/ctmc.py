@@ -11,7 +11,7 @@ from sympy import Expr, S, Symbol
 from symcheck.errors import InputError, Place, shortened, unknown_name
 from symcheck.formats.declarations import declare, keyword_of, unknown_statement, warn_of_typos
 from symcheck.formats.rows import TransitionRows
-from symcheck.models.ctmc import CTMC
+from symcheck.models.ctmc import CTMC, table_of
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import decimal_comma
 from symcheck.syntax.text import ARROW, IDENTIFIER, NAME, identifier, names_in, spelled, statements
@@ -114,7 +114,7 @@ def _initial(text: str, place: Place, found: _Declarations, lookup: arithmetic.L
 
 
 def write_ctmc(chain: CTMC) -> str:
-    chain._table.warn_of_unwritten()
+    table_of(chain).warn_of_unwritten()
     for name in (*chain.actions, *(symbol.name for symbol in chain.parameters)):
         if not re.fullmatch(NAME, name):
             raise InputError(f"the name {name!r} cannot be written to a file")
@@ -125,7 +125,7 @@ def write_ctmc(chain: CTMC) -> str:
     start = [spelled(state) + ("" if p == 1 else f": {arithmetic.written(p)}") for state, p in chain.initial.items()]
     lines.append(f"initial {', '.join(start)}")
     lines += [f"label {spelled(name)}: {', '.join(map(spelled, held))}".rstrip() for name, held in chain.labels.items()]
-    rates = {rate: arithmetic.written(rate) for rate in chain._table.rates}
+    rates = {rate: arithmetic.written(rate) for rate in table_of(chain).rates}
     for source, target, rate, action in transitions:
         lines.append(f"{spelled(source)} -> {spelled(target)} : {rates[rate]}" + (f" @{action}" if action else ""))
     return "\n".join(lines) + "\n"

@@ -12,7 +12,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from symcheck.errors import InputError, NoAnswerError, Place, shortened, warn
-from symcheck.models.ctmc import CTMC
+from symcheck.models.ctmc import CTMC, chain_of
 from symcheck.models.table import NO_ACTION, ChainTable
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import exact_number
@@ -84,7 +84,7 @@ class TransitionRows:
             states, sources, targets, rate_index, tuple(self._rates), action_index, tuple(self._actions),
             initial, labels, parameters, rate_places=tuple(self._places), **more,
         )  # fmt: skip
-        return CTMC._from_table(table)
+        return chain_of(table)
 
 
 def rate_value(text: str, lookup: arithmetic.Lookup, place: Place) -> Expr:

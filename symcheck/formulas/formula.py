@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
-from flint import arb
-from sympy import Expr, Symbol, true
+from sympy import Expr, Symbol
 
-from symcheck.algebra.residue_sum import enclosure
 from symcheck.algebra.workspace import written_out
 from symcheck.formulas import export, layout, tex
 
@@ -40,38 +36,15 @@ class Formula:
         return written_out(self.definitions, self.body)
 
     def text(self, name: str = "P") -> str:
-        return self._layout().text(name)
+        return layout_of(self).text(name)
 
     def latex(self, name: str = r"\Pr") -> str:
         """An `aligned` environment, with long lines broken. It needs `amsmath`, and goes inside math mode."""
-        return tex.aligned(self._layout().latex_rows(name))
+        return tex.aligned(layout_of(self).latex_rows(name))
 
     def mathematica(self) -> str:
         """An expression in the Wolfram Language."""
         return export.mathematica(self.definitions, self.body, self.conditions, self._model_names)
-
-    @cached_property
-    def _symbols(self) -> set[Symbol]:
-        """The parameters in it."""
-        everything = (self.body, *self.conditions, *(meaning for _, meaning in self.definitions))
-        return set().union(*(expr.free_symbols for expr in everything)) - {name for name, _ in self.definitions}
-
-    def _holds_at(self, point: Mapping[Symbol, Expr]) -> bool:
-        if not self._symbols <= point.keys():
-            return False
-        sides = ((condition, *(side.xreplace(point) for side in condition.args)) for condition in self.conditions)
-        return all(value > 0 for value in point.values()) and all(
-            c.func(left, right) is true for c, left, right in sides
-        )
-
-    def _enclosure(self, point: Mapping[Symbol, Expr]) -> arb:
-        parts: dict[Expr, Any] = {}
-        for name, meaning in self.definitions:
-            parts[name] = enclosure(meaning, parts, point)
-        return enclosure(self.body, parts, point).real
-
-    def _layout(self) -> layout.Layout:
-        return layout.Layout.of(self.definitions, self.body, self.conditions)
 
     def __str__(self) -> str:
         return self.text()
@@ -80,3 +53,7 @@ class Formula:
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
+
+
+def layout_of(formula: Formula) -> layout.Layout:
+    return layout.Layout.of(formula.definitions, formula.body, formula.conditions)

@@ -82,12 +82,6 @@ class CTMC:
         ).validated()
 
     @classmethod
-    def _from_table(cls, table: ChainTable) -> CTMC:
-        chain = cls.__new__(cls)
-        chain._table = table.validated()
-        return chain
-
-    @classmethod
     def from_generator(
         cls,
         generator: Any,
@@ -213,6 +207,18 @@ class CTMC:
             for source, target, rate, action in self.transitions()
         )
         return html_table(repr(self)[1:-1], ("from", "to", "rate", "action"), rows)
+
+
+def table_of(chain: CTMC) -> ChainTable:
+    """The package's own view of a chain. It is no attribute, since those are promises to users."""
+    return chain._table
+
+
+def chain_of(table: ChainTable) -> CTMC:
+    """The inverse of `table_of`. It validates the table."""
+    chain = CTMC.__new__(CTMC)
+    chain._table = table.validated()
+    return chain
 
 
 def _name(key: object) -> str:

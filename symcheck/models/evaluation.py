@@ -26,8 +26,8 @@ from symcheck.models.irrationals import Enclosed, Number
 from symcheck.syntax.arithmetic import check_bits
 from symcheck.syntax.tree import COMPARISONS, CONNECTIVES, DISCRETE, TO_WHOLE, Node
 
-Values = Any  # an array with an entry for each row, or one scalar for them all
-Leaf = Callable[[Node], Values]
+Column = Any  # an array with an entry for each row, or one scalar for them all
+Leaf = Callable[[Node], Column]
 
 COMPARE = {
     "<": operator.lt,
@@ -57,21 +57,21 @@ class UndefinedValue(InputError):
 class _Gap(NamedTuple):
     """The rows on which an expression has no value, and why."""
 
-    rows: Values
+    rows: Column
     error: UndefinedValue
 
 
 class _Partial(NamedTuple):
     """Values, which mean nothing on the rows of a gap, and whether their static type is `double`."""
 
-    values: Values
+    values: Column
     gaps: list[_Gap]
     double: bool
 
-    def defined(self) -> Values:
+    def defined(self) -> Column:
         return np.logical_not(reduce(np.logical_or, (gap.rows for gap in self.gaps), False))
 
-    def gaps_on(self, rows: Values) -> list[_Gap]:
+    def gaps_on(self, rows: Column) -> list[_Gap]:
         narrowed = (_Gap(np.logical_and(gap.rows, rows), gap.error) for gap in self.gaps)
         return [gap for gap in narrowed if np.any(gap.rows)]
 
@@ -107,7 +107,7 @@ def wrong_type(node: Node, wanted: str) -> InputError:
     return InputError(f"'{shortened(node)}' stands where {wanted} is needed", node.place)
 
 
-def evaluate(node: Node, leaf: Leaf) -> Values:
+def evaluate(node: Node, leaf: Leaf) -> Column:
     """The value of a well-typed expression; `leaf` gives that of a name. Only a gap that reaches it is an error."""
     values, gaps, _ = _partial(node, leaf)
     if gaps:
@@ -221,7 +221,7 @@ def _with_infinities(node: Node, parts: list[_Partial], leaf: Leaf) -> list[_Par
     ]
 
 
-def _operate(node: Node, parts: list[_Partial]) -> tuple[Values, list[_Gap]]:
+def _operate(node: Node, parts: list[_Partial]) -> tuple[Column, list[_Gap]]:
     kind, operands = node.kind, [part.values for part in parts]
     if kind in _LOGIC:
         return _LOGIC[kind](operands[0]) if kind == "!" else reduce(_LOGIC[kind], operands), []
@@ -245,7 +245,7 @@ def _operate(node: Node, parts: list[_Partial]) -> tuple[Values, list[_Gap]]:
     return _row_by_row(node, operands, any(part.double for part in parts))
 
 
-def _row_by_row(node: Node, operands: list[Values], double: bool) -> tuple[Values, list[_Gap]]:
+def _row_by_row(node: Node, operands: list[Column], double: bool) -> tuple[Column, list[_Gap]]:
     errors: dict[str, UndefinedValue] = {}
 
     def attempt(*values: Any) -> tuple[Any, str]:
@@ -259,11 +259,11 @@ def _row_by_row(node: Node, operands: list[Values], double: bool) -> tuple[Value
     return values, [_Gap(causes == message, error) for message, error in errors.items()]
 
 
-def _has_enclosure(values: Values) -> bool:
+def _has_enclosure(values: Column) -> bool:
     return Enclosed in map(type, values.tolist() if isinstance(values, np.ndarray) else [values])
 
 
-def _magnitude(values: Values) -> float:
+def _magnitude(values: Column) -> float:
     """How large machine integers are; infinite for anything else."""
     if isinstance(values, np.ndarray):
         return math.inf if values.dtype == object else max(int(values.max(initial=0)), -int(values.min(initial=0)))
@@ -272,7 +272,7 @@ def _magnitude(values: Values) -> float:
     return abs(int(values))
 
 
-def _combine(node: Node, left: Values, right: Values) -> Values:
+def _combine(node: Node, left: Column, right: Column) -> Column:
     operation = operator.add if node.kind == "+" else operator.mul
     if not isinstance(left, np.ndarray) and not isinstance(right, np.ndarray):
         result = operation(left, right)

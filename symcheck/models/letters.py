@@ -8,7 +8,7 @@ import numpy as np
 from sympy import Expr
 
 from symcheck.errors import InputError, unknown_name
-from symcheck.models.evaluation import Leaf, Values, constant_value, evaluate, type_of, warn_of_doubles, wrong_type
+from symcheck.models.evaluation import Column, Leaf, constant_value, evaluate, type_of, warn_of_doubles, wrong_type
 from symcheck.models.table import ChainTable
 from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import CONNECTIVES, Node
@@ -92,7 +92,7 @@ def on_states(condition: Node, chain: ChainTable) -> np.ndarray:
 def on_jumps(condition: Node, chain: ChainTable) -> np.ndarray:
     """Which transitions satisfy a resolved letter: plain names speak of the source, primed ones of the target."""
 
-    def leaf(node: Node) -> Values:
+    def leaf(node: Node) -> Column:
         if node.kind == "action":
             return chain.action_index == chain.actions.index(node.value)
         return _column(node, chain)[chain.targets if node.primed else chain.sources]

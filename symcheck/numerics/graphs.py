@@ -8,6 +8,9 @@ from scipy.sparse import csgraph
 
 from symcheck.numerics.matrices import compressed
 
+# In an array of vertices, the absence of one.
+NOWHERE = -1
+
 
 def adjacency(size: int, sources: np.ndarray, targets: np.ndarray) -> sparse.csr_array:
     """Parallel edges are merged, since SciPy's search for strong components is wrong with them."""
@@ -35,5 +38,10 @@ def bottom_components(size: int, sources: np.ndarray, targets: np.ndarray) -> tu
 
 
 def renumbering(kept: np.ndarray) -> np.ndarray:
-    """New numbers for the kept vertices and -1 for the rest. The markers -2 and -1 map to themselves."""
-    return np.concatenate([np.where(kept, np.cumsum(kept) - 1, -1), [-2, -1]])
+    """New numbers for the kept vertices, and NOWHERE for the rest."""
+    return np.where(kept, np.cumsum(kept) - 1, NOWHERE)
+
+
+def renumbered(vertices: np.ndarray, number: np.ndarray, nowhere: int = NOWHERE) -> np.ndarray:
+    """The new `number` of each vertex, and `nowhere` where there is no vertex."""
+    return np.where(vertices == NOWHERE, nowhere, number.take(vertices, mode="clip"))

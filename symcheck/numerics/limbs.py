@@ -70,7 +70,7 @@ def split(numbers: np.ndarray, width: int, count: int) -> np.ndarray:
 
 
 def carry(limbs: np.ndarray, width: int) -> None:
-    """Move what each limb holds beyond the base into the next, all at once and in place."""
+    """ClockUpdate what each limb holds beyond the base into the next, all at once and in place."""
     carries = limbs >> width
     carries[:, -1] = 0
     limbs -= carries << width

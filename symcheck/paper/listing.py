@@ -14,11 +14,12 @@ from sympy import Expr, Symbol
 
 from symcheck import limits
 from symcheck.errors import NoAnswerError
+from symcheck.models.bindings import Bindings
 from symcheck.models.edges import Constraint
 from symcheck.models.pdp import PDP, PDPJump, PDPLocation
-from symcheck.models.setting import Setting
+from symcheck.numerics.graphs import NOWHERE
 from symcheck.product.acceptance import prospects
-from symcheck.product.graph import NOWHERE, Mode, RegionGraph
+from symcheck.product.graph import Mode, RegionGraph
 from symcheck.product.product import Product
 from symcheck.syntax.arithmetic import written
 from symcheck.tables import html_table
@@ -65,11 +66,13 @@ class DMTA:
         return html_table(repr(self)[1:-1], ("from", "to", "guard", "reset", "probability"), rows)
 
 
-def listed_product(product: Product, setting: Setting) -> DMTA:
+def listed_product(product: Product, bindings: Bindings) -> DMTA:
     chain = product.chain
-    rates = [setting.moved(rate) for rate in chain.rates]
-    live = setting.live_rates(chain)[0][chain.rate_index]
-    initial = {(state, product.automaton.initial): setting.moved(weight) for state, weight in chain.initial.items()}
+    rates = [bindings.near_point(rate) for rate in chain.rates]
+    live = bindings.live_rates(chain).present[chain.rate_index]
+    initial = {
+        (state, product.automaton.initial): bindings.near_point(weight) for state, weight in chain.initial.items()
+    }
     order, exit_rates, edges = list(initial), {}, []
 
     def named(location: tuple[int, str]) -> Location:
@@ -89,7 +92,7 @@ def listed_product(product: Product, setting: Setting) -> DMTA:
                 shares[target] = shares.get(target, 0) + rates[chain.rate_index[row]] / total
             order += [target for target in shares if target not in order]
             if shares:
-                guard = tuple(Constraint(c.clock, c.relation, setting.moved(c.bound)) for c in edge.constraints)
+                guard = tuple(Constraint(c.clock, c.relation, bindings.near_point(c.bound)) for c in edge.constraints)
                 targets = tuple((named(target), sympy.factor(share)) for target, share in shares.items())
                 edges.append(ProductEdge(named((state, location)), guard, edge.resets, targets))
     accepting = frozenset(named(location) for location in order if location[1] in product.accepting)
@@ -223,7 +226,7 @@ def clock_symbols(product: Product) -> dict[str, Symbol]:
 
 
 def vertex_of(graph: RegionGraph, index: int, name: str, exit_rate: Expr = sympy.S.Zero, subgraph: int = 0) -> Vertex:
-    mode: Mode = graph.modes[graph.mode[index]]
+    mode: Mode = graph.modes[graph.mode_of_vertex[index]]
     regions, clocks = graph.regions, clock_symbols(graph.product)
     ladder, levels = regions.ladder_of[mode.location], {clock: level for block in mode.region for clock, level in block}
     intervals = tuple(
@@ -232,7 +235,7 @@ def vertex_of(graph: RegionGraph, index: int, name: str, exit_rate: Expr = sympy
     ceilings = regions.ceilings[mode.location]
     beyond = tuple((clocks[c], regions.rung(ladder, ceilings[c])) for c in clocks if c in ceilings and c not in levels)
     blocks = tuple(tuple(clocks[clock] for clock, _ in block) for block in mode.region)
-    state = graph.product.chain.states[graph.state[index]]
+    state = graph.product.chain.states[graph.state_of_vertex[index]]
     return Vertex(
         name,
         state,
@@ -246,15 +249,22 @@ def vertex_of(graph: RegionGraph, index: int, name: str, exit_rate: Expr = sympy
     )
 
 
-def listed_graph(graph: RegionGraph, setting: Setting, pruned: bool) -> ListedRegionGraph:
+def listed_graph(graph: RegionGraph, bindings: Bindings, pruned: bool) -> ListedRegionGraph:
     product, chain, clocks = graph.product, graph.product.chain, clock_symbols(graph.product)
     kept = np.flatnonzero(prospects(graph).possible) if pruned else np.arange(graph.size)
     check_listable(len(kept), "the region graph")
     rank = {location: position for position, location in enumerate(product.automaton.locations)}
-    cells = {index: graph.cell_of(graph.modes[graph.mode[index]]) for index in kept.tolist()}
+    cells = {index: graph.cell_of(graph.modes[graph.mode_of_vertex[index]]) for index in kept.tolist()}
     in_time = {cell: (not cell.levels, cell.ladder, sum(cell.levels), cell.levels) for cell in cells.values()}
     subgraphs = sorted(in_time, key=in_time.__getitem__)
-    order = sorted(cells, key=lambda i: (rank[graph.modes[graph.mode[i]].location], graph.state[i], in_time[cells[i]]))
+    order = sorted(
+        cells,
+        key=lambda i: (
+            rank[graph.modes[graph.mode_of_vertex[i]].location],
+            graph.state_of_vertex[i],
+            in_time[cells[i]],
+        ),
+    )
     position = {index: number for number, index in enumerate(order)}
 
     def resets(step: int) -> tuple[Symbol, ...]:
@@ -263,18 +273,18 @@ def listed_graph(graph: RegionGraph, setting: Setting, pruned: bool) -> ListedRe
 
     exit_rates = dict.fromkeys(order, sympy.S.Zero)
     rates: dict[tuple[int, int, tuple[Symbol, ...]], Expr] = {}
-    for row in np.flatnonzero(np.isin(graph.source, kept)):
-        source, target = int(graph.source[row]), int(graph.target[row])
-        rate = setting.moved(chain.rates[chain.rate_index[graph.transition[row]]])
+    for row in np.flatnonzero(np.isin(graph.jump_source, kept)):
+        source, target = int(graph.jump_source[row]), int(graph.jump_target[row])
+        rate = bindings.near_point(chain.rates[chain.rate_index[graph.jump_transition[row]]])
         exit_rates[source] += rate
         if target != NOWHERE and target in position:
-            key = (position[source], position[target], resets(graph.step[row]))
+            key = (position[source], position[target], resets(graph.jump_step[row]))
             rates[key] = rates.get(key, 0) + rate
     vertices = tuple(
         vertex_of(graph, index, f"v{number}", _tidy(exit_rates[index]), subgraphs.index(cells[index]))
         for index, number in position.items()
     )
-    weights = [weight for weight in map(setting.moved, chain.initial.values()) if weight != 0]
+    weights = bindings.initial_weights(chain).values()
     return ListedRegionGraph(
         tuple(clocks.values()),
         vertices,
@@ -285,9 +295,9 @@ def listed_graph(graph: RegionGraph, setting: Setting, pruned: bool) -> ListedRe
         },
         tuple(Jump(*key[:2], _tidy(rates[key]), key[2]) for key in sorted(rates, key=lambda key: key[:2])),
         {
-            position[i]: (position[graph.delay[i]], resets(graph.delay_step[i]))
+            position[i]: (position[graph.delay_target[i]], resets(graph.delay_step[i]))
             for i in order
-            if graph.delay[i] in position
+            if graph.delay_target[i] in position
         },
         product.automaton.accept is None,
     )

@@ -9,9 +9,10 @@ import numpy as np
 from sympy import S
 
 from symcheck.errors import NoAnswerError
-from symcheck.models.setting import Setting
-from symcheck.numerics.graphs import bottom_components, reachable
-from symcheck.product.graph import NOWHERE, RegionGraph
+from symcheck.models.bindings import Bindings
+from symcheck.models.table import ChainTable
+from symcheck.numerics.graphs import NOWHERE, bottom_components, reachable
+from symcheck.product.graph import RegionGraph
 from symcheck.syntax.arithmetic import vanishes
 
 
@@ -44,17 +45,17 @@ def prospects(graph: RegionGraph) -> Prospects:
 
 
 def _leaking(graph: RegionGraph, jumps: np.ndarray | bool = True) -> np.ndarray:
-    return np.bincount(graph.source[(graph.target == NOWHERE) & jumps], minlength=graph.size) > 0
+    return np.bincount(graph.jump_source[(graph.jump_target == NOWHERE) & jumps], minlength=graph.size) > 0
 
 
 def _recurring(graph: RegionGraph) -> np.ndarray:
     """The accepting bottom components: those with a jump in them, whose set of locations the automaton accepts."""
     component, bottom = bottom_components(graph.size, *graph.links())
     bottom[component[_leaking(graph)]] = False
-    bottom &= np.bincount(component[graph.source], minlength=len(bottom)) > 0
+    bottom &= np.bincount(component[graph.jump_source], minlength=len(bottom)) > 0
     # Every location of a bottom component is entered by one of its steps, if only for an instant.
-    owners = component[np.concatenate([graph.source, np.arange(graph.size)])]
-    steps = np.concatenate([graph.step, graph.delay_step])
+    owners = component[np.concatenate([graph.jump_source, np.arange(graph.size)])]
+    steps = np.concatenate([graph.jump_step, graph.delay_step])
     visited: dict[int, set[str]] = {}
     for owner, step in np.unique(np.column_stack([owners, steps])[bottom[owners]], axis=0).tolist():
         visited.setdefault(owner, set()).update(graph.product.edges[index].target for index in graph.steps[step].edges)
@@ -62,19 +63,31 @@ def _recurring(graph: RegionGraph) -> np.ndarray:
     return np.isin(component, winners)
 
 
-def check_smooth(graph: RegionGraph, setting: Setting) -> None:
+def lasting_transitions(chain: ChainTable, bindings: Bindings) -> np.ndarray:
+    """The transitions whose rate is not zero, for questions that depend on the chain's components."""
+    rates = bindings.live_rates(chain)
+    if rates.vanishing.any():
+        raise SingularError
+    return rates.present[chain.rate_index]
+
+
+def check_smooth(graph: RegionGraph, bindings: Bindings) -> None:
     """Refuse to differentiate where zero rates, or intervals of length zero, make the equations singular."""
-    chain, origin = graph.product.chain, dict.fromkeys(setting.nudges, 0)
+    chain, origin = graph.product.chain, dict.fromkeys(bindings.increments, 0)
     durations = (graph.cell_of(mode).duration for mode in graph.modes)
     instants = np.array([duration is not None and vanishes(S(duration.xreplace(origin))) for duration in durations])
-    vanishing = setting.live_rates(chain)[1][chain.rate_index[graph.transition]] | instants[graph.mode[graph.source]]
+    vanishing = (
+        bindings.live_rates(chain).vanishing[chain.rate_index[graph.jump_transition]]
+        | instants[graph.mode_of_vertex[graph.jump_source]]
+    )
     if not vanishing.any():
         return
     outlook = prospects(graph)
     sources, targets = graph.links(~vanishing)
     decided = outlook.accepted | ~outlook.possible | _leaking(graph, ~vanishing)
     recurring = (
-        graph.product.automaton.accept is None and (outlook.accepted | ~outlook.possible)[graph.source[vanishing]].any()
+        graph.product.automaton.accept is None
+        and (outlook.accepted | ~outlook.possible)[graph.jump_source[vanishing]].any()
     )
     if recurring or not reachable(graph.size, targets, sources, decided).all():
         raise SingularError

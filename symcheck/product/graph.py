@@ -16,14 +16,14 @@ from sympy import Expr
 from symcheck import limits
 from symcheck.budget import checkpoint
 from symcheck.errors import InputError, NoAnswerError
-from symcheck.models.setting import Setting
-from symcheck.numerics.graphs import reachable, renumbering
+from symcheck.models.bindings import Bindings
+from symcheck.numerics.graphs import NOWHERE, reachable, renumbered, renumbering
 from symcheck.product.product import Product
-from symcheck.product.regions import Move, Region, Regions, SeveralLiveClocks
+from symcheck.product.regions import NO_UPDATE, ClockUpdate, Region, Regions, SeveralLiveClocks
 from symcheck.progress import report
 from symcheck.syntax.arithmetic import written
 
-NOWHERE = -1
+_TRANSITIONS_PER_UNIT_OF_WORK = 50  # tunes when the work moves to a process that can be stopped
 
 
 class Mode(NamedTuple):
@@ -32,14 +32,24 @@ class Mode(NamedTuple):
 
 
 class Step(NamedTuple):
-    """How the automaton follows a jump or a delay: by which edges (`at` edges included), and with what move."""
+    """How the automaton follows a jump or a delay: by which edges (`at` edges included), and with what update."""
 
     edges: tuple[int, ...]
-    move: Move
+    update: ClockUpdate
 
 
 class Cell(NamedTuple):
-    """A subgraph: the vertices whose clocks are in the same intervals. Without a live clock it lasts for ever."""
+    """The vertices whose clocks are in the same intervals: the paper's subgraph.
+
+    Attributes
+    ----------
+    ladder
+        Which sequence of bounds the intervals lie between. Locations that pass no clock to each other have their own.
+    levels
+        For each block of equal clocks, the number of its interval.
+    duration
+        The length of the intervals; None without a live clock, as the cell then lasts for ever.
+    """
 
     ladder: int
     levels: tuple[int, ...]
@@ -48,25 +58,42 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RegionGraph:
-    """A rejected jump has the target NOWHERE, and so has the delay of a vertex without a live clock."""
+    """The vertices that can be reached, numbered from 0, and the jumps between them.
+
+    Attributes
+    ----------
+    modes, steps
+        The distinct modes, and the distinct ways in which the automaton follows a jump or a delay.
+    mode_of_vertex, state_of_vertex
+        For each vertex, a position in `modes`, and a state of the chain.
+    delay_target, delay_step
+        For each vertex, the one that it becomes as its region ends, and a position in `steps`. Without a live clock
+        the target is NOWHERE.
+    jump_source, jump_target
+        For each jump, its two vertices. A rejected jump has the target NOWHERE.
+    jump_transition, jump_step
+        For each jump, a row of the chain's table, and a position in `steps`.
+    starts
+        The vertex in which a run starts, for each of the states that the graph was built from.
+    """
 
     product: Product
     regions: Regions
     modes: list[Mode]
     steps: list[Step]
-    mode: np.ndarray
-    state: np.ndarray
-    delay: np.ndarray
+    mode_of_vertex: np.ndarray
+    state_of_vertex: np.ndarray
+    delay_target: np.ndarray
     delay_step: np.ndarray
-    source: np.ndarray
-    target: np.ndarray
-    transition: np.ndarray
-    step: np.ndarray
+    jump_source: np.ndarray
+    jump_target: np.ndarray
+    jump_transition: np.ndarray
+    jump_step: np.ndarray
     starts: np.ndarray
 
     @property
     def size(self) -> int:
-        return len(self.mode)
+        return len(self.mode_of_vertex)
 
     def cell_of(self, mode: Mode) -> Cell:
         if not mode.region:
@@ -75,31 +102,31 @@ class RegionGraph:
         return Cell(ladder, levels, self.regions.rung(ladder, levels[0] + 1) - self.regions.rung(ladder, levels[0]))
 
     def in_locations(self, locations: frozenset[str] | set[str]) -> np.ndarray:
-        return np.array([mode.location in locations for mode in self.modes])[self.mode]
+        return np.array([mode.location in locations for mode in self.modes])[self.mode_of_vertex]
 
     def links(self, jumps: np.ndarray | bool = True) -> tuple[np.ndarray, np.ndarray]:
         """The sources and targets of the delays and of the given jumps, except rejected ones."""
-        taken, waiting = (self.target != NOWHERE) & jumps, np.flatnonzero(self.delay != NOWHERE)
-        return np.concatenate([self.source[taken], waiting]), np.concatenate([self.target[taken], self.delay[waiting]])
+        taken, waiting = (self.jump_target != NOWHERE) & jumps, np.flatnonzero(self.delay_target != NOWHERE)
+        return np.concatenate([self.jump_source[taken], waiting]), np.concatenate(
+            [self.jump_target[taken], self.delay_target[waiting]]
+        )
 
 
-def region_graph(product: Product, setting: Setting, everywhere: bool = False, forgetful: bool = True) -> RegionGraph:
-    """From the initial states, or from every state. It depends only on the bounds and on which rates are zero."""
+def region_graph(
+    product: Product, bindings: Bindings, states: np.ndarray | None = None, forgetful: bool = True
+) -> RegionGraph:
+    """From these states, or else the initial ones. It depends only on the bounds and on which rates are zero."""
     chain = product.chain
-    present, _ = setting.live_rates(chain)
-    starts = (
-        range(len(chain.states))
-        if everywhere
-        else [s for s, weight in chain.initial.items() if setting.moved(weight) != 0]
-    )
-    key = (present.tobytes(), [setting.moved(bound) for bound in product.bounds()], starts, forgetful)
+    present = bindings.live_rates(chain).present
+    starts = np.array(list(bindings.initial_weights(chain))) if states is None else states
+    key = (present.tobytes(), [bindings.near_point(bound) for bound in product.bounds()], starts.tobytes(), forgetful)
     if (latest := product.latest_graph) and latest[0] == key:
         return latest[1]
-    checkpoint(len(chain.sources) / 50)
+    checkpoint(len(chain.sources) / _TRANSITIONS_PER_UNIT_OF_WORK)
 
     def explored(several: bool) -> RegionGraph:
-        regions = Regions(product, setting, several, forgetful)
-        return _Explorer(product, regions, present[chain.rate_index]).graph(np.array(starts))
+        regions = Regions(product, bindings, several, forgetful)
+        return _Explorer(product, regions, present[chain.rate_index]).graph(starts)
 
     try:
         graph = explored(several=False)
@@ -124,7 +151,7 @@ class _Explorer:
         self.count = len(self.chain.states)
         self.modes: dict[Mode, int] = {}
         self.pending: list[Mode] = []
-        self.steps: dict[Step, int] = {Step((), Move((), False)): 0}
+        self.steps: dict[Step, int] = {Step((), NO_UPDATE): 0}
         self.jumps: list[tuple[int, np.ndarray, int, int]] = []
         self.delays: list[tuple[int, _Arrival]] = []
         # Faults count only if their vertex turns out to be reachable.
@@ -255,9 +282,9 @@ class _Explorer:
             mask = open_states & (firing == 0)
             if not mask.any():
                 return
-        settled, move = self.regions.forget(location, region)
+        settled, update = self.regions.forget(location, region)
         yield _Arrival(
-            mask, self._number(Mode(location, settled)), self.steps.setdefault(Step(path, move), len(self.steps))
+            mask, self._number(Mode(location, settled)), self.steps.setdefault(Step(path, update), len(self.steps))
         )
 
     def _timeless(self, path: tuple[int, ...], state: int) -> InputError:
@@ -293,10 +320,20 @@ class _Explorer:
                 raise fault(positions[0])
         number, jumps, vertices = renumbering(kept), kept[source], np.flatnonzero(kept)
         return RegionGraph(
-            self.product, self.regions, self.pending, list(self.steps), vertices // count, vertices % count,
-            number[delay[kept]], delay_step[kept],
-            number[source[jumps]], number[target[jumps]], transition[jumps], step[jumps], number[starts],
-        )  # fmt: skip
+            product=self.product,
+            regions=self.regions,
+            modes=self.pending,
+            steps=list(self.steps),
+            mode_of_vertex=vertices // count,
+            state_of_vertex=vertices % count,
+            delay_target=renumbered(delay[kept], number),
+            delay_step=delay_step[kept],
+            jump_source=number[source[jumps]],
+            jump_target=renumbered(target[jumps], number),
+            jump_transition=transition[jumps],
+            jump_step=step[jumps],
+            starts=number[starts],
+        )
 
 
 def _selected(mask: np.ndarray | None, states: np.ndarray) -> np.ndarray | slice:

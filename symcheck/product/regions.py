@@ -20,8 +20,8 @@ import sympy
 from sympy import Expr
 
 from symcheck.errors import InputError, NoAnswerError, NoFormulaError
+from symcheck.models.bindings import Bindings
 from symcheck.models.edges import Edge
-from symcheck.models.setting import Setting
 from symcheck.models.signs import never_negative
 from symcheck.product.product import Product
 from symcheck.syntax.arithmetic import vanishes, written
@@ -30,11 +30,14 @@ Block = tuple[tuple[str, int], ...]
 Region = tuple[Block, ...]
 
 
-class Move(NamedTuple):
+class ClockUpdate(NamedTuple):
     """What a jump does to a region's blocks: which of them live on, and whether a `fresh` one starts before them."""
 
     kept: tuple[int, ...]
     fresh: bool
+
+
+NO_UPDATE = ClockUpdate((), False)  # no clock is live afterwards
 
 
 class SeveralLiveClocks(Exception):
@@ -44,8 +47,8 @@ class SeveralLiveClocks(Exception):
 class Regions:
     """The regions of one product. Unless `forgetful`, each clock lives up to its last bound in every location."""
 
-    def __init__(self, product: Product, setting: Setting, several: bool, forgetful: bool = True) -> None:
-        self.product, self.several, self._setting = product, several, setting
+    def __init__(self, product: Product, bindings: Bindings, several: bool, forgetful: bool = True) -> None:
+        self.product, self.several, self._bindings = product, several, bindings
         self._readers = self._bounds_ahead(forgetful)
         self.ladder_of = self._ladders(forgetful and not several)
         self.unit: Expr = sympy.S.One
@@ -70,7 +73,7 @@ class Regions:
             readers: dict[Expr, set[str]] = {}
             for edge in self.product.edges:
                 for constraint in edge.constraints:
-                    if constraint.clock == clock and self._setting.moved(constraint.bound) != 0:
+                    if constraint.clock == clock and self._bindings.near_point(constraint.bound) != 0:
                         readers.setdefault(constraint.bound, set()).add(edge.source)
             for bound, sources in readers.items():
                 for location in set().union(*nx.bfs_layers(carried, list(sources))) if forgetful else ahead:
@@ -103,11 +106,11 @@ class Regions:
 
     def _compare_equal(self, first: Expr, second: Expr) -> int:
         """Two bounds that are equal at the point may part under a derivative."""
-        ends = self._setting.moved(first), self._setting.moved(second)
+        ends = self._bindings.near_point(first), self._bindings.near_point(second)
         gap = ends[1] - ends[0]
         if vanishes(gap):
             return 0
-        if self._setting.at_point(first) == 0:  # they leave 0 on whichever side the model is valid
+        if self._bindings.at_point(first) == 0:  # they leave 0 on whichever side the model is valid
             if 0 in ends:
                 return -1 if ends[0] == 0 else 1
             for side, order in itertools.product((1, -1), repeat=2):
@@ -119,13 +122,13 @@ class Regions:
         )
 
     def _compare(self, first: Expr, second: Expr) -> int:
-        setting = self._setting
-        gap = setting.at_point(second - first)
+        bindings = self._bindings
+        gap = bindings.at_point(second - first)
         if gap == 0:
             return self._compare_equal(first, second)
         if first == 0 or second == 0:
             return -1 if first == 0 else 1
-        facts = [setting.at_point(fact) for fact in self.product.automaton.facts()]
+        facts = [bindings.at_point(fact) for fact in self.product.automaton.facts()]
         if never_negative(gap, facts) or never_negative(-gap, facts):
             return -1 if never_negative(gap, facts) else 1
         if self.may_need_several():
@@ -143,9 +146,9 @@ class Regions:
         )
 
     def _even_grid(self) -> None:
-        values = {bound: self._setting.moved(bound) for bound in self.product.bounds()}
+        values = {bound: self._bindings.near_point(bound) for bound in self.product.bounds()}
         for bound, value in values.items():
-            if value.has(*self._setting.nudges):
+            if value.has(*self._bindings.increments):
                 raise NoFormulaError(
                     f"derivatives by a time bound ({written(bound)}) are not supported with several live clocks"
                 )
@@ -161,7 +164,7 @@ class Regions:
 
     def rung(self, ladder: int, level: int) -> Expr:
         """The time at which an interval starts."""
-        return level * self.unit if self.several else self._setting.moved(self._rungs[ladder][level])
+        return level * self.unit if self.several else self._bindings.near_point(self._rungs[ladder][level])
 
     def origin(self) -> Region:
         """All clocks at 0, none forgotten yet."""
@@ -183,14 +186,14 @@ class Regions:
         """The last block enters its next interval, and so becomes the first."""
         return (tuple((clock, level + 1) for clock, level in region[-1]), *region[:-1])
 
-    def forget(self, location: str, region: Region) -> tuple[Region, Move]:
+    def forget(self, location: str, region: Region) -> tuple[Region, ClockUpdate]:
         """Drop the clocks that no longer matter, from a region whose first block is the fresh one."""
         ceilings = self.ceilings[location]
         blocks = [tuple(sorted(pair for pair in block if pair[1] < ceilings.get(pair[0], 0))) for block in region]
         alive = tuple(filter(None, blocks))
         if not self.several and (len(alive) > 1 or len({level for block in alive for _, level in block}) > 1):
             raise SeveralLiveClocks
-        return alive, Move(tuple(i for i, block in enumerate(blocks[1:]) if block), bool(blocks and blocks[0]))
+        return alive, ClockUpdate(tuple(i for i, block in enumerate(blocks[1:]) if block), bool(blocks and blocks[0]))
 
     def count_estimate(self) -> int:
         """How many regions there would be if all were reachable."""

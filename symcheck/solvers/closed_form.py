@@ -2,55 +2,50 @@
 
 from __future__ import annotations
 
-import sympy
 from sympy import Expr, Symbol
 
-from symcheck.algebra.taylor import Jet
+from symcheck.algebra.taylor import Expansion, Jet
 from symcheck.algebra.workspace import Workspace
 from symcheck.equations.derivatives import differentiated
 from symcheck.equations.lumping import lumped
 from symcheck.equations.system import System
 from symcheck.errors import NoFormulaError
-from symcheck.models.setting import Setting
+from symcheck.plans.evaluation import Evaluator
 from symcheck.solvers.one_clock.algorithm import solve_one_clock
 from symcheck.solvers.one_clock.exact_backend import ExactBackend
-from symcheck.solvers.plans import Plan
 from symcheck.solvers.several_clocks.deadlines import without_deadline
 from symcheck.solvers.several_clocks.integration import Integration
 from symcheck.solvers.several_clocks.steps import by_horizon
 
 
-class _Cyclic(Exception):
-    """Backward integration does not apply."""
+class ExactEvaluator(Evaluator):
+    """Values are SymPy expressions in the workspace's named parts. With `endless`, that bound tends to infinity."""
 
+    def __init__(self, workspace: Workspace, endless: Symbol | None = None) -> None:
+        super().__init__()
+        self._workspace, self._endless = workspace, endless
 
-def exact_outputs(plan: Plan, setting: Setting, workspace: Workspace, endless: Symbol | None = None) -> list[Jet]:
-    """The Taylor coefficients of each output, in terms of the workspace's named parts."""
-    try:
-        values = [_solved(system, setting, workspace, endless) for system in plan.systems]
-    except _Cyclic:
-        if not (simpler := without_deadline(plan, setting)):
+    def number(self, value: Expr) -> Expr:
+        return value
+
+    def solve(self, system: System, expansion: Expansion) -> list[Jet]:
+        whole, scales = differentiated(system, expansion)
+        if (values := self._closed(lumped(whole, self._workspace.field))) is not None:
+            return self.by_start(values, scales, expansion)
+        if (simpler := without_deadline(system)) is None:
             raise NoFormulaError(
                 "several clocks stay live around a cycle of the region graph, and none is a mere deadline; "
                 "such integral equations have no closed form in general"
-            ) from None
-        return exact_outputs(simpler, setting, workspace)
-    scales = [
-        [sympy.S.One] * (len(own) // len(system.starts)) for own, system in zip(values, plan.systems, strict=True)
-    ]
-    return plan.combined(setting, values, scales, sympy.S)
+            )
+        return [self.series(output, expansion) for output in simpler]
 
-
-def _solved(system: System, setting: Setting, workspace: Workspace, endless: Symbol | None) -> list[Expr]:
-    system = lumped(differentiated(system, setting)[0], workspace.field)
-    if system.horizon is not None:
-        return by_horizon(system, workspace)
-    if system.live_clocks <= 1:
-        return [form.value for form in solve_one_clock(system, ExactBackend(workspace, endless))]
-    integration = Integration(system, workspace)
-    if not integration.applies:
-        raise _Cyclic
-    return integration.values()
+    def _closed(self, system: System) -> list[Expr] | None:
+        if system.horizon is not None:
+            return by_horizon(system, self._workspace)
+        if system.live_clocks <= 1:
+            return [form.value for form in solve_one_clock(system, ExactBackend(self._workspace, self._endless))]
+        integration = Integration(system, self._workspace)
+        return integration.values() if integration.applies else None
 
 
 def tidied(value: Expr, workspace: Workspace) -> Expr:

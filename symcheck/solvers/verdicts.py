@@ -1,9 +1,10 @@
-"""Comparing probabilities with a threshold, by proof."""
+"""Comparing outputs with a threshold, by proof."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr
@@ -12,55 +13,66 @@ from symcheck.algebra.residue_sum import ResidueSum
 from symcheck.algebra.workspace import Workspace
 from symcheck.budget import within_budget
 from symcheck.errors import NoAnswerError
-from symcheck.models.setting import Setting
 from symcheck.numerics.precision import to_ball, working_precision
-from symcheck.solvers.closed_form import exact_outputs, tidied
+from symcheck.plans.outputs import Output, Range
+from symcheck.plans.plan import Plan
+from symcheck.solvers.closed_form import ExactEvaluator, tidied
 from symcheck.solvers.numeric import Numbers
-from symcheck.solvers.plans import Plan, check_probability, read_off
-
-# The sign of probability minus threshold and how it was proved, or None.
-Comparison = tuple[int, str] | None
 
 BY_GRAPH, BY_ARITHMETIC, BY_ENCLOSURE = "the graph", "exact arithmetic", "a proven enclosure"
 
-
-def compare_on_graph(plan: Plan, setting: Setting, threshold: Fraction) -> list[Comparison]:
-    """A probability that the graph leaves open is strictly between 0 and 1."""
-    between = None if setting.nudges or 0 < threshold < 1 else (_sign(Fraction(1, 2) - threshold), BY_GRAPH)
-    known = {value: (_sign((0 if setting.nudges else value) - threshold), BY_GRAPH) for value in (0, 1)}
-    return [between if value is None else known[value] for value in plan.decided]
+# These tune how long a proof is sought; none rests on them.
+_QUICK_BITS, _CLOSE_BITS, _LAST_RESORT_BITS = 30, 80, (300, 1200)
+_SPARE_BITS = 100
+_MOST_OPERATIONS_TO_CANCEL = 200
 
 
-def compare(plan: Plan, setting: Setting, threshold: Fraction, budget: float) -> list[Comparison]:
-    found = compare_on_graph(plan, setting, threshold)
+class Comparison(NamedTuple):
+    """The sign of the value minus the threshold, and how that was proved."""
 
-    def decide(how: str, sign: Callable[[int], int | None]) -> bool:
-        for position, known in enumerate(found):
-            if known is None and (value := sign(position)) is not None:
-                found[position] = (value, how)
-        return None not in found
+    sign: int
+    proof: str
 
+
+def compare_on_graph(output: Output, threshold: Fraction) -> Comparison | None:
+    """A value that the graph leaves open is strictly inside its range."""
+    if (value := output.decided) is not None:
+        sign = _sign(Fraction(value.p, value.q) - threshold)
+        return Comparison(sign, BY_GRAPH if value in (0, 1) else BY_ARITHMETIC)
+    if output.range < Range.REAL and threshold <= 0:
+        return Comparison(1, BY_GRAPH)
+    if output.range == Range.PROBABILITY and threshold >= 1:
+        return Comparison(-1, BY_GRAPH)
+    return None
+
+
+def compare(plan: Plan, threshold: Fraction, budget: float) -> list[Comparison | None]:
+    """For each output; None where it stays undecided."""
+    found = [compare_on_graph(output, threshold) for output in plan.outputs]
     if None not in found:
         return found
-    numbers = Numbers(plan, setting)
-    length = threshold.denominator.bit_length()
-    for attempt, bits in enumerate((30, 80 + length, 300 + 2 * length, 1200 + 2 * length)):
-        try:
-            balls = numbers.enclose(bits, quick=attempt == 0)
-        except NoAnswerError:
-            if attempt < 2:
-                raise
-            break
-        for ball in balls if not setting.nudges else ():
-            check_probability(ball)
-        with working_precision(bits + 100):
-            gaps = [ball - to_ball(threshold) for ball in balls]
-        if decide(BY_ENCLOSURE, lambda i, gaps=gaps: 1 if gaps[i] > 0 else -1 if gaps[i] < 0 else None):  # type: ignore[misc]
-            break
-        if attempt == 1:  # so close that it may be equal
-            exact = _rational_values(plan, setting, budget, [i for i, known in enumerate(found) if known is None])
-            if decide(BY_ARITHMETIC, lambda i, exact=exact: _sign(exact[i] - threshold) if i in exact else None):  # type: ignore[misc]
-                break
+    numbers, length = Numbers(plan), threshold.denominator.bit_length()
+
+    def enclose(bits: int, quick: bool = False) -> None:
+        if None not in found:
+            return
+        balls = numbers.enclose(bits, quick)
+        with working_precision(bits + _SPARE_BITS):
+            level = to_ball(threshold)
+            for position, (output, ball) in enumerate(zip(plan.outputs, balls, strict=True)):
+                output.range.check(ball)
+                if found[position] is None and (ball > level or ball < level):
+                    found[position] = Comparison(1 if ball > level else -1, BY_ENCLOSURE)
+
+    enclose(_QUICK_BITS, quick=True)
+    enclose(_CLOSE_BITS + length)
+    if close := [position for position, known in enumerate(found) if known is None]:  # they may be equal
+        for position, value in zip(close, _exact_values([plan.outputs[i] for i in close], budget), strict=False):
+            if value.is_Rational:
+                found[position] = Comparison(_sign(Fraction(value.p, value.q) - threshold), BY_ARITHMETIC)
+    with suppress(NoAnswerError):
+        for bits in _LAST_RESORT_BITS:
+            enclose(bits + 2 * length)
     return found
 
 
@@ -68,19 +80,19 @@ def _sign(value: Fraction) -> int:
     return (value > 0) - (value < 0)
 
 
-def _rational_values(plan: Plan, setting: Setting, budget: float, positions: list[int]) -> dict[int, Fraction]:
+def _exact_values(outputs: list[Output], budget: float) -> list[Expr]:
+    """Empty if there are no closed forms."""
     try:
-        values = within_budget(budget, _closed_values, plan, setting, positions)
+        return within_budget(budget, _closed_values, Plan(outputs))
     except NoAnswerError:
-        return {}
-    return {position: Fraction(value.p, value.q) for position, value in values.items() if value.is_Rational}
+        return []
 
 
-def _closed_values(plan: Plan, setting: Setting, positions: list[int]) -> dict[int, Expr]:
+def _closed_values(plan: Plan) -> list[Expr]:
     workspace = Workspace(())
-    jets = exact_outputs(plan, setting, workspace)
-    values = {
-        position: workspace.expanded(tidied(read_off(jets[position], setting)[0], workspace)) for position in positions
-    }
+    values = (workspace.expanded(tidied(value, workspace)) for value in ExactEvaluator(workspace).values(plan))
     # Exponentials may cancel, as in a fair race under a deadline that is tried again and again.
-    return {i: sympy.cancel(v) if not v.has(ResidueSum) and v.count_ops() < 200 else v for i, v in values.items()}
+    return [
+        sympy.cancel(value) if not value.has(ResidueSum) and value.count_ops() < _MOST_OPERATIONS_TO_CANCEL else value
+        for value in values
+    ]

@@ -53,6 +53,10 @@ def place_of(token: Token | UnexpectedInput) -> Place:
 class ExpressionBuilder(Transformer[Token, Any]):
     """Lark calls one method for each rule of expression.lark."""
 
+    def node(self, kind: str, *operands: Node, place: Place | None = None) -> Node:
+        """Every operator is built here, so that a grammar with further operands can take over."""
+        return Node(kind, operands, place=place or operands[0].place)
+
     def number(self, token: Token) -> Node:
         place = place_of(token)
         return Node("constant", value=exact_number(str(token), place), place=place)
@@ -77,54 +81,54 @@ class ExpressionBuilder(Transformer[Token, Any]):
             raise InputError(f"unknown function '{name}'", place)
         if len(operands) != _ARITIES.get(name, max(len(operands), 1)):
             raise InputError(f"{name} takes {_ARITIES.get(name, 'at least 1')} argument(s)", place)
-        return Node("^" if name == "pow" else name, operands, place=place)
+        return self.node("^" if name == "pow" else name, *operands, place=place)
 
     def choice(self, *operands: Node) -> Node:
-        return _node("?", *operands)
+        return self.node("?", *operands)
 
     def implies(self, *operands: Node) -> Node:
-        return _node("=>", *operands)
+        return self.node("=>", *operands)
 
     def iff(self, *operands: Node) -> Node:
-        return _node("<=>", *operands)
+        return self.node("<=>", *operands)
 
     def disjunction(self, *operands: Node) -> Node:
-        return _node("|", *operands)
+        return self.node("|", *operands)
 
     def conjunction(self, *operands: Node) -> Node:
-        return _node("&", *operands)
+        return self.node("&", *operands)
 
     def not_(self, operand: Node) -> Node:
-        return _node("!", operand)
+        return self.node("!", operand)
 
     def comparison(self, *parts: Any) -> Node:
         """a < b < c means a < b & b < c."""
         links = [
-            _node(SPELLINGS.get(str(parts[i]), str(parts[i])), parts[i - 1], parts[i + 1])
+            self.node(SPELLINGS.get(str(parts[i]), str(parts[i])), parts[i - 1], parts[i + 1])
             for i in range(1, len(parts), 2)
         ]
-        return links[0] if len(links) == 1 else _node("&", *links)
+        return links[0] if len(links) == 1 else self.node("&", *links)
 
     equality = comparison
 
     def sum(self, first: Node, *rest: Any) -> Node:
-        return _node("+", first, *_operands(rest, "-", "neg"))
+        return self.node("+", first, *self._signed(rest, "-", "neg"))
 
     def product(self, first: Node, *rest: Any) -> Node:
-        return _node("*", first, *_operands(rest, "/", "inv"))
+        return self.node("*", first, *self._signed(rest, "/", "inv"))
 
     def negative(self, _: Token, operand: Node) -> Node:
-        return _node("neg", operand)
+        return self.node("neg", operand)
 
     def positive(self, _: Token, operand: Node) -> Node:
         return operand
 
     def power(self, *operands: Node) -> Node:
-        return _node("^", *operands)
+        return self.node("^", *operands)
 
     def powers(self, *operands: Node) -> Node:
         """PRISM's parser groups from the right, although its manual says left."""
-        tower = reduce(lambda exponent, base: _node("^", base, exponent), reversed(operands))
+        tower = reduce(lambda exponent, base: self.node("^", base, exponent), reversed(operands))
         if len(operands) > 2:
             warn(
                 f"a chain of powers is read as {shortened(tower)}, as PRISM runs it; "
@@ -133,14 +137,9 @@ class ExpressionBuilder(Transformer[Token, Any]):
             )
         return tower
 
-
-def _node(kind: str, *operands: Node) -> Node:
-    return Node(kind, operands, place=operands[0].place)
-
-
-def _operands(parts: tuple[Any, ...], inverse_sign: str, inverse: str) -> Iterator[Node]:
-    for sign, operand in zip(parts[::2], parts[1::2], strict=True):
-        yield _node(inverse, operand) if sign == inverse_sign else operand
+    def _signed(self, parts: tuple[Any, ...], inverse_sign: str, inverse: str) -> Iterator[Node]:
+        for sign, operand in zip(parts[::2], parts[1::2], strict=True):
+            yield self.node(inverse, operand) if sign == inverse_sign else operand
 
 
 def build_parser(rules: str, start: str, builder: ExpressionBuilder) -> Lark:

@@ -17,6 +17,11 @@ DISCRETE = (*CONNECTIVES, *COMPARISONS, *TO_WHOLE)
 FUNCTIONS = ("min", "max", "floor", "ceil", "round", "pow", "mod", "log")
 
 
+def check_nesting(depth: int, place: Place | None) -> None:
+    if depth > limits.NESTING:
+        raise InputError(f"this expression is nested deeper than the limit of {limits.NESTING} levels", place)
+
+
 @dataclass(frozen=True)
 class Node:
     """An operator with its operands, or a leaf with a value.
@@ -42,8 +47,7 @@ class Node:
     def __post_init__(self) -> None:
         object.__setattr__(self, "depth", 1 + max((operand.depth for operand in self.operands), default=0))
         object.__setattr__(self, "size", 1 + sum(operand.size for operand in self.operands))
-        if self.depth > limits.NESTING:
-            raise InputError(f"this expression is nested deeper than the limit of {limits.NESTING} levels", self.place)
+        check_nesting(self.depth, self.place)
         if self.size > limits.EXPRESSION_NODES:
             raise InputError(
                 f"this expression has more than the limit of {limits.EXPRESSION_NODES:,} parts", self.place

@@ -14,13 +14,15 @@ import sympy
 from sympy import Expr, Matrix
 
 from symcheck.analysis.construction import Construction
-from symcheck.analysis.result import Result
+from symcheck.analysis.result import Result, task_of
 from symcheck.analysis.sampling import simulation_of
 from symcheck.analysis.value import Value
 from symcheck.errors import InputError, NoAnswerError, NoFormulaError, SymcheckError
 from symcheck.files import PathLike, write_whole
 from symcheck.formulas import tex
-from symcheck.models.ctmc import CTMC
+from symcheck.formulas.formula import layout_of
+from symcheck.formulas.points import meets_conditions
+from symcheck.models.ctmc import chain_of
 from symcheck.paper.equation_sets import region_latex
 from symcheck.paper.listing import Vertex, check_listable
 from symcheck.paper.subgraphs import Subgraph
@@ -47,9 +49,9 @@ def derive(
     format = format or SUFFIXES.get(suffix := Path(path or "").suffix.lower(), suffix or "latex")
     if format not in SUFFIXES.values():
         raise InputError(f"a derivation is written as latex (.tex) or markdown (.md), not as {format!r}")
-    if result._task.setting.nudges:
+    if task_of(result).bindings.increments:
         raise InputError("a derivation is that of a probability, not of its derivative")
-    result._task.at(at)
+    task_of(result).at(at)
     text = _Derivation(result, Latex() if format == "latex" else Markdown()).written(at or {})
     if path is not None:
         write_whole(path, text)
@@ -81,7 +83,7 @@ def _vertices(vertices: Sequence[Vertex]) -> str:
 
 class _Derivation:
     def __init__(self, result: Result, page: Markup) -> None:
-        self.result, self.task, self.page = result, result._task, page
+        self.result, self.task, self.page = result, task_of(result), page
         self.construction = Construction(self.task)
         self.product = self.construction._product
         check_listable(len(self.product.chain.states), "the chain")
@@ -105,16 +107,16 @@ class _Derivation:
         return self.page.finished("The probability of acceptance")
 
     def _chain(self) -> None:
-        chain, setting = CTMC._from_table(self.product.chain), self.task.setting
-        start = _distribution({state: setting.moved(weight) for state, weight in chain.initial.items()})
+        chain, bindings = chain_of(self.product.chain), self.task.bindings
+        start = _distribution({state: bindings.near_point(weight) for state, weight in chain.initial.items()})
         sentences = [f"It has {len(chain.states)} states and starts in {start}."]
         sentences += [f"The label {_names([name])} holds in {_names(held)}." for name, held in chain.labels.items()]
-        if given := {symbol: value for symbol, value in setting.values.items() if value != symbol}:
+        if given := {symbol: value for symbol, value in bindings.values.items() if value != symbol}:
             sentences.append(f"Here {_assignments(given)}.")
         self.page.heading("The chain")
         self.page.paragraph(" ".join(sentences))
         rows = [
-            (_names([source]), _names([target]), _inline(setting.moved(rate)), _names([action]) if action else "")
+            (_names([source]), _names([target]), _inline(bindings.near_point(rate)), _names([action]) if action else "")
             for source, target, rate, action in chain.transitions()
         ]
         self.page.table(("from", "to", "rate", "action"), rows, (2, 2, 3, 2))
@@ -240,7 +242,7 @@ class _Derivation:
             "Equivalent vertices are merged before solving, so the parts named here are the solution's own. "
             "All parameters are positive" + ("." if formula.conditions else "; there is no further condition.")
         )
-        self.page.equations(formula._layout().latex_rows(r"\Pr"))
+        self.page.equations(layout_of(formula).latex_rows(r"\Pr"))
 
     def _check(self, at: Mapping[Any, Any]) -> None:
         self.page.heading("A numeric check")
@@ -249,7 +251,7 @@ class _Derivation:
             self.page.paragraph("No sample values made a valid model; give some for the check.")
             return
         here, formula, rows = self.task.at(point), self.result.formula, []
-        if formula and formula._holds_at(point):
+        if formula and meets_conditions(formula, point):
             rows.append(("the formula, in ball arithmetic", _shown(self.task.value_from(formula, point, _DIGITS))))
         try:
             numeric = _shown(replace(here, engine="numeric").value(_DIGITS))
@@ -264,7 +266,7 @@ class _Derivation:
 
     def _sample_point(self, at: Mapping[Any, Any]) -> dict[sympy.Symbol, Expr] | None:
         """The given values, and small fractions for the rest: a valid model, if possible within the conditions."""
-        given, formula = self.task.setting.resolved(at), self.result.formula
+        given, formula = self.task.bindings.resolved(at), self.result.formula
         unset = [symbol for symbol in self.result.parameters if symbol not in given]
         chance, valid = random.Random(0), None
         for attempt in range(200 if unset else 1):
@@ -275,7 +277,7 @@ class _Derivation:
                 self.task.at(point).require_values()
             except SymcheckError:
                 continue
-            if not formula or formula._holds_at(point):
+            if not formula or meets_conditions(formula, point):
                 return point
             valid = valid or point
         return valid

@@ -11,7 +11,7 @@ from sympy import Expr
 from symcheck.analysis.construction import Construction
 from symcheck.errors import InputError, shortened
 from symcheck.formulas import tex
-from symcheck.models.ctmc import CTMC
+from symcheck.models.ctmc import CTMC, table_of
 from symcheck.models.dta import DTA
 from symcheck.models.edges import MIRRORED, Constraint
 from symcheck.paper.equation_sets import region_latex
@@ -121,7 +121,7 @@ def _start(weight: Expr | None) -> Label | None:
 
 
 def chain_diagram(chain: CTMC) -> Diagram:
-    table = chain._table
+    table = table_of(chain)
     check_listable(len(table.states), "the chain")
     boxes = []
     for state, name in enumerate(table.states):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symcheck.analysis.result import Result
+from symcheck.analysis.result import Result, task_of
 from symcheck.analysis.sweeps import empty_sweep, filling
 from symcheck.errors import InputError, NoAnswerError, warn
 from symcheck.formulas import tex
@@ -30,7 +30,9 @@ def _label(name: str) -> str:
 
 
 def _title(result: Result) -> str:
-    return result._name(latex=False).replace("$", r"\$") if result._task.setting.nudges else "probability"
+    return (
+        task_of(result).name(latex=False).replace("$", r"\$") if task_of(result).bindings.increments else "probability"
+    )
 
 
 def _is_geometric(values: np.ndarray) -> bool:

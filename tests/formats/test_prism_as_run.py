@@ -11,7 +11,7 @@ import pytest
 import sympy
 
 import symcheck as sc
-from symcheck.formats.csl import parse_csl
+from symcheck.formats.queries.parser import parse_query
 from symcheck.models.evaluation import constant_value, folded, noting_roundings
 from symcheck.syntax.parser import parse_expression
 
@@ -196,7 +196,7 @@ def test_a_rounded_rate_is_recorded(rate):
 
 def test_a_rounded_bound_is_noted():
     with pytest.warns(sc.SymcheckWarning, match="is irrational"), noting_roundings() as texts:
-        constant_value(parse_csl("P>log(3, 4) [ F true ]").threshold)
+        constant_value(parse_query("P>log(3, 4) [ F true ]").threshold.value)
     assert texts == ["log(3, 4)"]
 
 

@@ -17,7 +17,7 @@ from symcheck.formats.prism.differences import warn_of_differences
 from symcheck.formats.prism.program import Program
 from symcheck.formats.prism.transitions import NO_FAULT, Encoding, Generator, Successors, holds
 from symcheck.formats.rows import too_many_states
-from symcheck.models.ctmc import CTMC
+from symcheck.models.ctmc import CTMC, chain_of
 from symcheck.models.evaluation import UndefinedValue, noting_roundings, warn_of_doubles
 from symcheck.models.table import ChainTable, StateNames
 from symcheck.numerics.graphs import reachable, renumbering
@@ -162,4 +162,4 @@ def _chain(
         rounded=tuple(rounded),
         rate_places=places,
     )
-    return CTMC._from_table(table)
+    return chain_of(table)

@@ -18,7 +18,7 @@ from sympy import Expr
 
 from symcheck.errors import InputError, Place
 from symcheck.models.doubles import may_round
-from symcheck.models.evaluation import UndefinedValue, Values, as_rational, evaluate
+from symcheck.models.evaluation import Column, UndefinedValue, as_rational, evaluate
 from symcheck.models.letters import rational_function
 from symcheck.models.signs import never_negative
 from symcheck.syntax import arithmetic
@@ -105,7 +105,7 @@ def _exact(rate: Node, samples: Columns, count: int) -> list[Expr]:
     return [rational_function(at(row), _parameter) for row in range(count)]
 
 
-def nonzero(rate: Node, sources: np.ndarray, columns: Columns) -> Values:
+def nonzero(rate: Node, sources: np.ndarray, columns: Columns) -> Column:
     """Where a rate is not zero for all values of the parameters."""
     if rate.kind == "constant" and isinstance(rate.value, int | Fraction):
         return rate.value != 0
@@ -123,11 +123,11 @@ def nonzero(rate: Node, sources: np.ndarray, columns: Columns) -> Values:
     return np.broadcast_to(_nonzero_on(rate, sources[firsts], columns), len(firsts))[inverse]
 
 
-def _nonzero_on(rate: Node, sources: np.ndarray, columns: Columns) -> Values:
+def _nonzero_on(rate: Node, sources: np.ndarray, columns: Columns) -> Column:
     names = rate.names()
     parameters = {name: Fraction(7 + 4 * i, 101) for i, name in enumerate(names) if name not in columns}
 
-    def leaf(node: Node) -> Values:
+    def leaf(node: Node) -> Column:
         return parameters[node.value] if node.value in parameters else columns[node.value][sources]
 
     try:

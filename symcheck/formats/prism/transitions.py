@@ -12,7 +12,7 @@ from symcheck.errors import InputError, Place
 from symcheck.formats.prism.program import Program
 from symcheck.formats.prism.rates import EMPTY_RECIPE, Recipes, nonzero
 from symcheck.formats.prism.syntax import Choice, Variable
-from symcheck.models.evaluation import Values, constant_value, evaluate
+from symcheck.models.evaluation import Column, constant_value, evaluate
 from symcheck.models.table import NO_ACTION
 from symcheck.syntax.tree import Node
 
@@ -132,7 +132,7 @@ class Generator:
             return before
         sources, change, fault = before.source, before.change, before.fault
 
-        def leaf(node: Node) -> Values:
+        def leaf(node: Node) -> Column:
             return columns[node.value][sources]
 
         for name, expression in choice.assignments:

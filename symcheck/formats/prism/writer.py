@@ -12,7 +12,7 @@ from sympy.printing.str import StrPrinter
 
 from symcheck.errors import warn
 from symcheck.formats.prism.syntax import OTHER_TYPES
-from symcheck.models.ctmc import CTMC
+from symcheck.models.ctmc import CTMC, table_of
 from symcheck.models.table import NO_ACTION
 from symcheck.syntax.text import ascii_name
 
@@ -58,7 +58,7 @@ def _without_keywords(name: str) -> str:
 
 
 def write_prism(chain: CTMC) -> str:
-    table, taken = chain._table, set(_RESERVED)
+    table, taken = table_of(chain), set(_RESERVED)
     table.warn_of_unwritten()
     parameters = _legal((symbol.name for symbol in chain.parameters), taken)
     actions = _legal(table.actions, taken)

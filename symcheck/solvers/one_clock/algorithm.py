@@ -8,13 +8,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from symcheck.equations.stages import Round, Stage, rounds
+from symcheck.equations.cells import CellEquations, CoupledCells, solving_order
 from symcheck.equations.system import GOAL, System
 
 Vector = Any  # anything that can be read and written by arrays of indices
 
-# One pass through a round, as a function of its unknowns; without the constant part if the last argument is true.
-Sweep = Callable[["Backend", Vector, bool], Vector]
+# One pass through coupled cells, as a function of their unknowns. If the last argument is true, only its linear part.
+CyclePass = Callable[["Backend", Vector, bool], Vector]
 
 
 class Backend(Protocol):
@@ -22,42 +22,44 @@ class Backend(Protocol):
 
     def filled(self, size: int, value: int) -> Vector: ...
 
-    def transient(self, stage: Stage, inputs: Vector) -> Vector:
+    def transient(self, equations: CellEquations, inputs: Vector) -> Vector:
         """The wanted rows of exp(generator * duration) inputs."""
 
-    def absorption(self, stage: Stage, inputs: Vector) -> Vector:
+    def absorption(self, equations: CellEquations, inputs: Vector) -> Vector:
         """The wanted rows of the x with generator [x; inputs] = 0."""
 
-    def fixed_point(self, sweep: Sweep, size: int) -> Vector: ...
+    def fixed_point(self, cycle_pass: CyclePass, size: int) -> Vector: ...
 
 
-def solve_one_clock(system: System, backend: Backend, schedule: list[Round] | None = None) -> Vector:
+def solve_one_clock(system: System, backend: Backend, schedule: list[CoupledCells] | None = None) -> Vector:
     """The values of the system's starts. Only the targets of resets on cycles are ever unknowns."""
-    values = backend.filled(system.size + 2, 0)
+    values = backend.filled(system.size, 0)
     values[[GOAL]] = backend.filled(1, 1)
-    for current in schedule or rounds(system):
-        if len(current.unknowns):
-            sweep = partial(_sweep, current, values, system.size + 2)
-            values[current.unknowns] = backend.fixed_point(sweep, len(current.unknowns))
-        _advance(current, backend, values, None)
+    for group in schedule or solving_order(system):
+        if len(group.unknowns):
+            cycle_pass = partial(_pass_through, group, values, system.size)
+            values[group.unknowns] = backend.fixed_point(cycle_pass, len(group.unknowns))
+        _advance(group, backend, values, None)
     return values[system.starts]
 
 
-def _sweep(current: Round, known: Vector, size: int, backend: Backend, unknowns: Vector, homogeneous: bool) -> Vector:
+def _pass_through(
+    group: CoupledCells, known: Vector, size: int, backend: Backend, unknowns: Vector, homogeneous: bool
+) -> Vector:
     values = backend.filled(size, 0) if homogeneous else known[np.arange(size)]
-    values[current.unknowns] = unknowns
+    values[group.unknowns] = unknowns
     image = backend.filled(size, 0)
-    _advance(current, backend, values, image)
-    return image[current.unknowns]
+    _advance(group, backend, values, image)
+    return image[group.unknowns]
 
 
-def _advance(current: Round, backend: Backend, values: Vector, image: Vector | None) -> None:
-    """Solve the stages in order. The unknowns keep their values; what the stages make of them goes to `image`."""
-    for stage in current.stages:
-        entered = stage.vertices[stage.wanted]
-        derived = np.flatnonzero(~np.isin(entered, current.unknowns))
+def _advance(group: CoupledCells, backend: Backend, values: Vector, image: Vector | None) -> None:
+    """Solve the cells in order. The unknowns keep their values; what the cells make of them goes to `image`."""
+    for equations in group.members:
+        entered = equations.vertices[equations.wanted]
+        derived = np.flatnonzero(~np.isin(entered, group.unknowns))
         if image is not None or len(derived):
-            result = (backend.transient if stage.timed else backend.absorption)(stage, values[stage.inputs])
+            result = (backend.transient if equations.timed else backend.absorption)(equations, values[equations.inputs])
             values[entered[derived]] = result[derived]
             if image is not None:
                 image[entered] = result

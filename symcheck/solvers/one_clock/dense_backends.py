@@ -11,11 +11,11 @@ import numpy as np
 from flint import arb, arb_mat
 
 from symcheck.algebra import elimination
-from symcheck.equations.stages import Stage
+from symcheck.equations.cells import CellEquations
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.precision import NeedsPrecision, to_ball
 from symcheck.progress import report
-from symcheck.solvers.one_clock.algorithm import Sweep
+from symcheck.solvers.one_clock.algorithm import CyclePass
 
 _LARGEST_DENSE_SOLVE = 300
 _MOST_ELIMINATION_STEPS = 20_000_000
@@ -25,7 +25,7 @@ class DenseBackend(ABC):
     """For systems whose weights are Fractions. Vectors are arrays of the back end's own numbers."""
 
     def __init__(self) -> None:
-        self._transfers: dict[Stage, Any] = {}
+        self._transfers: dict[CellEquations, Any] = {}
 
     @abstractmethod
     def number(self, value: Fraction | int) -> Any: ...
@@ -42,39 +42,42 @@ class DenseBackend(ABC):
     def filled(self, size: int, value: int) -> np.ndarray:
         return np.array([self.number(value)] * size, dtype=object)
 
-    def _generator(self, stage: Stage) -> list[list[Any]]:
+    def _generator(self, equations: CellEquations) -> list[list[Any]]:
         report("dense linear algebra", 0)
-        rows = [[self.number(0)] * stage.width for _ in range(stage.width)]
-        for row, column, value in stage.matrix().entries():
+        rows = [[self.number(0)] * equations.width for _ in range(equations.width)]
+        for row, column, value in equations.matrix().entries():
             rows[row][column] = self.number(value)
         return rows
 
-    def transient(self, stage: Stage, inputs: np.ndarray) -> np.ndarray:
-        if stage not in self._transfers:
-            self._keep(stage, self.exponential(self.matrix(self._generator(stage))))
-        return self._applied(stage, inputs)
+    def transient(self, equations: CellEquations, inputs: np.ndarray) -> np.ndarray:
+        if equations not in self._transfers:
+            self._keep(equations, self.exponential(self.matrix(self._generator(equations))))
+        return self._applied(equations, inputs)
 
-    def absorption(self, stage: Stage, inputs: np.ndarray) -> np.ndarray:
-        if stage not in self._transfers:
-            rows = self._generator(stage)[: stage.size]
-            inner, exits = [[-x for x in row[: stage.size]] for row in rows], [row[stage.size :] for row in rows]
-            self._keep(stage, self.solution(self.matrix(inner), self.matrix(exits)))
-        return self._applied(stage, inputs)
+    def absorption(self, equations: CellEquations, inputs: np.ndarray) -> np.ndarray:
+        if equations not in self._transfers:
+            rows = self._generator(equations)[: equations.size]
+            inner, exits = (
+                [[-x for x in row[: equations.size]] for row in rows],
+                [row[equations.size :] for row in rows],
+            )
+            self._keep(equations, self.solution(self.matrix(inner), self.matrix(exits)))
+        return self._applied(equations, inputs)
 
-    def _keep(self, stage: Stage, transfer: Any) -> None:
+    def _keep(self, equations: CellEquations, transfer: Any) -> None:
         rows = transfer.tolist()
-        self._transfers[stage] = self.matrix([rows[row] for row in stage.wanted])
+        self._transfers[equations] = self.matrix([rows[row] for row in equations.wanted])
 
-    def _applied(self, stage: Stage, inputs: np.ndarray) -> np.ndarray:
-        return _column(self._transfers[stage] * self.matrix([[value] for value in inputs]))
+    def _applied(self, equations: CellEquations, inputs: np.ndarray) -> np.ndarray:
+        return _column(self._transfers[equations] * self.matrix([[value] for value in inputs]))
 
-    def fixed_point(self, sweep: Sweep, size: int) -> np.ndarray:
+    def fixed_point(self, cycle_pass: CyclePass, size: int) -> np.ndarray:
         columns = []
         for unknown in range(size):
             unit = self.filled(size, 0)
             unit[unknown] = self.number(1)
-            columns.append(unit - sweep(self, unit, True))
-        constant = sweep(self, self.filled(size, 0), False)
+            columns.append(unit - cycle_pass(self, unit, True))
+        constant = cycle_pass(self, self.filled(size, 0), False)
         return _column(
             self.solution(self.matrix(np.array(columns).T.tolist()), self.matrix([[value] for value in constant]))
         )
@@ -102,24 +105,24 @@ class BallBackend(DenseBackend):
         except ZeroDivisionError:
             raise NeedsPrecision from None
 
-    def absorption(self, stage: Stage, inputs: np.ndarray) -> np.ndarray:
-        """A large stage gets here only if it is too ill-conditioned for doubles; it stays sparse."""
-        if stage.size <= _LARGEST_DENSE_SOLVE:
-            return super().absorption(stage, inputs)
-        pivots = dict.fromkeys(range(stage.size), arb(0))
+    def absorption(self, equations: CellEquations, inputs: np.ndarray) -> np.ndarray:
+        """A large cell gets here only if it is too ill-conditioned for doubles; it stays sparse."""
+        if equations.size <= _LARGEST_DENSE_SOLVE:
+            return super().absorption(equations, inputs)
+        pivots = dict.fromkeys(range(equations.size), arb(0))
         rows: dict[int, dict[Any, arb]] = {row: {} for row in pivots}
-        for row, column, value in stage.matrix().entries():
-            if column < stage.size:
+        for row, column, value in equations.matrix().entries():
+            if column < equations.size:
                 rows[row][column] = to_ball(value)
             else:
-                rows[row][None] = rows[row].get(None, 0) + to_ball(value) * inputs[column - stage.size]
+                rows[row][None] = rows[row].get(None, 0) + to_ball(value) * inputs[column - equations.size]
         steps = itertools.count()
 
         def counted(ball: arb) -> arb:
             report("sparse elimination", done := next(steps))
             if done > _MOST_ELIMINATION_STEPS:
-                raise NoAnswerError(f"these {stage.size:,} equations are too ill-conditioned for their size")
+                raise NoAnswerError(f"these {equations.size:,} equations are too ill-conditioned for their size")
             return ball
 
-        solved = elimination.solve(pivots, rows, stage.wanted.tolist(), counted)
-        return np.array([solved[row].get(None, arb(0)) for row in stage.wanted.tolist()], dtype=object)
+        solved = elimination.solve(pivots, rows, equations.wanted.tolist(), counted)
+        return np.array([solved[row].get(None, arb(0)) for row in equations.wanted.tolist()], dtype=object)

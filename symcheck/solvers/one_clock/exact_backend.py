@@ -15,8 +15,8 @@ from symcheck.algebra.field import Quotient
 from symcheck.algebra.laplace import inverse_laplace, limit_at, resolvent
 from symcheck.algebra.workspace import Workspace
 from symcheck.budget import checkpoint
-from symcheck.equations.stages import Stage
-from symcheck.solvers.one_clock.algorithm import Sweep
+from symcheck.equations.cells import CellEquations
+from symcheck.solvers.one_clock.algorithm import CyclePass
 
 Columns = tuple[int, ...]
 
@@ -48,26 +48,26 @@ class ExactBackend:
 
     def __init__(self, workspace: Workspace, endless: Symbol | None = None) -> None:
         self._workspace, self._endless = workspace, endless
-        self._known: dict[tuple[Stage, Columns], dict[int, Expr]] = {}
+        self._known: dict[tuple[CellEquations, Columns], dict[int, Expr]] = {}
 
     def filled(self, size: int, value: int) -> np.ndarray:
         return _vector([Form.constant(sympy.Integer(value))] * size)
 
-    def transient(self, stage: Stage, inputs: np.ndarray) -> np.ndarray:
-        return self._applied(stage, inputs, 0)
+    def transient(self, equations: CellEquations, inputs: np.ndarray) -> np.ndarray:
+        return self._applied(equations, inputs, 0)
 
-    def absorption(self, stage: Stage, inputs: np.ndarray) -> np.ndarray:
-        return self._applied(stage, inputs, stage.size)
+    def absorption(self, equations: CellEquations, inputs: np.ndarray) -> np.ndarray:
+        return self._applied(equations, inputs, equations.size)
 
-    def _applied(self, stage: Stage, inputs: np.ndarray, first_column: int) -> np.ndarray:
+    def _applied(self, equations: CellEquations, inputs: np.ndarray, first_column: int) -> np.ndarray:
         """Columns with the same value are one target, whose probability is found at once."""
         alike: dict[Form, list[int]] = {}
         for column, form in enumerate(inputs, first_column):
             if form.terms:
                 alike.setdefault(form, []).append(column)
-        chances = self.probabilities(stage, [tuple(columns) for columns in alike.values()])
+        chances = self.probabilities(equations, [tuple(columns) for columns in alike.values()])
         forms = []
-        for row in stage.wanted.tolist():
+        for row in equations.wanted.tolist():
             checkpoint()
             sums: dict[Hashable, list[Expr]] = {}
             for form, chance in zip(alike, chances, strict=True):
@@ -79,30 +79,32 @@ class ExactBackend:
     def _short(self, expr: Expr) -> Expr:
         return self._workspace.define("u", expr) if expr.is_Add else expr
 
-    def probabilities(self, stage: Stage, targets: Sequence[Columns]) -> list[dict[int, Expr]]:
-        """For each set of columns and wanted row, the chance of being there at the end of the stage, unless it is 0."""
+    def probabilities(self, equations: CellEquations, targets: Sequence[Columns]) -> list[dict[int, Expr]]:
+        """For each set of columns and wanted row, the chance of being there at the end of the cell, unless it is 0."""
         field = self._workspace.field
-        missing = [columns for columns in targets if (stage, columns) not in self._known]
+        missing = [columns for columns in targets if (equations, columns) not in self._known]
         owner = {column: columns for columns in missing for column in columns}
-        generator: dict[int, dict[int, Quotient]] = {row: {} for row in range(stage.size)}
+        generator: dict[int, dict[int, Quotient]] = {row: {} for row in range(equations.size)}
         right: dict[int, dict[Any, Quotient]] = {
             row: {owner[row]: field.one} if row in owner else {} for row in generator
         }
-        for row, column, weight in stage.entries():
-            if column < stage.size:
+        for row, column, weight in equations.entries():
+            if column < equations.size:
                 generator[row][column] = weight
             elif column in owner:  # an exit is never left
-                inflow = weight / field.z if stage.timed else weight
+                inflow = weight / field.z if equations.timed else weight
                 right[row][owner[column]] = right[row].get(owner[column], field.zero) + inflow
-        shift = field.z if stage.timed else field.zero
-        solved = resolvent(field, generator, right, stage.wanted.tolist(), shift) if missing else {}
+        shift = field.z if equations.timed else field.zero
+        solved = resolvent(field, generator, right, equations.wanted.tolist(), shift) if missing else {}
         for columns in missing:
-            found = {row: self._finished(stage, parts[columns]) for row, parts in solved.items() if parts.get(columns)}
-            self._known[stage, columns] = {row: value for row, value in found.items() if value != 0}
-        return [self._known[stage, columns] for columns in targets]
+            found = {
+                row: self._finished(equations, parts[columns]) for row, parts in solved.items() if parts.get(columns)
+            }
+            self._known[equations, columns] = {row: value for row, value in found.items() if value != 0}
+        return [self._known[equations, columns] for columns in targets]
 
-    def _finished(self, stage: Stage, solution: Quotient) -> Expr:
-        duration = stage.cell.duration
+    def _finished(self, equations: CellEquations, solution: Quotient) -> Expr:
+        duration = equations.cell.duration
         if duration is None:
             return solution.as_expr()
         if self._endless in duration.free_symbols:
@@ -111,8 +113,8 @@ class ExactBackend:
         front, rest = value.primitive()
         return front * self._workspace.define("p", rest)
 
-    def fixed_point(self, sweep: Sweep, size: int) -> np.ndarray:
-        image = sweep(self, _vector(Form(((unknown, sympy.S.One),)) for unknown in range(size)), False)
+    def fixed_point(self, cycle_pass: CyclePass, size: int) -> np.ndarray:
+        image = cycle_pass(self, _vector(Form(((unknown, sympy.S.One),)) for unknown in range(size)), False)
         solution = least_solution(
             {unknown: dict(form.terms) for unknown, form in enumerate(image)}, self._workspace, bool(self._endless)
         )

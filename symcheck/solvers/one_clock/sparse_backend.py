@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from symcheck.equations.stages import Stage
+from symcheck.equations.cells import CellEquations
 from symcheck.numerics.fixed_point import FixedVector
 from symcheck.numerics.linear import Absorption, IllConditioned, krylov, refined
 from symcheck.numerics.matrices import magnitude, to_doubles, to_integers
 from symcheck.numerics.uniformisation import Exponential
-from symcheck.solvers.one_clock.algorithm import Sweep
+from symcheck.solvers.one_clock.algorithm import CyclePass
 
 # These only tune speed: what doubles propose is checked afterwards.
 _ROUGH_BITS = 100
@@ -36,72 +36,74 @@ class SparseBackend:
     # Variants that `fixed_point` makes for itself: one whose errors mean nothing, and one without negative entries.
     rough: bool = False
     comparison: bool = False
-    operators: dict[tuple[Stage, bool], Any] = field(default_factory=dict)
+    operators: dict[tuple[CellEquations, bool], Any] = field(default_factory=dict)
 
     def filled(self, size: int, value: int) -> FixedVector:
         return FixedVector(np.full(size, value << self.bits, dtype=object))
 
-    def _operator(self, stage: Stage) -> Any:
+    def _operator(self, equations: CellEquations) -> Any:
         # Without derivatives, a matrix is its own comparison matrix.
         comparison = self.comparison and self.order > 0
-        key = (stage, comparison)
+        key = (equations, comparison)
         if key not in self.operators:
-            matrix = stage.matrix().comparison() if comparison else stage.matrix()
-            self.operators[key] = Exponential(matrix, self.order) if stage.timed else Absorption(matrix)
+            matrix = equations.matrix().comparison() if comparison else equations.matrix()
+            self.operators[key] = Exponential(matrix, self.order) if equations.timed else Absorption(matrix)
         return self.operators[key]
 
-    def transient(self, stage: Stage, inputs: FixedVector) -> FixedVector:
-        exponential: Exponential = self._operator(stage)
+    def transient(self, equations: CellEquations, inputs: FixedVector) -> FixedVector:
+        exponential: Exponential = self._operator(equations)
         if not (inputs.absolute or inputs.units.any()):
-            return inputs[stage.wanted]
-        return (exponential.in_doubles if self.doubles else exponential.in_limbs)(inputs, stage.wanted, self.bits)
+            return inputs[equations.wanted]
+        return (exponential.in_doubles if self.doubles else exponential.in_limbs)(inputs, equations.wanted, self.bits)
 
-    def absorption(self, stage: Stage, inputs: FixedVector) -> FixedVector:
-        solver: Absorption = self._operator(stage)
+    def absorption(self, equations: CellEquations, inputs: FixedVector) -> FixedVector:
+        solver: Absorption = self._operator(equations)
         if self.rough:
-            return FixedVector(to_integers(solver.rough(to_doubles(inputs.units, self.bits))[stage.wanted], self.bits))
+            return FixedVector(
+                to_integers(solver.rough(to_doubles(inputs.units, self.bits))[equations.wanted], self.bits)
+            )
         units, residual = solver.solve(inputs.units)
         units = np.maximum(units, 0) if self.order == 0 or self.comparison else units
         error = solver.amplification * (residual + solver.spread * inputs.absolute)
         # The relative error refers to the exact solution; doubling covers its distance from the computed one.
-        return FixedVector(units[stage.wanted], inputs.relative, 2 * error)
+        return FixedVector(units[equations.wanted], inputs.relative, 2 * error)
 
-    def fixed_point(self, sweep: Sweep, size: int) -> FixedVector:
+    def fixed_point(self, cycle_pass: CyclePass, size: int) -> FixedVector:
         """GMRES in doubles proposes corrections, and sweeps at full precision measure what is left."""
         rough = replace(self, bits=_ROUGH_BITS, doubles=True, rough=True)
-        amplification = _amplification(sweep, size, replace(rough, comparison=True))
+        amplification = _amplification(cycle_pass, size, replace(rough, comparison=True))
         worst = 0
 
         def residual(units: np.ndarray) -> np.ndarray:
             nonlocal worst
-            image = sweep(self, FixedVector(units), False)
+            image = cycle_pass(self, FixedVector(units), False)
             worst = max(worst, image.worst_error())
             return image.units - units
 
-        correction = _rough_inverse(sweep, size, rough, _CORRECTION_TOLERANCE)
+        correction = _rough_inverse(cycle_pass, size, rough, _CORRECTION_TOLERANCE)
         units, left = refined(residual, correction, size, _RESIDUAL_AIM * amplification)
         return FixedVector(np.maximum(units, 0) if self.order == 0 else units, 0.0, amplification * (left + worst))
 
 
 def _rough_inverse(
-    sweep: Sweep, size: int, backend: SparseBackend, tolerance: float
+    cycle_pass: CyclePass, size: int, backend: SparseBackend, tolerance: float
 ) -> Callable[[np.ndarray], np.ndarray]:
     def apply(vector: np.ndarray) -> np.ndarray:
         if not np.isfinite(vector).all():
             raise IllConditioned
-        image = sweep(backend, FixedVector(to_integers(vector, backend.bits)), True)
+        image = cycle_pass(backend, FixedVector(to_integers(vector, backend.bits)), True)
         return vector - to_doubles(image.units, backend.bits)
 
     return krylov(apply, size, tolerance)
 
 
-def _amplification(sweep: Sweep, size: int, backend: SparseBackend) -> int:
+def _amplification(cycle_pass: CyclePass, size: int, backend: SparseBackend) -> int:
     """A proven bound on the norm of (I - A)^-1: a positive h with h - |A| h >= 1/2 shows that it is at most 2 max h."""
-    estimate = _rough_inverse(sweep, size, backend, _PASSES_TOLERANCE / math.sqrt(size))(np.ones(size))
+    estimate = _rough_inverse(cycle_pass, size, backend, _PASSES_TOLERANCE / math.sqrt(size))(np.ones(size))
     if not (np.isfinite(estimate).all() and estimate.min() > 0):
         raise IllConditioned
     passes = to_integers(estimate, backend.bits)
-    image = sweep(replace(backend, rough=False), FixedVector(passes), True)
+    image = cycle_pass(replace(backend, rough=False), FixedVector(passes), True)
     half = 1 << (backend.bits - 1)
     if (passes - image.units).min() - image.worst_error() < half:
         raise IllConditioned

@@ -14,13 +14,14 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from symcheck.equations.system import System, system_of
+from symcheck.equations.assembly import acceptance_system
+from symcheck.equations.system import System
+from symcheck.models.bindings import Bindings
 from symcheck.models.edges import Edge
-from symcheck.models.setting import Setting
+from symcheck.plans.outputs import ONE, Output, Range, constant, product, solutions, total
 from symcheck.product.acceptance import prospects
 from symcheck.product.graph import RegionGraph, region_graph
 from symcheck.product.product import Product
-from symcheck.solvers.plans import Plan, Term
 from symcheck.syntax.tree import Node
 
 # No file can spell these names.
@@ -35,32 +36,34 @@ class _Way(NamedTuple):
     vertex: int | None
 
 
-def without_deadline(plan: Plan, setting: Setting) -> Plan | None:
-    """The same outputs from systems with one clock less; None if no clock is a mere deadline."""
-    if not (graph := plan.graph):
+def without_deadline(system: System) -> list[Output] | None:
+    """The values of the starts, from systems with one clock less; None if no clock is a mere deadline."""
+    if not (origin := system.origin):
         return None
-    for clock in graph.product.automaton.clocks:
-        phase = _Phase.of(graph, setting, clock)
-        if phase and (ways := phase.ways()) and (found := _plan(plan, phase, ways)):
+    for clock in origin.graph.product.automaton.clocks:
+        phase = _Phase.of(origin.graph, origin.bindings, clock)
+        if phase and (ways := phase.ways()) and (found := _summed(phase, ways)):
             return found
     return None
 
 
-def _plan(plan: Plan, phase: _Phase, ways: dict[_Way, list[Edge]]) -> Plan | None:
-    graph, setting = phase.graph, phase.setting
-    onward = list(dict.fromkeys(way.vertex for way in ways if way.vertex is not None))
-    systems: list[System] = [system_of(replace(graph, starts=np.array(onward)), setting).pruned()] if onward else []
-    outputs: list[list[Term]] = [[] for _ in plan.outputs]
+def _summed(phase: _Phase, ways: dict[_Way, list[Edge]]) -> list[Output] | None:
+    graph, bindings = phase.graph, phase.bindings
+    afterwards: dict[int | None, Output] = {None: ONE}
+    if onward := list(dict.fromkeys(way.vertex for way in ways if way.vertex is not None)):
+        later = acceptance_system(replace(graph, starts=np.array(onward)), bindings).pruned()
+        afterwards.update(zip(onward, solutions(replace(later, origin=None), Range.REAL), strict=True))
+    parts = []
     for way, edges in ways.items():
-        leaving = system_of(region_graph(phase.product(way, edges), setting), setting, timing_matters=True)
+        first_phase = region_graph(phase.product(way, edges), bindings, graph.state_of_vertex[graph.starts])
+        leaving = acceptance_system(first_phase, bindings, timing_matters=True)
         if leaving.live_clocks > 1:
             return None
-        afterwards = () if way.vertex is None else ((0, onward.index(way.vertex)),)
-        for sign, time in [(1, way.high), (-1, way.low)][: 1 + bool(way.low)]:
-            for terms, before in zip(outputs, plan.outputs, strict=True):
-                terms += [Term(sign * t.weight, ((len(systems), t.factors[0][1]), *afterwards)) for t in before]
-            systems.append(replace(leaving, horizon=None if time == sympy.oo else time))
-    return Plan(systems, outputs, plan.decided)
+        ends = [(1, way.high), (-1, way.low)] if way.low else [(1, way.high)]
+        for sign, time in ends:
+            by_then = solutions(replace(leaving, horizon=None if time == sympy.oo else time), Range.REAL)
+            parts.append([product(constant(sign), chance, afterwards[way.vertex]) for chance in by_then])
+    return [total(terms) for terms in zip(*parts, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -68,14 +71,14 @@ class _Phase:
     """The locations `inside` the first phase, those that have `won`, and those that go on `beyond` the clock."""
 
     graph: RegionGraph
-    setting: Setting
+    bindings: Bindings
     clock: str
     inside: set[str]
     won: set[str]
     beyond: set[str]
 
     @classmethod
-    def of(cls, graph: RegionGraph, setting: Setting, clock: str) -> _Phase | None:
+    def of(cls, graph: RegionGraph, bindings: Bindings, clock: str) -> _Phase | None:
         product, outlook = graph.product, prospects(graph)
         if any(edge.at for edge in product.edges):  # a run may pass through a location that has no vertex
             won, undecided = set(product.accepting), set(product.leaving) - product.accepting
@@ -88,12 +91,12 @@ class _Phase:
         inside = undecided - beyond
         if product.automaton.initial not in inside or (outlook.accepted & graph.in_locations(inside)).any():
             return None
-        return cls(graph, setting, clock, inside, won, beyond)
+        return cls(graph, bindings, clock, inside, won, beyond)
 
     def _window(self, edge: Edge) -> tuple[Expr, Expr]:
         own = [constraint for constraint in edge.guard if constraint.clock == self.clock]
-        low = max([sympy.S.Zero, *(self.setting.moved(c.bound) for c in own if not c.is_upper)])
-        return low, min([sympy.oo, *(self.setting.moved(c.bound) for c in own if c.is_upper)])
+        low = max([sympy.S.Zero, *(self.bindings.near_point(c.bound) for c in own if not c.is_upper)])
+        return low, min([sympy.oo, *(self.bindings.near_point(c.bound) for c in own if c.is_upper)])
 
     def _edges(self) -> list[Edge]:
         edges = self.graph.product.edges
@@ -119,12 +122,12 @@ class _Phase:
             return None
         found: dict[_Way, list[Edge]] = {}
         for edge in edges:
-            arrivals: list[int | None] = [None] * (edge.target in self.won)
+            arrivals: list[int | None] = [None] if edge.target in self.won else []
             if edge.target in self.beyond:
                 if set(graph.regions.ceilings[edge.target]) - set(edge.resets):  # the next phase inherits a clock
                     return None
                 own = [n for n, step in enumerate(graph.steps) if step.edges == (graph.product.edges.index(edge),)]
-                arrivals = np.unique(graph.target[np.isin(graph.step, own)]).tolist()
+                arrivals = np.unique(graph.jump_target[np.isin(graph.jump_step, own)]).tolist()
             for vertex in arrivals:
                 found.setdefault(_Way(*self._window(edge), vertex), []).append(edge)
         return found
@@ -134,7 +137,7 @@ class _Phase:
         original, steady = self.graph.product, self._steady()
         entered = np.ones(len(original.chain.states), dtype=bool)
         if way.vertex is not None:
-            entered = np.arange(len(entered)) == self.graph.state[way.vertex]
+            entered = np.arange(len(entered)) == self.graph.state_of_vertex[way.vertex]
         chosen = [replace(e, target=e.target if e.target in self.inside else _LOST) for e in steady if e not in edges]
         for edge in edges:
             there = Node("label", value=_ENTERED, primed=not edge.at)

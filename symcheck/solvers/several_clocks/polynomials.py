@@ -20,8 +20,8 @@ import numpy as np
 from flint import arb
 
 from symcheck import limits
-from symcheck.equations.stages import Round, Stage, rounds
-from symcheck.equations.system import GOAL, System
+from symcheck.equations.cells import CellEquations, CoupledCells, solving_order
+from symcheck.equations.system import GOAL, SETTLED, System
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.krylov import conjugate_residuals
 from symcheck.numerics.linear import Absorption
@@ -40,22 +40,25 @@ _MOST_DEGREE = 1500
 
 
 class _Block:
-    """A stage's generator, split into the part within the cell and one part for each way of leaving it."""
+    """A cell's generator, split into the part within the cell and one part for each way of leaving it."""
 
-    def __init__(self, stage: Stage, system: System, comparison: bool) -> None:
-        whole = stage.matrix().comparison() if comparison else stage.matrix()
-        self.stage, self.whole, self.blocks = stage, whole, len(stage.cell.levels)
-        self.inner = _columns(whole, np.arange(stage.size))
+    def __init__(self, equations: CellEquations, system: System, comparison: bool) -> None:
+        whole = equations.matrix().comparison() if comparison else equations.matrix()
+        self.equations, self.whole, self.blocks = equations, whole, len(equations.cell.levels)
+        self.inner = _columns(whole, np.arange(equations.size))
         self.exits = []
-        for position in np.unique(stage.exit_moves).tolist():
-            chosen = np.flatnonzero(stage.exit_moves == position)
-            move = system.moves[position]
-            self.exits.append((move, stage.exits[chosen].tolist(), _columns(whole, stage.size + chosen)))
+        for position in np.unique(equations.exit_updates).tolist():
+            chosen = np.flatnonzero(equations.exit_updates == position)
+            update = system.updates[position]
+            self.exits.append((update, equations.exits[chosen].tolist(), _columns(whole, equations.size + chosen)))
         sizes = np.array([len(cell.levels) for cell in system.cells])
-        self.delays = [(v, v >= 0 and bool(sizes[system.cell[v]] == self.blocks)) for v in stage.delay.tolist()]
+        self.delays = [
+            (v, v >= SETTLED and bool(sizes[system.cell_of_vertex[v]] == self.blocks))
+            for v in equations.delay_target.tolist()
+        ]
 
     def inputs(self) -> list[tuple[int, bool]]:
-        return [*self.delays, *((vertex, move.fresh) for move, targets, _ in self.exits for vertex in targets)]
+        return [*self.delays, *((vertex, update.fresh) for update, targets, _ in self.exits for vertex in targets)]
 
     @cached_property
     def absorption(self) -> Absorption:
@@ -79,9 +82,9 @@ class PolynomialSolver:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.rounds = rounds(system)
-        self.stages = [stage for current in self.rounds for stage in current.stages]
-        self.plain = {stage: _Block(stage, system, False) for stage in self.stages}
+        self.groups = solving_order(system)
+        self.cells = [equations for group in self.groups for equations in group.members]
+        self.plain = {equations: _Block(equations, system, False) for equations in self.cells}
         # The most jumps that any vertex makes in a time step, within the range of a float.
         exits = (Fraction(-b.whole.diagonal().min(), b.whole.denominator) for b in self.plain.values() if b.blocks)
         self.speed = max(float(min(max(exits), Fraction(10**100))), 1e-100)
@@ -94,7 +97,7 @@ class PolynomialSolver:
         return self._coefficients(degree) * (10 + 2 * self.speed) * 2e-6
 
     def _coefficients(self, degree: int) -> int:
-        return sum(stage.size * math.comb(degree + len(stage.cell.levels), degree) for stage in self.stages)
+        return sum(equations.size * math.comb(degree + len(equations.cell.levels), degree) for equations in self.cells)
 
     def enclose(self, bits: int) -> list[arb]:
         """Balls around the values of the starts, with radii of about 2^-bits."""
@@ -103,15 +106,19 @@ class PolynomialSolver:
         run = self._converged(self.plain, bits + weight.bit_length(), lengths=False)
         error = (run.residual * weight + _ROUNDING, -run.bits)
         starts = self.system.starts.tolist()
-        return [arb((run.entry(v), -run.bits), error) if v >= 0 else arb(int(v == GOAL)) for v in starts]
+        return [arb((run.entry(v), -run.bits), error) if v >= SETTLED else arb(int(v == GOAL)) for v in starts]
 
     @cached_property
     def _expected_length(self) -> int:
-        blocks = {stage: _Block(stage, self.system, True) for stage in self.stages} if self.system.order else self.plain
+        blocks = (
+            {equations: _Block(equations, self.system, True) for equations in self.cells}
+            if self.system.order
+            else self.plain
+        )
         run = self._converged(blocks, 1, lengths=True)
-        return 2 * (max((run.entry(v) for v in self.system.starts.tolist() if v >= 0), default=0) >> run.bits) + 4
+        return 2 * (max((run.entry(v) for v in self.system.starts.tolist() if v >= SETTLED), default=0) >> run.bits) + 4
 
-    def _converged(self, blocks: dict[Stage, _Block], bits: int, lengths: bool) -> _Run:
+    def _converged(self, blocks: dict[CellEquations, _Block], bits: int, lengths: bool) -> _Run:
         """A run whose residuals are all below 2^-bits."""
         aim, spare = bits - 3, math.ceil(self.speed) + 8 * (self.system.live_clocks - 2)
         while True:
@@ -130,7 +137,7 @@ class PolynomialSolver:
         count = self._coefficients(degree)
         if degree == _MOST_DEGREE or count * max(1, self.speed / 20) > limits.COEFFICIENTS:
             raise NoAnswerError(
-                f"too large for the numeric solver: {self.system.size:,} vertices, {self.system.live_clocks} "
+                f"too large for the numeric solver: {self.system.unknowns:,} vertices, {self.system.live_clocks} "
                 f"live clocks and up to {self.speed:.3g} jumps per time step need polynomials of degree {degree} "
                 f"or more, with {count:,} coefficients; ask for fewer digits, use fewer clocks, or simulate"
             )
@@ -141,7 +148,13 @@ class _Run:
     """One solution at one degree: of the probabilities, or of the expected `lengths` of runs."""
 
     def __init__(
-        self, solver: PolynomialSolver, blocks: dict[Stage, _Block], degree: int, bits: int, spare: int, lengths: bool
+        self,
+        solver: PolynomialSolver,
+        blocks: dict[CellEquations, _Block],
+        degree: int,
+        bits: int,
+        spare: int,
+        lengths: bool,
     ) -> None:
         self.solver, self.blocks, self.degree = solver, blocks, degree
         # Coefficients cancel by up to exp(2 speed).
@@ -153,21 +166,21 @@ class _Run:
         # What a cell leaves of its own equations, and what is cut off a polynomial that another cell reads. One
         # equation can suffer the worst of each, so they are kept apart and added.
         self.unsatisfied = self.truncation = self.mismatch = 0
-        for number, current in enumerate(solver.rounds):
-            self.progress = (f"polynomials of degree {degree}", number, len(solver.rounds))
-            self._solve(current)
+        for number, group in enumerate(solver.groups):
+            self.progress = (f"polynomials of degree {degree}", number, len(solver.groups))
+            self._solve(group)
         self.residual = self.unsatisfied + solver.spread * (self.truncation + self.mismatch + _ROUNDING)
 
     def entry(self, vertex: int) -> int:
         """The value on entering a vertex with at most one block."""
         return int(self.table[(vertex, True) if (vertex, True) in self.table else (vertex, False)][0])
 
-    def _solve(self, current: Round) -> None:
+    def _solve(self, group: CoupledCells) -> None:
         system = self.solver.system
-        sizes = [len(system.cells[index].levels) for index in system.cell[current.unknowns]]
-        keys = [(vertex, size > 0) for vertex, size in zip(current.unknowns.tolist(), sizes, strict=True)]
+        sizes = [len(system.cells[index].levels) for index in system.cell_of_vertex[group.unknowns]]
+        keys = [(vertex, size > 0) for vertex, size in zip(group.unknowns.tolist(), sizes, strict=True)]
         if not keys:
-            self.truncation = max(self.truncation, self._sweep(current, self.table, self.source))
+            self.truncation = max(self.truncation, self._sweep(group, self.table, self.source))
             return
         faces = [basis(max(size - 1, 0), self.degree) for size in sizes]
         scales = np.concatenate([face.scales for face in faces])
@@ -176,7 +189,7 @@ class _Run:
         def change(scaled: np.ndarray, table: Table, source: int) -> tuple[np.ndarray, int]:
             given = scaled * scales
             table.update(zip(keys, np.split(given, cuts), strict=True))
-            truncation = self._sweep(current, table, source)
+            truncation = self._sweep(group, table, source)
             return np.concatenate([table[key] for key in keys]) - given, truncation
 
         def measure(scaled: np.ndarray) -> np.ndarray:
@@ -189,12 +202,12 @@ class _Run:
 
         def apply_roughly(scaled: np.ndarray) -> np.ndarray:
             table: Table = dict(zip(keys, np.split((scaled * scales).astype(float), cuts), strict=True))
-            self._sweep(current, table, 0, float)
+            self._sweep(group, table, 0, float)
             return scaled - to_integers(np.concatenate([table[key] for key in keys]), 0) // scales
 
         guess = np.zeros(len(scales), dtype=object)
         gap, truncation = change(guess, self.table, self.source)
-        roughly, exact_tries = self._doubles_help(current), 2
+        roughly, exact_tries = self._doubles_help(group), 2
         while exact_tries and (size := magnitude(measure(gap // scales))) > 2 * self.tolerance:
             goal = max(self.tolerance, size >> 42 - math.ceil(2 * self.solver.speed)) if roughly else self.tolerance
             # Doubles stall without warning, so they get fewer steps.
@@ -208,27 +221,29 @@ class _Run:
             self.mismatch, *(face.tight_bound(part) for face, part in zip(faces, np.split(gap, cuts), strict=True))
         )
 
-    def _doubles_help(self, current: Round) -> bool:
+    def _doubles_help(self, group: CoupledCells) -> bool:
         """Corrections from doubles pay off on long polynomials, as long as those neither cancel nor overflow."""
-        blocks = [self.blocks[stage] for stage in current.stages]
-        longest = max(block.stage.size * basis(block.blocks, self.degree).size() for block in blocks)
+        blocks = [self.blocks[equations] for equations in group.members]
+        longest = max(block.equations.size * basis(block.blocks, self.degree).size() for block in blocks)
         in_range = self.degree < 90 and self.bits < 300 and all(block.whole.denominator < 1 << 60 for block in blocks)
         return longest > 8000 and self.solver.speed < 7 and in_range
 
-    def _sweep(self, current: Round, table: Table, source: int, dtype: type = object) -> int:
-        """Fill the table for a round's stages, and bound the terms that are cut off its polynomials."""
+    def _sweep(self, group: CoupledCells, table: Table, source: int, dtype: type = object) -> int:
+        """Fill the table for a group's cells, and bound the terms that are cut off its polynomials."""
         report(*self.progress)
-        blocks = [self.blocks[stage] for stage in current.stages]
+        blocks = [self.blocks[equations] for equations in group.members]
         return max((self._timed if block.blocks else self._untimed)(block, table, source, dtype) for block in blocks)
 
     def _untimed(self, block: _Block, table: Table, source: int, dtype: type) -> int:
-        known = np.zeros(len(block.stage.exits), dtype=object)
-        for column, (vertex, move) in enumerate(zip(block.stage.exits.tolist(), block.stage.exit_moves, strict=True)):
-            known[column] = int(table.get((vertex, self.solver.system.moves[move].fresh), [0])[0])
+        known = np.zeros(len(block.equations.exits), dtype=object)
+        for column, (vertex, update) in enumerate(
+            zip(block.equations.exits.tolist(), block.equations.exit_updates, strict=True)
+        ):
+            known[column] = int(table.get((vertex, self.solver.system.updates[update].fresh), [0])[0])
         values, residual = block.absorption.solve(known, source * block.whole.denominator)
         values = values.astype(dtype)
         table.update(
-            ((vertex, False), values[row : row + 1]) for row, vertex in enumerate(block.stage.vertices.tolist())
+            ((vertex, False), values[row : row + 1]) for row, vertex in enumerate(block.equations.vertices.tolist())
         )
         self.unsatisfied = max(self.unsatisfied, residual * self.solver.spread)
         return 0
@@ -236,8 +251,8 @@ class _Run:
     def _timed(self, block: _Block, table: Table, source: int, dtype: type) -> int:
         layers, unsatisfied = self._flow(block, table, source, dtype)
         self.unsatisfied = max(self.unsatisfied, unsatisfied)
-        vertices = block.stage.vertices[block.stage.wanted].tolist()
-        layers = [layer[block.stage.wanted] for layer in layers]
+        vertices = block.equations.vertices[block.equations.wanted].tolist()
+        layers = [layer[block.equations.wanted] for layer in layers]
         faces, dropped = _on_entry(layers, basis(block.blocks - 1, self.degree))
         table.update(zip(((vertex, True) for vertex in vertices), faces, strict=True))
         if rows := [row for row, vertex in enumerate(vertices) if (vertex, False) in self.solver.whole_regions]:
@@ -249,15 +264,15 @@ class _Run:
     def _inflow(self, block: _Block, table: Table, source: int, dtype: type) -> np.ndarray:
         """What the jumps out of the cell bring, as polynomials in the gaps, times the generator's denominator."""
         space, face = basis(block.blocks, self.degree), basis(block.blocks - 1, self.degree)
-        inflow: np.ndarray = np.zeros((block.stage.size, space.size()), dtype=dtype)
+        inflow: np.ndarray = np.zeros((block.equations.size, space.size()), dtype=dtype)
         inflow[:, 0] = source * block.whole.denominator
-        for move, targets, matrix in block.exits:
-            if any((vertex, move.fresh) in table for vertex in targets):
-                theirs = basis(len(move.kept), self.degree)
-                counts = np.diff([*move.kept, block.blocks - 1]).tolist()
-                landed = _gathered(table, [(vertex, move.fresh) for vertex in targets], theirs.size(), dtype)
+        for update, targets, matrix in block.exits:
+            if any((vertex, update.fresh) in table for vertex in targets):
+                theirs = basis(len(update.kept), self.degree)
+                counts = np.diff([*update.kept, block.blocks - 1]).tolist()
+                landed = _gathered(table, [(vertex, update.fresh) for vertex in targets], theirs.size(), dtype)
                 landed = theirs.shifted(landed, [count * face.centre - theirs.centre for count in counts])
-                present, taken = _merging(block.blocks, self.degree, move.kept)
+                present, taken = _merging(block.blocks, self.degree, update.kept)
                 rows = np.unique(matrix.rows)
                 inflow[np.ix_(rows, present)] += matrix.times(landed)[rows][:, taken]
         return inflow

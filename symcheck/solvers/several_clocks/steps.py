@@ -14,24 +14,24 @@ from sympy import Dummy, Expr
 from symcheck.algebra.field import Field, Quotient
 from symcheck.algebra.laplace import inverse_laplace, limit_at, resolvent
 from symcheck.algebra.workspace import Workspace
-from symcheck.equations.stages import rounds
-from symcheck.equations.system import GOAL, STAY, System
+from symcheck.equations.cells import solving_order
+from symcheck.equations.system import GOAL, SETTLED, STAY, System
 from symcheck.solvers.one_clock.exact_backend import ExactBackend
 
 
 def by_horizon(system: System, workspace: Workspace) -> list[Expr]:
     """The values of the starts of a lumped one-clock system with a horizon.
 
-    Let R be the transform as if the current cell never ended, and U the true one on entering a vertex. They differ
+    Let R be the transform as if the group cell never ended, and U the true one on entering a vertex. They differ
     by what is still in the cell when it ends: U(v) = R(v) + exp(-z duration) sum of p(v, u) (U(delay of u) - R(u)).
     """
     backend = ExactBackend(workspace)
     remaining: dict[int, tuple[Expr, dict[int, Expr]]] = {}
-    for stage in (stage for current in rounds(system) for stage in current.stages if stage.timed):
-        chances = backend.probabilities(stage, [(column,) for column in range(stage.size)])
-        for row in stage.wanted.tolist():
-            there = {int(stage.vertices[u]): chance[row] for u, chance in enumerate(chances) if row in chance}
-            remaining[int(stage.vertices[row])] = (stage.cell.duration, there)
+    for equations in (equations for group in solving_order(system) for equations in group.members if equations.timed):
+        chances = backend.probabilities(equations, [(column,) for column in range(equations.size)])
+        for row in equations.wanted.tolist():
+            there = {int(equations.vertices[u]): chance[row] for u, chance in enumerate(chances) if row in chance}
+            remaining[int(equations.vertices[row])] = (equations.cell.duration, there)
     names = sorted(
         {name for _, there in remaining.values() for p in there.values() for name in p.atoms(Dummy)},
         key=lambda n: n.dummy_index,
@@ -39,15 +39,13 @@ def by_horizon(system: System, workspace: Workspace) -> list[Expr]:
     field = Field([*workspace.parameters, *names])
     field.below_one = workspace.field.below_one
 
-    generator: dict[int, dict[int, Quotient]] = {vertex: {} for vertex in range(system.size)}
+    generator: dict[int, dict[int, Quotient]] = {vertex: {} for vertex in range(SETTLED, system.size)}
     crossings: list[tuple[int, int, Quotient]] = []
-    for row, column, move, index in zip(
-        system.rows.tolist(), system.columns.tolist(), system.move, system.weight, strict=True
-    ):
+    for row, column, index, update in zip(*(array.tolist() for array in system.terms_and_source()), strict=True):
         weight = field.convert(system.weights[index].as_expr())
-        if column >= 0:
+        if column != GOAL:
             generator[row][column] = generator[row].get(column, field.zero) + weight
-        if move != STAY:
+        if update != STAY:
             crossings.append((row, column, weight))
 
     starts = system.starts.tolist()
@@ -65,7 +63,7 @@ def by_horizon(system: System, workspace: Workspace) -> list[Expr]:
         endless = {
             v: row.get(None, field.zero) for v, row in resolvent(field, generator, right, generator, field.z).items()
         }
-        true = {v: endless.get(v, field.zero) + correction.get(v, field.zero) for v in (*generator, GOAL, -1)}
+        true = {v: endless.get(v, field.zero) + correction.get(v, field.zero) for v in range(system.size)}
         time = system.horizon - delay
         for position, start in enumerate(starts):
             if time == 0:  # only an `at` edge can accept at the very deadline
@@ -77,7 +75,7 @@ def by_horizon(system: System, workspace: Workspace) -> list[Expr]:
                 if delay + duration not in corrections:
                     heapq.heappush(delays, delay + duration)
                 change = field.total(
-                    field.convert(p) * (true[int(system.delay[u])] - endless[u]) for u, p in there.items()
+                    field.convert(p) * (true[int(system.delay_target[u])] - endless[u]) for u, p in there.items()
                 )
                 later = corrections.setdefault(delay + duration, {})
                 later[vertex] = later.get(vertex, field.zero) + change

@@ -8,10 +8,10 @@ import numpy as np
 
 from symcheck.errors import InputError
 from symcheck.models import letters
+from symcheck.models.bindings import Bindings
 from symcheck.models.dta import DTA
 from symcheck.models.edges import Edge
 from symcheck.models.evaluation import COMPARE
-from symcheck.models.setting import Setting
 from symcheck.models.table import ChainTable
 from symcheck.numerics.graphs import reachable
 from symcheck.progress import report
@@ -39,7 +39,7 @@ class _Runs:
 
 
 class Simulator:
-    def __init__(self, chain: ChainTable, automaton: DTA, setting: Setting, waiting: bool, seed: int | None) -> None:
+    def __init__(self, chain: ChainTable, automaton: DTA, bindings: Bindings, waiting: bool, seed: int | None) -> None:
         self.chain, self.automaton, self.waiting = chain, automaton, waiting
         self.random = np.random.default_rng(seed)
         self.places = {location: number for number, location in enumerate(automaton.locations)}
@@ -50,9 +50,9 @@ class Simulator:
             (letters.on_states if e.at else letters.on_jumps)(c, chain)
             for e, c in zip(self.edges, conditions, strict=True)
         ]
-        self.bounds = {c.bound: float(setting.at_point(c.bound)) for edge in self.edges for c in edge.constraints}
-        self.initial = {state: float(setting.at_point(weight)) for state, weight in chain.initial.items()}
-        rates = np.array([float(setting.at_point(rate)) for rate in chain.rates])[chain.rate_index]
+        self.bounds = {c.bound: float(bindings.at_point(c.bound)) for edge in self.edges for c in edge.constraints}
+        self.initial = {state: float(bindings.at_point(weight)) for state, weight in chain.initial.items()}
+        rates = np.array([float(bindings.at_point(rate)) for rate in chain.rates])[chain.rate_index]
         self.live = rates > 0
         self.order = np.flatnonzero(self.live)[np.argsort(chain.sources[self.live], kind="stable")]
         self.exit_rate = np.bincount(chain.sources, rates, len(chain.states))

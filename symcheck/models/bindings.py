@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -20,25 +20,58 @@ from symcheck.models.table import ChainTable
 from symcheck.syntax import arithmetic
 
 
+class Derivative(NamedTuple):
+    """One by a parameter p, which is recorded by replacing p with p + increment.
+
+    A `relative` one replaces p with p (1 + increment), and stands for an elasticity. The increment has p's name.
+    """
+
+    increment: Dummy
+    order: int
+    relative: bool = False
+
+
+class LiveRates(NamedTuple):
+    """Masks over a chain's distinct rates: those that are not 0 near the point, and of them those that are 0 at it."""
+
+    present: np.ndarray
+    vanishing: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
-class Setting:
-    """Each parameter of the model as a function of the free parameters and of the `nudges`.
+class Bindings:
+    """Each parameter of the model as a function of the free parameters and of the derivatives' increments.
 
-    A derivative by p is recorded by moving p to p + nudge, and is the derivative by that nudge at 0. So a later
-    substitution, even one that makes two rates coincide, cannot change which derivative is meant.
-    A `relative` nudge moves p to p (1 + nudge), and stands for an elasticity.
+    "The point" is where all increments are 0. As a derivative is one by its increment there, a later substitution,
+    even one that makes two rates coincide, cannot change which derivative is meant.
 
-    In `forms`, a parameter that was given a number stands as a placeholder, whose number is `held` apart. A later
-    derivative moves the placeholder, inside all earlier ones, just as if the number had been given last.
+    Attributes
+    ----------
+    forms
+        Those functions. A parameter that was given a number stands in them as a placeholder, so that a later
+        derivative can move it inside all earlier ones, just as if the number had been given last.
+    derivatives
+        In the order in which they were asked for.
+    linked
+        The names that other parameters were defined by. Once such a name has a number, that link is gone.
+    held
+        The number of each placeholder.
     """
 
     forms: Mapping[Symbol, Expr]
-    nudges: tuple[Dummy, ...] = ()
-    orders: tuple[int, ...] = ()
-    relative: frozenset[Dummy] = frozenset()
-    # The names that other parameters were defined by. Once such a name has a number, that link is gone.
+    derivatives: tuple[Derivative, ...] = ()
     linked: frozenset[str] = frozenset()
     held: Mapping[Dummy, Expr] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if math.prod(derivative.order + 1 for derivative in self.derivatives) > limits.DERIVATIVE_TERMS:
+            raise InputError(
+                f"this derivative needs more than the limit of {limits.DERIVATIVE_TERMS} lower derivatives"
+            )
+
+    @property
+    def increments(self) -> tuple[Dummy, ...]:
+        return tuple(derivative.increment for derivative in self.derivatives)
 
     @cached_property
     def values(self) -> dict[Symbol, Expr]:
@@ -46,36 +79,44 @@ class Setting:
 
     @cached_property
     def point(self) -> dict[Symbol, Expr]:
-        origin = dict.fromkeys(self.nudges, sympy.S.Zero)
+        origin = dict.fromkeys(self.increments, sympy.S.Zero)
         return {symbol: value.xreplace(origin) for symbol, value in self.values.items()}
 
     @cached_property
     def free(self) -> tuple[Symbol, ...]:
         found = (symbol for value in self.values.values() for symbol in arithmetic.symbols_in([value]))
-        return tuple(symbol for symbol in dict.fromkeys(found) if symbol not in self.nudges)
+        return tuple(symbol for symbol in dict.fromkeys(found) if symbol not in self.increments)
 
     @cached_property
     def _memo(self) -> dict[tuple[Expr, bool], Expr]:
         return {}
 
-    def _put_in(self, expr: Expr, nudged: bool) -> Expr:
+    def _put_in(self, expr: Expr, incremented: bool) -> Expr:
         if expr.is_Rational:
             return expr
-        if (expr, nudged) not in self._memo:
-            value = expr.xreplace(self.values if nudged else self.point)
-            self._memo[expr, nudged] = sympy.S.Zero if arithmetic.vanishes(value) else value
-        return self._memo[expr, nudged]
+        if (expr, incremented) not in self._memo:
+            value = expr.xreplace(self.values if incremented else self.point)
+            self._memo[expr, incremented] = sympy.S.Zero if arithmetic.vanishes(value) else value
+        return self._memo[expr, incremented]
 
-    def moved(self, expr: Expr) -> Expr:
-        """An expression of the model, in the free parameters and the nudges."""
-        return self._put_in(expr, bool(self.nudges))
+    def near_point(self, expr: Expr) -> Expr:
+        """An expression of the model, in the free parameters and the increments."""
+        return self._put_in(expr, bool(self.increments))
 
     def at_point(self, expr: Expr) -> Expr:
-        """The same with the nudges at 0."""
+        """The same with the increments at 0."""
         return self._put_in(expr, False)
 
-    def without_derivatives(self) -> Setting:
-        return Setting(self.point)
+    def leaves_zero(self, expr: Expr) -> bool:
+        """Whether it is 0 at the point, but not near it."""
+        return bool(self.at_point(expr) == 0 and self.near_point(expr) != 0)
+
+    def without_derivatives(self) -> Bindings:
+        return Bindings(self.point)
+
+    def for_the_limit(self) -> Bindings:
+        """With derivatives of order 0, which stand for the limit of the values near the point."""
+        return replace(self, derivatives=tuple(Derivative(increment, 0) for increment in self.increments))
 
     def symbol(self, key: object) -> Symbol:
         """The free parameter that a string or a Symbol names."""
@@ -83,11 +124,11 @@ class Setting:
         if name in free:
             return free[name]
         if any(symbol.name == name for symbol in self.values):
-            tied = ", and others were defined by it; give it that value last" * (name in self.linked)
+            tied = ", and others were defined by it; give it that value last" if name in self.linked else ""
             raise InputError(f"the parameter '{name}' already has a value{tied}")
         raise unknown_name("parameter", name, free or (symbol.name for symbol in self.values))
 
-    def substituted(self, given: Mapping[Any, Any], chained: bool) -> Setting:
+    def substituted(self, given: Mapping[Any, Any], chained: bool) -> Bindings:
         """All at once, or, if `chained`, with the values put into each other first. They may bring new parameters."""
         exact = self._exact(given)
         linked = self.linked | {symbol.name for symbol in arithmetic.symbols_in(exact.values())}
@@ -135,30 +176,31 @@ class Setting:
             changes[symbol] = exact
         return changes
 
-    def differentiated(self, key: object, order: int = 1) -> Setting:
-        new = self.nudged(key, order)
-        for position, nudge in enumerate(self.nudges if not self.relative else ()):
-            if all(form.diff(nudge) == form.diff(new.nudges[-1]) for form in new.forms.values()):
-                return replace(self, orders=_checked([n + order * (i == position) for i, n in enumerate(self.orders)]))
-        return new if order else self
+    def differentiated(self, key: object, order: int = 1) -> Bindings:
+        """A derivative in a direction that there already is only raises that one's order."""
+        new = self.incremented(key, 0)
+        *_, added = new.derivatives
+        if not any(derivative.relative for derivative in self.derivatives):
+            for earlier in self.derivatives:
+                if all(form.diff(earlier.increment) == form.diff(added.increment) for form in new.forms.values()):
+                    raised = (d._replace(order=d.order + order) if d is earlier else d for d in self.derivatives)
+                    return replace(self, derivatives=tuple(raised))
+        return replace(new, derivatives=(*self.derivatives, added._replace(order=order))) if order else self
 
-    def nudged(self, key: object, order: int, relative: bool = False) -> Setting:
-        """With a free parameter moved, or one that has a number."""
+    def incremented(self, key: object, order: int, relative: bool = False) -> Bindings:
+        """With a further derivative, by a free parameter or by one that has a number."""
         name = arithmetic.name_of(key)
-        nudge = Dummy(name, positive=True)
-
+        increment = Dummy(name, positive=True)
         base = self._holding(name) if name in self.numbers() else self
         moving = arithmetic.by_name(base.held)[name] if name in self.numbers() else self.symbol(key)
-        pushed = moving * (1 + nudge) if relative else moving + nudge
+        pushed = moving * (1 + increment) if relative else moving + increment
         return replace(
             base,
             forms={symbol: form.xreplace({moving: pushed}) for symbol, form in base.forms.items()},
-            nudges=(*self.nudges, nudge),
-            orders=_checked([*self.orders, order]),
-            relative=self.relative | {nudge} if relative else self.relative,
+            derivatives=(*self.derivatives, Derivative(increment, order, relative)),
         )
 
-    def _holding(self, name: str) -> Setting:
+    def _holding(self, name: str) -> Bindings:
         """With a placeholder for a parameter that has its number by way of others."""
         if any(placeholder.name == name for placeholder in self.held):
             return self
@@ -166,13 +208,17 @@ class Setting:
         forms = {symbol: placeholder if symbol.name == name else form for symbol, form in self.forms.items()}
         return replace(self, forms=forms, held={**self.held, placeholder: self.numbers()[name]})
 
-    def live_rates(self, chain: ChainTable) -> tuple[np.ndarray, np.ndarray]:
-        """For each distinct rate: whether it is there at all, and whether it is zero only at the point itself."""
+    def initial_weights(self, chain: ChainTable) -> dict[int, Expr]:
+        """The states in which a run can start, with their probabilities."""
+        weights = {state: self.near_point(weight) for state, weight in chain.initial.items()}
+        return {state: weight for state, weight in weights.items() if weight != 0}
+
+    def live_rates(self, chain: ChainTable) -> LiveRates:
         zero = np.array([arithmetic.vanishes(self.at_point(rate)) for rate in chain.rates], dtype=bool)
         present = ~zero
         for index in np.flatnonzero(zero):
-            present[index] = not arithmetic.vanishes(self.moved(chain.rates[index]))
-        return present, present & zero
+            present[index] = not arithmetic.vanishes(self.near_point(chain.rates[index]))
+        return LiveRates(present, present & zero)
 
     def validate(self, chain: ChainTable, bounds: Iterable[Expr], assumptions: Iterable[Assumption]) -> None:
         for symbol, value in self.point.items():
@@ -206,9 +252,3 @@ class Setting:
             for s, value in self.point.items()
             if s in symbols and value != s
         )
-
-
-def _checked(orders: list[int]) -> tuple[int, ...]:
-    if math.prod(order + 1 for order in orders) > limits.DERIVATIVE_TERMS:
-        raise InputError(f"this derivative needs more than the limit of {limits.DERIVATIVE_TERMS} lower derivatives")
-    return tuple(orders)

@@ -1,0 +1,90 @@
+"""From a region graph to a system."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from symcheck.equations.system import (
+    FIRST_UPDATES,
+    GOAL,
+    LOST,
+    SETTLED,
+    SETTLED_CELLS,
+    STAY,
+    Origin,
+    Source,
+    System,
+    Terms,
+)
+from symcheck.models.bindings import Bindings
+from symcheck.numerics.graphs import renumbered, renumbering
+from symcheck.product.acceptance import prospects
+from symcheck.product.graph import RegionGraph
+from symcheck.product.regions import NO_UPDATE
+
+
+def acceptance_system(graph: RegionGraph, bindings: Bindings, timing_matters: bool = False) -> System:
+    """The probability of acceptance. Unless `timing_matters`, a vertex that is certain to accept has done so."""
+    outlook = prospects(graph)
+    won = outlook.accepted if timing_matters else outlook.certain
+    assembly = Assembly(graph, bindings, outlook.possible & ~won, won)
+    system = replace(assembly.system(), origin=Origin(graph, bindings))
+    # Only what lies behind a certain vertex that has not yet accepted can have become unreachable.
+    return system.pruned() if (won & ~outlook.accepted).any() else system
+
+
+class Assembly:
+    """The generator on the `kept` vertices of a graph. The `won` ones become GOAL, and all others LOST.
+
+    Attributes
+    ----------
+    number
+        For each vertex of the graph, its vertex in the system.
+    """
+
+    def __init__(self, graph: RegionGraph, bindings: Bindings, kept: np.ndarray, won: np.ndarray) -> None:
+        self._graph, self._kept = graph, kept
+        self.number = np.where(kept, renumbering(kept) + SETTLED, np.where(won, GOAL, LOST))
+        self._rates = [bindings.near_point(rate) for rate in graph.product.chain.rates]
+
+        cell_of_mode = [graph.cell_of(mode) for mode in graph.modes]
+        cells = {cell: index for index, cell in enumerate(dict.fromkeys([*SETTLED_CELLS, *cell_of_mode]))}
+        own_cells = np.array([cells[cell] for cell in cell_of_mode])[graph.mode_of_vertex[kept]]
+        self._cells, self._cell_of_vertex = list(cells), np.concatenate([np.arange(SETTLED), own_cells])
+
+        others = dict.fromkeys(step.update for step in graph.steps if step.update != NO_UPDATE)
+        self._updates = [*FIRST_UPDATES, *others]
+        positions = {update: position for position, update in enumerate(self._updates)}
+        self._update_of_step = np.array([positions[step.update] for step in graph.steps], dtype=np.int32)
+        self._step_resets = np.array([step.update.fresh for step in graph.steps])
+
+    def jump_terms(self, jumps: np.ndarray) -> Terms:
+        """A term for each of these jumps of the graph, with its rate. It may read LOST or GOAL."""
+        graph, step = self._graph, self._graph.jump_step[jumps]
+        row = self.number[graph.jump_source[jumps]]
+        column = renumbered(graph.jump_target[jumps], self.number, LOST)
+        stays = (self._cell_of_vertex[row] == self._cell_of_vertex[column]) & ~self._step_resets[step]
+        rate_index = graph.product.chain.rate_index[graph.jump_transition[jumps]]
+        return Terms(row, column, rate_index, np.where(stays, np.int32(STAY), self._update_of_step[step]))
+
+    def system(self) -> System:
+        graph = self._graph
+        # A jump that changes nothing would only add a term and take it away again.
+        changing = (graph.jump_source != graph.jump_target) | self._step_resets[graph.jump_step]
+        jumps = self.jump_terms(self._kept[graph.jump_source] & changing)
+        diagonal = Terms(
+            jumps.row, jumps.row, jumps.weight_index + len(self._rates), np.full_like(jumps.update_index, STAY)
+        )
+        delay_target = renumbered(graph.delay_target[self._kept], self.number, LOST)
+        return System(
+            cells=self._cells,
+            cell_of_vertex=self._cell_of_vertex,
+            delay_target=np.concatenate([[LOST] * SETTLED, delay_target]),
+            terms=Terms.joined([jumps.where(jumps.column >= SETTLED), diagonal]),
+            source=Source(jumps.row, jumps.weight_index).where(jumps.column == GOAL),
+            weights=[*self._rates, *(-rate for rate in self._rates)],
+            updates=self._updates,
+            starts=self.number[graph.starts],
+        )

@@ -1,0 +1,1 @@
+"""Answers as arithmetic on the solutions of systems."""

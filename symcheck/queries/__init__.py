@@ -1,0 +1,1 @@
+"""From a chain and a specification to a plan."""
