@@ -14,11 +14,12 @@ from symcheck.equations.cells import CellEquations
 from symcheck.numerics.fixed_point import FixedVector
 from symcheck.numerics.linear import Absorption, IllConditioned, krylov, refined
 from symcheck.numerics.matrices import magnitude, to_doubles, to_integers
-from symcheck.numerics.uniformisation import Exponential
+from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES, Exponential
 from symcheck.solvers.one_clock.algorithm import CyclePass
 
 # These only tune speed: what doubles propose is checked afterwards.
 _ROUGH_BITS = 100
+_MOST_CHECKING_BITS = MOST_BITS_IN_DOUBLES - 100
 _CORRECTION_TOLERANCE = 1e-12
 # The residual to aim for, in units and per expected pass through the cycle.
 _RESIDUAL_AIM = 1 << 16
@@ -102,6 +103,9 @@ def _amplification(cycle_pass: CyclePass, size: int, backend: SparseBackend) -> 
     estimate = _rough_inverse(cycle_pass, size, backend, _PASSES_TOLERANCE / math.sqrt(size))(np.ones(size))
     if not (np.isfinite(estimate).all() and estimate.min() > 0):
         raise IllConditioned
+    # Each cell with derivatives multiplies the allowance for truncation, so the check takes more bits.
+    bits = min(backend.bits * (1 + 2 * backend.order), _MOST_CHECKING_BITS)
+    backend = replace(backend, bits=bits)
     passes = to_integers(estimate, backend.bits)
     image = cycle_pass(replace(backend, rough=False), FixedVector(passes), True)
     half = 1 << (backend.bits - 1)
