@@ -4,10 +4,10 @@ import contextlib
 import re
 
 import pytest
+from explicit_files import DRN, EXPLICIT, written
 from hypothesis import given
 from hypothesis import strategies as st
 from support import EXAMPLES, example
-from test_prism import DRN, EXPLICIT, written
 
 import symcheck as sc
 

@@ -5,8 +5,8 @@ import re
 import unicodedata
 
 import pytest
+from explicit_files import DRN
 from support import EXAMPLES
-from test_prism import DRN
 
 import symcheck as sc
 from symcheck import limits
