@@ -31,6 +31,23 @@ def construct(
     """The steps from a chain and a specification to their equations. The arguments are those of `check`.
 
     With several clocks, each is forgotten wherever it is reset before it is read, unless `keep_clocks` is set.
+
+    Returns
+    -------
+    Construction
+        With the steps `product`, `region_graph`, `pdp`, `subgraphs`, `linear_system`, `volterra` and `pde`.
+
+    Raises
+    ------
+    InputError
+        As `check` does, and for a query that is not one automaton.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+    >>> symcheck.construct(chain, 'P=? [ F<=T "down" ]').subgraphs[0].duration
+    T
     """
     return Construction(Task.of(chain, spec, values, disabled, budget=budget, within=within), keep_clocks)
 
@@ -44,6 +61,7 @@ class Construction:
 
     @lazy
     def product(self) -> DMTA:
+        """The product of the chain and the automaton (Definition 3.6 of the paper)."""
         return listed_product(self._product, self._task.bindings)
 
     def _listed(self, pruned: bool) -> ListedRegionGraph:
@@ -67,25 +85,27 @@ class Construction:
 
     @lazy
     def pdp(self) -> PDP:
+        """The region graph as a piecewise-deterministic Markov process."""
         return self.region_graph.to_pdp()
 
     @lazy
     def subgraphs(self) -> tuple[Subgraph, ...]:
-        """For one live clock."""
+        """The region graph, split by the intervals of the clock. For one live clock."""
         return partition(self.region_graph, self._task.budget)
 
     @lazy
     def linear_system(self) -> LinearSystem:
-        """For one live clock."""
+        """The linear equations that join the subgraphs. For one live clock."""
         return LinearSystem(self.region_graph, self.subgraphs)
 
     @lazy
     def volterra(self) -> VolterraSystem:
+        """The integral equations for the probability of acceptance from each vertex."""
         return VolterraSystem(self.region_graph, self._task.budget)
 
     @lazy
     def pde(self) -> PDESystem:
-        """For accepting locations."""
+        """The partial differential equations for acceptance within a time bound. For accepting locations."""
         if self._product.automaton.accept is None:
             raise InputError(
                 "acceptance within a time bound needs accepting locations, not a Muller or Büchi condition"

@@ -28,10 +28,24 @@ _DIGITS_TO_PART = 20  # the further digits spent on parting a crossing from a po
 
 @dataclass(frozen=True)
 class Crossing:
-    """The result is proven to be on opposite sides of the target at `low` and at `high`, or on it if they are equal.
+    """Where a result crosses a target. Made by `Result.solve`.
 
-    `rising` tells the direction, and `others` counts the further crossings that were noticed in the range. It is
-    not `certified` if an irrational rate was rounded, and holds where other free parameters meet the `conditions`.
+    Attributes
+    ----------
+    parameter
+        The name of the unknown.
+    low, high
+        The result is on opposite sides of the target at these two, or on it if they are equal.
+    rising
+        Whether the result grows through the target.
+    others
+        How many further crossings were noticed in the range.
+    digits
+        The significant digits that were asked for.
+    certified
+        Whether the bracket is proven. It is not if an irrational rate was rounded.
+    conditions
+        What the other free parameters must meet.
     """
 
     parameter: str
@@ -45,6 +59,7 @@ class Crossing:
 
     @property
     def value(self) -> Fraction:
+        """The middle of the bracket."""
         return (self.low + self.high) / 2
 
     def decimals(self) -> tuple[str, str, str]:

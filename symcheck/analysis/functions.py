@@ -22,7 +22,7 @@ from symcheck.syntax.arithmetic import by_name
 
 # A double from the formula is kept if its estimated relative error is below this.
 _TOLERANCE = 1e-12
-_ELEMENTS = 20_000
+_ELEMENTS = 20_000  # evaluated at once; tunes speed and memory
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,15 @@ from symcheck.product.graph import RegionGraph, region_graph
 
 @dataclass(frozen=True)
 class WitnessStep:
-    """Where a path is, and the `event` that takes it on or ends it."""
+    """One step of a path.
+
+    Attributes
+    ----------
+    state, location, region
+        Where the chain, the automaton and the clocks are.
+    event
+        What takes the path on, or ends it.
+    """
 
     state: str
     location: str
@@ -35,9 +43,16 @@ class WitnessStep:
 
 @dataclass(frozen=True)
 class Qualitative:
-    """`verdict` is "zero", "one" or "between", for all positive parameters that meet the `conditions`.
+    """Whether a probability is zero, one or in between. Made by `qualitative`.
 
-    Each path that exists is a shortest one.
+    Attributes
+    ----------
+    verdict
+        "zero", "one" or "between".
+    to_acceptance, to_failure
+        A shortest path to each, or None if there is none.
+    conditions
+        The verdict holds for all positive parameters that meet these.
     """
 
     verdict: str
@@ -61,7 +76,21 @@ def qualitative(
     disabled: str = "reject",
     within: Any = None,
 ) -> Qualitative:
-    """Whether the probability is zero, one or in between, with a witness path to acceptance and one to failure."""
+    """Whether the probability is zero, one or in between, with a witness path to acceptance and one to failure.
+    The arguments and errors are those of `check`. Rates need no values.
+
+    Returns
+    -------
+    Qualitative
+        With the `verdict`, and the paths `to_acceptance` and `to_failure`.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+    >>> symcheck.qualitative(chain, 'P=? [ F<=1 "down" ]').verdict
+    'between'
+    """
     return qualitative_of(Task.of(chain, spec, values, disabled, within=within))
 
 
@@ -96,9 +125,8 @@ def _described(graph: RegionGraph, path: list[int] | None, ending: str) -> tuple
     events = []
     for source, target in pairwise(path):
         if graph.delay_target[source] == target:
-            events.append(
-                "time passes" + ", and an 'at' edge fires" * bool(graph.steps[graph.delay_step[source]].edges)
-            )
+            fires = graph.steps[graph.delay_step[source]].edges
+            events.append("time passes, and an 'at' edge fires" if fires else "time passes")
         else:
             row = np.flatnonzero((graph.jump_source == source) & (graph.jump_target == target))[0]
             events.append(f"jump {graph.product.chain.jump(graph.jump_transition[row])}")

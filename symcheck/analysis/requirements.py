@@ -24,9 +24,18 @@ _DIGITS_OF_AN_ESTIMATE, _MARGIN_OF_AN_ESTIMATE = 16, 1000
 
 @dataclass(frozen=True)
 class Verdict:
-    """`holds` is True or False with a `proof`, or None if undecided. As a condition, an undecided verdict raises.
+    """The decision on a requirement. Made by `Result.require`. In an `if`, an undecided one raises NoAnswerError.
 
-    It holds wherever the parameters without a value are positive and meet the `conditions`.
+    Attributes
+    ----------
+    requirement
+        What was asked, such as "P >= 0.99".
+    holds
+        True or False, or None if undecided.
+    proof
+        How it was decided, in words; None if undecided.
+    conditions
+        The verdict stands wherever the parameters without a value are positive and meet these.
     """
 
     requirement: str

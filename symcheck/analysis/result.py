@@ -38,6 +38,8 @@ def check(
 
     Parameters
     ----------
+    chain, spec
+        The model, and an automaton or the text of a query.
     values
         Numbers or expressions for some parameters, or for all.
     disabled
@@ -49,13 +51,24 @@ def check(
     within
         Count only acceptance by this time.
 
+    Returns
+    -------
+    Result
+        The probability, as a function of the parameters that have no value.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or the automaton is not deterministic on this chain.
+
     Examples
     --------
-    >>> chain = CTMC([("up", "down", "lambda")], "up", {"down": ["down"]})
-    >>> result = check(chain, 'P=? [ F<=T "down" ]')
+    >>> import symcheck
+    >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+    >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
     >>> result.expr
-    1 - exp(-T*lambda)
-    >>> result.evaluate({"lambda": "1/2", "T": 2}, digits=20).decimals()[0]
+    1 - exp(-T*a)
+    >>> result.evaluate({"a": "1/2", "T": 2}, digits=20).decimals()[0]
     '0.63212055882855767840'
     """
     task = Task.of(chain, spec, values, disabled, engine, budget, within)
@@ -66,7 +79,18 @@ def check(
 
 
 class Result:
-    """A probability, or a derivative of one, as a function of the parameters that are still free. Made by `check`."""
+    """A probability, or a derivative of one, as a function of the parameters that are still free. Made by `check`.
+    Where a method takes `values`, they map parameters (names or symbols) to numbers or expressions; `digits` counts
+    significant digits. Every method raises InputError for an unknown parameter or an invalid value.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+    >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+    >>> result
+    <Result: P in a, T>
+    """
 
     def __init__(self, task: Task) -> None:
         self._task = task
@@ -77,7 +101,16 @@ class Result:
         return self._task.bindings.free
 
     def symbol(self, name: str | Symbol) -> Symbol:
-        """The symbol of a free parameter, for use with SymPy."""
+        """The symbol of a free parameter, for use with SymPy.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> result.expr.subs(result.symbol("T"), 1)
+        1 - exp(-a)
+        """
         return self._task.bindings.symbol(name)
 
     @lazy
@@ -101,59 +134,178 @@ class Result:
 
     @property
     def reason(self) -> str | None:
+        """Why there is no closed form, or None if there is one."""
         return str(self._closed) if isinstance(self._closed, NoFormulaError) else None
 
     @property
     def expr(self) -> Expr:
-        """The closed form as one SymPy expression. It holds under `formula.conditions`."""
+        """The closed form as one SymPy expression, which holds under `formula.conditions`; NoAnswerError if none."""
         return self._required().expr
 
     def evaluate(self, values: ParameterValues | None = None, digits: int = 15) -> Value:
-        """The number, to `digits` significant digits. A parameter that does not matter needs no value."""
+        """The number, to `digits` significant digits. A parameter that does not matter needs no value.
+
+        Returns
+        -------
+        Value
+            The number with its error, and whether that error is proven.
+
+        Raises
+        ------
+        InputError
+            If a parameter that matters has no number, here or from `check`.
+        NoAnswerError
+            If the digits cannot be reached within the limits.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> print(f"{result.evaluate({'a': 1, 'T': 1}):.6f}")
+        0.632121
+        """
         return self._task.at(values).value(check_digits(digits))
 
     def subs(self, values: ParameterValues) -> Result:
-        """The result for the model with these numbers or expressions put in, all at once. It is solved anew."""
+        """The result for the model with these numbers or expressions put in, all at once. It is solved anew.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> result.subs({"a": "2*b", "T": 1}).expr
+        1 - exp(-2*b)
+        """
         return Result(self._task.at(values, chained=False))
 
     def diff(self, *by: str | Symbol | int) -> Result:
         """A derivative, as in SymPy: `diff("a")`, `diff("a", 2)`, `diff("a", "b")`.
 
         By a parameter that already has a number, it is the derivative at that number.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> result.diff("T").expr
+        a*exp(-T*a)
         """
         bindings = self._task.bindings
         if not by or not isinstance(by[0], str | Symbol):
             raise InputError("say which parameter to differentiate by")
         rest = list(by)
         while rest:
-            key, ordered = rest.pop(0), bool(rest) and not isinstance(rest[0], str | Symbol)
-            bindings = bindings.differentiated(
-                key, count(rest.pop(0), "the order of a derivative", 0) if ordered else 1
-            )
+            key, order = rest.pop(0), 1
+            if rest and not isinstance(rest[0], str | Symbol):
+                order = count(rest.pop(0), "the order of a derivative", 0)
+            bindings = bindings.differentiated(key, order)
         return Result(replace(self._task, bindings=bindings))
 
     def gradient(self) -> dict[str, Result]:
-        """The derivative by each parameter, whether it is free or has a number."""
+        """The derivative by each parameter, whether it is free or has a number.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> result.gradient()["a"].expr
+        T*exp(-T*a)
+        """
         return {name: self.diff(name) for name in (*map(str, self.parameters), *self._task.bindings.numbers())}
 
     def elasticity(self, parameter: str | Symbol) -> Result:
-        """x/P dP/dx: the relative change of the result for a relative change of the parameter."""
+        """x/P dP/dx: the relative change of the result for a relative change of the parameter.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> print(f"{result.elasticity('a').evaluate({'a': 1, 'T': 1}):.4f}")  # 1/(e - 1)
+        0.5820
+        """
         return Result(sensitivity.elasticity(self._task, parameter))
 
     def sensitivities(self, values: ParameterValues | None = None, digits: int = 6) -> list[sensitivity.Sensitivity]:
-        """The derivative and the elasticity for each parameter in `values`, or with a number; largest first."""
+        """The derivative and the elasticity for each parameter in `values`, or with a number; largest first.
+
+        Returns
+        -------
+        list of Sensitivity
+            Each has `parameter`, `value`, `derivative`, `elasticity`, and a `note` if a number is missing.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> (row,) = result.subs({"T": 1}).sensitivities({"a": 1})
+        >>> print(f"{row.parameter} {row.derivative:.4f} {row.elasticity:.4f}")
+        a 0.3679 0.5820
+        """
         return sensitivity.ranked(self._task, values, check_digits(digits))
 
     def series(self, parameter: str | Symbol, point: Any = 0, order: int = 6) -> Expr:
-        """The expansion around `point`, as SymPy writes one: the powers below `order`, and an O term."""
+        """The expansion around `point`, as SymPy writes one: the powers below `order`, and an O term.
+
+        Raises
+        ------
+        NoAnswerError
+            If no expansion is found within the budget.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> result.series("T", order=3)
+        T*a - T**2*a**2/2 + O(T**3)
+        """
         return expansions.series(self._task, parameter, point, order)
 
     def limit(self, parameter: str | Symbol, point: Any) -> Expr:
-        """The limit at a value, from above, or at infinity (`sympy.oo`)."""
+        """The limit at a value, from above, or at infinity (`sympy.oo`).
+
+        Raises
+        ------
+        NoAnswerError
+            If no limit is found within the budget.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> result.limit("T", "oo")
+        1
+        """
         return expansions.limit(self._task, parameter, point)
 
     def require(self, requirement: str | None = None, values: ParameterValues | None = None) -> requirements.Verdict:
-        """Decide a requirement such as ">=0.99" by proof. Without one, that of the CSL formula is decided."""
+        """Decide a requirement such as ">=0.99" by proof. Without one, that of the CSL formula is decided.
+
+        Returns
+        -------
+        Verdict
+            Whether it `holds` (None if undecided), and the `proof`. It can stand in an `if`.
+
+        Raises
+        ------
+        InputError
+            If there is no requirement, or a parameter that matters has no number.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> result.require(">=0.99", {"a": 1, "T": 5}).holds
+        True
+        """
         return requirements.verdict(self._task.at(values), requirement, self._task.name(latex=False))
 
     def solve(
@@ -164,13 +316,56 @@ class Result:
         values: ParameterValues | None = None,
         digits: int = 15,
     ) -> crossing.Crossing:
-        """The first value in a range at which the result crosses `target`. Raises NoAnswerError if it finds none."""
+        """The first value of a parameter at which the result crosses `target`.
+
+        Parameters
+        ----------
+        parameter, target
+            The unknown, and the number that the result should reach.
+        between
+            The ends of the range to search. It is sampled, so two crossings close together may be missed.
+        values, digits
+            Numbers for the other parameters, and the significant digits wanted.
+
+        Returns
+        -------
+        Crossing
+            The `value`, in a bracket from `low` to `high`.
+
+        Raises
+        ------
+        NoAnswerError
+            If no crossing is found.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> round(float(result.solve("T", "1/2", (0, 5), {"a": 1})), 6)  # log 2
+        0.693147
+        """
         return crossing.first_crossing(self._task.at(values), parameter, target, between, check_digits(digits))
 
     def lambdify(self, parameters: Iterable[str | Symbol] | None = None, module: str = "numpy") -> Callable[..., Any]:
         """A function of the parameters, by position or by name, for `numpy` arrays or `mpmath` numbers.
 
         Wherever the formula would cancel or does not hold, and if there is none, the equations are solved instead.
+
+        Parameters
+        ----------
+        parameters
+            The order of the arguments; by default that of `Result.parameters`.
+        module
+            `numpy` or `mpmath`, which works at mpmath's current precision.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> result.lambdify(["a", "T"])(1, [1, 2]).round(4).tolist()
+        [0.6321, 0.8647]
         """
         symbols = (
             self.parameters
@@ -180,7 +375,17 @@ class Result:
         return functions.function_of(self._task, self.formula, symbols, module)
 
     def to_python(self, name: str = "probability") -> str:
-        """The source of a module that needs only mpmath. Its function takes the parameters in the formula, in order."""
+        """The source of a module that needs only mpmath. Its function takes the parameters in the formula, in order.
+        The function is called `name`. Raises NoAnswerError if there is no closed form.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> "def failure(" in result.to_python("failure")
+        True
+        """
         formula = self._required()
         return export.python(
             formula.definitions,
@@ -191,10 +396,29 @@ class Result:
         )
 
     def to_mathematica(self) -> str:
+        """The formula in the Wolfram Language. Raises NoAnswerError if there is no closed form.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> "Exp[" in result.to_mathematica()
+        True
+        """
         return self._required().mathematica()
 
     def latex(self) -> str:
-        """The formula as an `aligned` environment."""
+        r"""The formula as an `aligned` environment. Raises NoAnswerError if there is no closed form.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> print(result.latex())  # doctest: +ELLIPSIS
+        \begin{aligned}...\end{aligned}
+        """
         return self._required().latex(self._task.name(latex=True))
 
     def __str__(self) -> str:

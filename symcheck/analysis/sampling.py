@@ -14,7 +14,7 @@ from symcheck.solvers.simulation.estimates import Simulation
 from symcheck.solvers.simulation.simulator import Simulator
 from symcheck.syntax.arithmetic import count, symbols_in
 
-_STEPS_TO_ACCEPTANCE, _STEPS_FOR_EVER = 20_000, 3_200
+_STEPS_TO_ACCEPTANCE, _STEPS_FOR_EVER = 20_000, 3_200  # the default lengths of a run
 
 
 def simulate(
@@ -33,8 +33,34 @@ def simulate(
 
     Parameters
     ----------
+    chain, spec, values, disabled, within
+        As for `check`. Every rate and time bound needs a number.
+    runs
+        The number of paths.
+    seed
+        The same seed gives the same paths; None gives fresh ones.
+    confidence
+        The level of the confidence interval.
     steps
         The most jumps in a run: by default 20,000, or 3,200 for Muller and Büchi conditions.
+
+    Returns
+    -------
+    Simulation
+        The counts of the runs, and a confidence `interval`, which is no proven bound.
+
+    Raises
+    ------
+    InputError
+        As `check` does, and if a parameter has no number.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+    >>> low, high = symcheck.simulate(chain, 'P=? [ F<=1 "down" ]', {"a": 1}, runs=1000).interval
+    >>> print(low < 0.632 < high)
+    True
     """
     return simulation_of(Task.of(chain, spec, values, disabled, within=within), runs, seed, confidence, steps)
 

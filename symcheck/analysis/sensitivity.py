@@ -19,7 +19,17 @@ from symcheck.solvers.numeric import bits_for
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """How a result responds to one parameter at `value`. Where a number is missing, `note` says why."""
+    """How a result responds to one parameter. Made by `Result.sensitivities`.
+
+    Attributes
+    ----------
+    parameter, value
+        The parameter's name, and the value at which it is varied.
+    derivative, elasticity
+        dP/dx and x/P dP/dx; None where there is none.
+    note
+        Why a number is missing.
+    """
 
     parameter: str
     value: Expr

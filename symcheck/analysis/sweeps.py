@@ -25,12 +25,24 @@ from symcheck.syntax import arithmetic
 from symcheck.syntax.text import unused_name
 from symcheck.tables import html_table
 
+# These tune speed: how a grid is cut into chunks for an executor, and how many chunks wait there at once.
+_CHUNKS_WANTED, _CHUNK_WITH_A_FORMULA, _CHUNK_WITHOUT = 64, 200, 4
 _IN_FLIGHT = 256
 
 
 @dataclass(frozen=True)
 class SweepRow:
-    """A point with its `value`, or with the `problem` that it has none."""
+    """One point of a sweep.
+
+    Attributes
+    ----------
+    point
+        The exact values, in the order of `Sweep.parameters`.
+    value
+        The result there, or None.
+    problem
+        Why there is no value, or None.
+    """
 
     point: tuple[Expr, ...]
     value: Value | None
@@ -39,7 +51,15 @@ class SweepRow:
 
 @dataclass(repr=False)
 class Sweep:
-    """The finished rows of a sweep, in the order of its grid, where the last parameter changes fastest."""
+    """A result over a grid. Made by `sweep`. Iterating over it gives its `rows`.
+
+    Attributes
+    ----------
+    parameters
+        The names of the swept parameters.
+    axes
+        The exact values of each.
+    """
 
     parameters: tuple[str, ...]
     axes: tuple[tuple[Expr, ...], ...]
@@ -47,10 +67,12 @@ class Sweep:
 
     @property
     def rows(self) -> list[SweepRow]:
+        """The finished rows, in the order of the grid, where the last parameter changes fastest."""
         return [self._finished[position] for position in sorted(self._finished)]
 
     @property
     def complete(self) -> bool:
+        """Whether every point has a row, as it has unless the sweep was interrupted."""
         return len(self._finished) == math.prod(map(len, self.axes))
 
     def _table(self) -> tuple[list[str], list[list[Any]]]:
@@ -67,6 +89,7 @@ class Sweep:
         ]
 
     def to_csv(self) -> str:
+        """CSV text, with a column for each parameter and then `value`, `error`, `certified` and `problem`."""
         heads, rows = self._table()
         stream = io.StringIO()
         cells = ([*row[:-2], "" if row[-2] is None else str(row[-2]).lower(), _inert(row[-1] or "")] for row in rows)
@@ -74,6 +97,7 @@ class Sweep:
         return stream.getvalue()
 
     def to_json(self) -> str:
+        """JSON text: a list with an object for each row, whose keys are the columns of `to_csv`."""
         heads, rows = self._table()
         return json.dumps([dict(zip(heads, row, strict=True)) for row in rows], indent=1) + "\n"
 
@@ -114,8 +138,30 @@ def sweep(result: Result, grid: Mapping[Any, Iterable[Any]], *, digits: int = 15
 
     Parameters
     ----------
+    result, grid
+        What `check` returned, and a mapping from parameters to their values.
+    digits
+        The significant digits of each value.
     executor
         Any `concurrent.futures.Executor`, such as a process pool, or a Dask `Client`.
+
+    Returns
+    -------
+    Sweep
+        Its rows have a `point`, and a `value` or a `problem`.
+
+    Raises
+    ------
+    InputError
+        If the grid is empty or too large, or a parameter is neither swept nor set.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+    >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+    >>> [f"{row.value:.4f}" for row in symcheck.sweep(result, {"a": [1], "T": [1, 2]})]
+    ['0.6321', '0.8647']
     """
     table, executor = empty_sweep(result, grid), _as_executor(executor)
     try:
@@ -174,7 +220,8 @@ def filling(table: Sweep, result: Result, digits: int, executor: Executor | None
     evaluator, total = PointEvaluator(task_of(result), formula), math.prod(map(len, table.axes))
     evaluator.warn_of_unchecked(symbols)
     points = enumerate(itertools.product(*table.axes))
-    size = max(1, min(total // 64, 200 if formula else 4)) if executor else 1
+    largest = _CHUNK_WITH_A_FORMULA if formula else _CHUNK_WITHOUT
+    size = max(1, min(total // _CHUNKS_WANTED, largest)) if executor else 1
     chunks = iter(lambda: list(itertools.islice(points, size)), [])
     report("sweep", 0, total)
     finished = (

@@ -21,6 +21,22 @@ def expm(matrix: Any, time: Any = 1, *, budget: float = 30) -> sympy.Matrix:
     It holds wherever no denominator vanishes, with the symbols taken to be positive. For rates that coincide,
     put them in first.
 
+    Parameters
+    ----------
+    matrix
+        Nested lists, or a SymPy, NumPy or SciPy matrix. Entries may be strings.
+    time
+        A number, a name or an expression.
+    budget
+        The seconds allowed.
+
+    Raises
+    ------
+    InputError
+        If the matrix is not square, or an entry cannot be read.
+    NoAnswerError
+        If no closed form is reached within the budget.
+
     Examples
     --------
     >>> expm([["-a", "a"], [0, 0]], "t")
@@ -29,13 +45,39 @@ def expm(matrix: Any, time: Any = 1, *, budget: float = 30) -> sympy.Matrix:
     [        0,             1]])
     """
     rows = exact_matrix(matrix)
-    return within_budget(budget, exponential, rows, _time(time, arithmetic.symbols_in(x for row in rows for x in row)))[
-        0
-    ]
+    moment = _time(time, arithmetic.symbols_in(entry for row in rows for entry in row))
+    return within_budget(budget, exponential, rows, moment)[0]
 
 
 def transient(chain: CTMC, time: Any, *, budget: float = 30) -> dict[str, Expr]:
-    """The probability of each state at a time, in closed form; it holds as `expm` does."""
+    """The probability of each state at a time, in closed form; it holds as `expm` does.
+
+    Parameters
+    ----------
+    chain, time
+        The chain, and a number, a name or an expression.
+    budget
+        The seconds allowed.
+
+    Returns
+    -------
+    dict
+        A SymPy expression for each state's name.
+
+    Raises
+    ------
+    InputError
+        If the time is negative.
+    NoAnswerError
+        If the chain is too large, or no closed form is reached within the budget.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+    >>> symcheck.transient(chain, "t")
+    {'up': exp(-a*t), 'down': 1 - exp(-a*t)}
+    """
     if not isinstance(chain, CTMC):
         raise InputError("a transient distribution is that of a CTMC")
     check_listable(len(chain.states), "the chain")

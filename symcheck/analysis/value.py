@@ -19,9 +19,29 @@ from symcheck.syntax.arithmetic import count
 
 @dataclass(frozen=True, repr=False)
 class Value:
-    """`value` and `error` are mpmath numbers. If `certified`, the error is a proven bound; otherwise an estimate.
+    """A number with its error. Made by `Result.evaluate`. It works with `float` and in format strings.
 
-    If parameters were left without a value, the number holds wherever they are positive and meet the `conditions`.
+    Attributes
+    ----------
+    value, error
+        The number and its absolute error, as mpmath numbers.
+    certified
+        Whether the error is a proven bound; otherwise it is an estimate.
+    digits
+        The significant digits that were asked for.
+    engine
+        What computed it: `exact`, `numeric` or `mpmath`.
+    conditions
+        The number holds wherever the parameters without a value are positive and meet these.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+    >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+    >>> value = result.evaluate({"a": 1, "T": 1})
+    >>> f"{value:.4f}", value.certified
+    ('0.6321', True)
     """
 
     value: mpmath.mpf
@@ -32,7 +52,16 @@ class Value:
     conditions: tuple[Expr, ...] = ()
 
     def decimals(self) -> tuple[str, str]:
-        """The value to `digits` significant digits, and an error that covers that rounding too."""
+        """The value to `digits` significant digits, and an error that covers that rounding too.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> result.evaluate({"a": 1, "T": 1}, digits=4).decimals()
+        ('0.6321', '2.2e-5')
+        """
         shown = _decimal(self.value, self.digits)
         with working_precision(4 * self.digits + 100):
             error = (abs(arb(shown) - _ball(self.value)) + _ball(self.error)).abs_upper()
@@ -42,10 +71,29 @@ class Value:
             return shown, _decimal(to_mpf((error * arb("1.06")).abs_upper()), 2)
 
     def ball(self) -> arb:
-        """The same as a python-flint ball."""
+        """The same as a python-flint ball.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> result.evaluate({"a": 1, "T": 1}).ball() < 0.64
+        True
+        """
         return arb(_ball(self.value), _ball(self.error))
 
     def latex(self) -> str:
+        r"""The value and its error, for LaTeX's math mode.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+        >>> print(result.evaluate({"a": 1, "T": 1}, digits=4).latex())
+        0.6321 \pm 2.2 \times 10^{-5}
+        """
         value, error = (_typeset(number) for number in self.decimals())
         if not self.certified:
             value += rf" \pm {error}\ \text{{(estimated)}}"
