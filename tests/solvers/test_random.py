@@ -8,7 +8,7 @@ from random_models import VALUES, problem
 from support import assert_close, assert_encloses, by_parts, exact, seeds
 
 import symcheck as sc
-from symcheck.solvers import numeric
+from symcheck.solvers import prepared_system
 
 KINDS = [{}, {"at_edges": True}, {"recurring": True}, {"recurring": True, "at_edges": True}]
 
@@ -45,8 +45,8 @@ def test_sparse_solver_encloses_the_dense_answer(seed, monkeypatch):
     result = sc.check(chain, automaton, disabled=disabled)
     results = [result, result.diff("a"), result.diff("a", "b")]
     dense = [each.evaluate(VALUES, 60) for each in results]
-    monkeypatch.setattr(numeric._Prepared, "_dense_is_cheaper", lambda *_: False)
-    monkeypatch.setattr(numeric, "_LARGEST_DENSE", 0)
+    monkeypatch.setattr(prepared_system.PreparedSystem, "_dense_is_cheaper", lambda *_: False)
+    monkeypatch.setattr(prepared_system, "_LARGEST_DENSE", 0)
     for each, want in zip(results, dense, strict=True):
         for digits in (8, 35) if want.value else ():
             assert_encloses(each.evaluate(VALUES, digits), want, slack=1e-58)

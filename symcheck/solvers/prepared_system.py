@@ -1,0 +1,146 @@
+"""One system with numbers for weights, and the choice of the back end that encloses its solution."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from flint import arb
+
+from symcheck.algebra.taylor import Expansion
+from symcheck.equations.cells import CellEquations, CoupledCells, solving_order
+from symcheck.equations.derivatives import differentiated
+from symcheck.equations.system import GOAL, System
+from symcheck.errors import NoAnswerError
+from symcheck.numerics.linear import IllConditioned
+from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES
+from symcheck.solvers.one_clock.algorithm import solve_one_clock
+from symcheck.solvers.one_clock.dense_backends import BallBackend
+from symcheck.solvers.one_clock.sparse_backend import SparseBackend
+from symcheck.solvers.several_clocks.polynomials import PolynomialSolver
+
+# Speed: the order beyond which a dense matrix takes too long.
+_LARGEST_DENSE = 1500
+# Speed: bits for the sparse back end's error allowances, and more for a cycle, which amplifies them.
+# If they are too few, the ball comes out wider and the precision is raised.
+_SPARE_BITS, _SPARE_BITS_FOR_CYCLES = 30, 30
+
+# Speed: rough costs in nanoseconds, and rough counts. They only choose between two back ends that are both proven.
+_WORD_BITS = 64
+_COST_OF_WORD_PRODUCT = 10
+_PRODUCTS_PER_EXPONENTIAL, _PRODUCTS_PER_SOLVE = 20, 2  # of dense matrices, squarings aside
+_COST_OF_SPARSE_SETUP = 2e6
+_COST_OF_STEP_IN_DOUBLES, _COST_OF_STEP_IN_LIMBS = 5e3, 3e4  # before any entry is touched
+_PASSES_PER_CYCLE = 30
+_MOST_JUMPS_COUNTED = Fraction(10**100)  # keeps the costs within the range of doubles
+
+
+class PreparedSystem:
+    """A system with Fractions for weights, and whatever can be kept from one precision to the next.
+
+    Attributes
+    ----------
+    system, scales
+        The system with an unknown for each derivative, and the factors that `differentiated` balanced them with.
+    several_clocks
+        Whether more than one clock is live at once.
+    """
+
+    def __init__(self, system: System, expansion: Expansion) -> None:
+        system, self.scales = differentiated(system, expansion, balanced=True)
+        self.system = system.with_weights(lambda weight: Fraction(weight.p, weight.q))
+        self.several_clocks = system.live_clocks > 1
+        self._operators: dict[tuple[CellEquations, bool], Any] = {}
+        self._ill_conditioned = False
+
+    @cached_property
+    def schedule(self) -> list[CoupledCells]:
+        return solving_order(self.system)
+
+    @cached_property
+    def widest_cell(self) -> int:
+        """The most columns in the equations of any cell."""
+        return max((equations.width for group in self.schedule for equations in group.members), default=0)
+
+    @cached_property
+    def polynomials(self) -> PolynomialSolver:
+        return PolynomialSolver(self.system)
+
+    def enclose(self, bits: int, quick: bool) -> list[arb]:
+        """The starts' values, in balls with radii of about 2^-bits; `quick` allows doubles, which may widen them."""
+        if not self.system.unknowns:
+            return [arb(int(start == GOAL)) for start in self.system.starts]
+        if self.several_clocks:
+            try:
+                return self.polynomials.enclose(bits)
+            except IllConditioned:
+                raise NoAnswerError(
+                    "the untimed part of these equations is too ill-conditioned for the several-clock solver"
+                ) from None
+        if not self._ill_conditioned and not self._dense_is_cheaper(bits, quick):
+            backend = self._sparse_backend(bits, quick)
+            try:
+                return solve_one_clock(self.system, backend, self.schedule).balls(backend.bits)
+            except IllConditioned:
+                self._ill_conditioned = True
+        if self._largest_dense_matrix() > _LARGEST_DENSE:
+            raise NoAnswerError(
+                f"these equations are too ill-conditioned for the sparse solver, and with {self.system.unknowns:,} "
+                "unknowns too large for the dense one"
+            )
+        return list(solve_one_clock(self.system, BallBackend(), self.schedule))
+
+    def _sparse_backend(self, bits: int, quick: bool) -> SparseBackend:
+        cyclic = any(len(group.unknowns) for group in self.schedule)
+        most_bits = bits + _SPARE_BITS + _SPARE_BITS_FOR_CYCLES
+        # Proof: the bound for doubles needs numbers that are never negative, which rules out derivatives and a
+        # cycle's corrections, and a unit far above underflow.
+        doubles = quick and not cyclic and not self.system.order and most_bits < MOST_BITS_IN_DOUBLES
+        working_bits = most_bits if cyclic else bits + _SPARE_BITS
+        return SparseBackend(working_bits, self.system.order, doubles, operators=self._operators)
+
+    def _largest_dense_matrix(self) -> int:
+        """Cells without a clock do not count, as the large ones stay sparse."""
+        exponentials = [equations.width for group in self.schedule for equations in group.members if equations.timed]
+        cycles = [len(group.unknowns) for group in self.schedule]
+        return max(exponentials + cycles)
+
+    def _dense_is_cheaper(self, bits: int, quick: bool) -> bool:
+        """Squaring a dense matrix hardly notices stiffness; uniformisation takes a step for each jump."""
+        if self.widest_cell > _LARGEST_DENSE:
+            return False
+        dense = sparse = 0.0
+        for group in self.schedule:
+            passes = _PASSES_PER_CYCLE if len(group.unknowns) else 1
+            for equations in group.members:
+                jumps = _jumps_of_fastest_state(equations)
+                dense += _dense_cost(equations, jumps, bits)
+                sparse += passes * _sparse_cost(equations, jumps, bits, quick)
+        return dense < sparse
+
+
+def _jumps_of_fastest_state(equations: CellEquations) -> float:
+    """Within the cell's duration. A generator's absolute row sum is twice the exit rate."""
+    return float(min(equations.matrix().norm() / 2, _MOST_JUMPS_COUNTED)) if equations.timed else 0.0
+
+
+def _words(bits: int) -> float:
+    return bits / _WORD_BITS + 1
+
+
+def _dense_cost(equations: CellEquations, jumps: float, bits: int) -> float:
+    squarings = math.log2(jumps + 2)
+    products = _PRODUCTS_PER_EXPONENTIAL + squarings if equations.timed else _PRODUCTS_PER_SOLVE
+    return equations.width**3 * _COST_OF_WORD_PRODUCT * _words(bits) * products
+
+
+def _sparse_cost(equations: CellEquations, jumps: float, bits: int, in_doubles: bool) -> float:
+    entries = len(equations.rows)
+    if in_doubles:
+        per_step = _COST_OF_STEP_IN_DOUBLES + entries
+    else:
+        per_step = _COST_OF_STEP_IN_LIMBS + _COST_OF_WORD_PRODUCT * entries * _words(bits) ** 2
+    steps = jumps + bits  # the Poisson tail takes about a step for each bit
+    return _COST_OF_SPARSE_SETUP + steps * per_step
