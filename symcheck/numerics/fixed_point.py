@@ -18,6 +18,13 @@ class FixedVector:
     """Python integers in units of 2^-bits, each within `relative * |entry| + absolute` units of the truth.
 
     A relative error passes unchanged through any operation without subtraction, which is why it is kept apart.
+
+    Attributes
+    ----------
+    units
+        The entries. Whoever computes with them knows `bits`.
+    relative, absolute
+        The two parts of the error bound: a share of each entry, and a number of units.
     """
 
     units: np.ndarray

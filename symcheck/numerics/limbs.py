@@ -12,6 +12,7 @@ import numpy as np
 
 # Proof: with this many limbs below the unit, a product that is dropped is worth about 2^-width units.
 GUARD_LIMBS = 2
+# Proof: a sum of more bits than this would overflow.
 _INT64_BITS = 63
 
 
@@ -70,7 +71,7 @@ def split(numbers: np.ndarray, width: int, count: int) -> np.ndarray:
 
 
 def carry(limbs: np.ndarray, width: int) -> None:
-    """ClockUpdate what each limb holds beyond the base into the next, all at once and in place."""
+    """Move what each limb holds beyond the base into the next, all at once and in place."""
     carries = limbs >> width
     carries[:, -1] = 0
     limbs -= carries << width

@@ -15,12 +15,12 @@ from symcheck.progress import report
 
 Approximation = Callable[[np.ndarray], np.ndarray]
 
-# These only tune speed: whatever doubles propose is judged by its exact residual.
+# Speed: whatever doubles propose is judged by its exact residual.
 _LARGEST_FACTORED_AT_ONCE = 3000
 _GMRES_TOLERANCE, _GMRES_STEPS, _GMRES_RESTARTS = 1e-7, 60, 6
-# The residual to aim for, in units, and how far above its aim one may stall and still be of use.
+# Speed: the residual to aim for, in units, and how far above its aim one may stall and still be of use.
 _RESIDUAL_AIM, _STALL_FACTOR = 4, 1 << 24
-# The fixed-point unit in which expected numbers of jumps are solved for.
+# Speed: the fixed-point unit of expected numbers of jumps. One that is too coarse fails the check in `amplification`.
 _ONE_JUMP = 1 << 32
 
 
@@ -45,7 +45,8 @@ def refined(
             raise IllConditioned
         candidate = solution + to_integers(change, shift)
         remainder = residual(candidate)
-        if 2 * magnitude(remainder) > current:
+        halved = 2 * magnitude(remainder) <= current
+        if not halved:
             if current > tolerance * _STALL_FACTOR:
                 raise IllConditioned
             break
@@ -58,7 +59,7 @@ def krylov(
 ) -> Approximation:
     """An approximate inverse of `apply`, by GMRES."""
     operator = linalg.LinearOperator((size, size), apply, dtype=float)
-    helper = preconditioner and linalg.LinearOperator((size, size), preconditioner, dtype=float)
+    helper = linalg.LinearOperator((size, size), preconditioner, dtype=float) if preconditioner else None
     steps = min(size, _GMRES_STEPS)
     return lambda right: linalg.gmres(
         operator, right, rtol=tolerance, restart=steps, maxiter=_GMRES_RESTARTS, M=helper
@@ -66,7 +67,7 @@ def krylov(
 
 
 def _gauss_seidel(matrix: sparse.csc_array) -> Approximation:
-    """A sweep forwards and one backwards, for a unit diagonal. Factoring a triangle fills nothing in."""
+    """A pass forwards and one backwards, for a unit diagonal. Factoring a triangle fills nothing in."""
     plain = {"permc_spec": "NATURAL", "diag_pivot_thresh": 0.0, "relax": 1, "panel_size": 1}
     lower, upper = (linalg.splu(sparse.tril(part).tocsc(), **plain) for part in (matrix, matrix.T))
     return lambda vector: upper.solve(lower.solve(vector), "T")
@@ -133,7 +134,7 @@ class Absorption:
         solver = self if np.array_equal(comparison.values, self._matrix.values) else Absorption(comparison)
         nothing = np.zeros(self._matrix.shape[1] - self._size, dtype=object)
         jumps, left = solver.solve(nothing, self._exits * _ONE_JUMP)
-        # A positive h with -A h >= 1/2 proves that the inverse of -A is nonnegative and at most 2 h.
+        # Proof: a positive h with -A h >= 1/2 shows that the inverse of -A is nonnegative and at most 2 h.
         if 2 * left > _ONE_JUMP or jumps.min() <= 0:
             raise IllConditioned
         return 2 * (magnitude(jumps) // _ONE_JUMP + 1)

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+# Proof: a double has this many bits, so integers below `_EXACT` convert exactly.
 _MANTISSA_BITS = 53
-# Proof: integers below this convert to doubles exactly.
 _EXACT = 2**_MANTISSA_BITS
 
 
@@ -25,7 +25,15 @@ def compressed(shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, va
 
 @dataclass(frozen=True, eq=False)
 class RationalMatrix:
-    """Entries `values / denominator`, sorted by row. Values are int64 where they are small, else Python integers."""
+    """A sparse matrix whose entries are `values / denominator`.
+
+    Attributes
+    ----------
+    rows, columns
+        For each entry, its position. Entries are sorted by row, and no position occurs twice.
+    values
+        For each entry, its numerator: int64 if all are small, else Python integers.
+    """
 
     shape: tuple[int, int]
     rows: np.ndarray
@@ -142,9 +150,10 @@ def to_integers(numbers: np.ndarray, shift: int) -> np.ndarray:
     """Doubles times 2^shift, rounded down to Python integers."""
     mantissas, exponents = np.frexp(numbers)
     whole = np.ldexp(mantissas, _MANTISSA_BITS).astype(np.int64).astype(object)
-    moves = exponents.astype(np.int64) + (shift - _MANTISSA_BITS)
-    return (whole << np.maximum(moves, 0).astype(object)) >> np.maximum(-moves, 0).astype(object)
+    shifts = exponents.astype(np.int64) + (shift - _MANTISSA_BITS)
+    return (whole << np.maximum(shifts, 0).astype(object)) >> np.maximum(-shifts, 0).astype(object)
 
 
 def magnitude(numbers: np.ndarray) -> int:
+    """The largest absolute value among integers."""
     return int(abs(numbers).max(initial=0))

@@ -17,6 +17,7 @@ def poisson_window(mean: Fraction, bits: int) -> tuple[int, int]:
         return count - size + count * (logarithm - math.log(count)) < goal
 
     def edge(inside: int, outside: int) -> int:
+        """By bisection, the count nearest to `outside` that must be kept."""
         while abs(outside - inside) > 1:
             middle = (inside + outside) // 2
             inside, outside = (inside, middle) if negligible(middle) else (middle, outside)
@@ -26,7 +27,8 @@ def poisson_window(mean: Fraction, bits: int) -> tuple[int, int]:
     zero_is_negligible = -size < goal
     # Proof: Bernstein's inequality makes the tail from here on negligible.
     far_above = mode + 2 - math.floor(goal) + math.ceil(math.sqrt(-2 * goal * size))
-    return edge(mode, 0) if zero_is_negligible else 0, edge(mode, far_above)
+    first = edge(mode, 0) if zero_is_negligible else 0
+    return first, edge(mode, far_above)
 
 
 def poisson_weights(mean: Fraction, first: int, last: int, bits: int) -> list[int]:

@@ -23,6 +23,7 @@ from symcheck.numerics.matrices import RationalMatrix, magnitude, to_doubles, to
 from symcheck.numerics.poisson import poisson_weights, poisson_window
 from symcheck.progress import tracked
 
+# Proof: the largest relative error of one operation in doubles.
 UNIT_ROUNDOFF = 2.0**-53
 # Proof: past this, underflow in doubles would no longer hide below one unit.
 MOST_BITS_IN_DOUBLES = 900
@@ -35,10 +36,22 @@ _STEP_OVERHEAD, _LIMB_COST = 5000, 4
 _RATE_BITS = 4
 # Speed: the bits of a machine integer that the first choice of a width fills. `Limbs.overflows` has the last word.
 _FILLED_BITS = 60
+# Speed: a generous first guess at the number of limbs, from their width and some spare ones for each order.
+_LIKELY_WIDTH, _LIKELY_SPARE_LIMBS = 16, 8
 
 
 class _Window(NamedTuple):
-    """The counts to keep, and a bound on the growth of errors, truncation's included."""
+    """The part of the Poisson sum that is computed.
+
+    Attributes
+    ----------
+    mean
+        The expected number of jumps, q.
+    first, last
+        The least and the greatest number of jumps that is kept.
+    growth
+        A bound on the factor by which powers of P enlarge an error, that of truncation included.
+    """
 
     mean: Fraction
     first: int
@@ -51,7 +64,7 @@ class _Window(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Exponential:
-    """Applies the exponential of `matrix`, made square by rows of zeros."""
+    """Applies the exponential of `matrix`, made square by rows of zeros. `order` is that of its derivatives."""
 
     matrix: RationalMatrix
     order: int
@@ -65,13 +78,14 @@ class Exponential:
         return self.matrix.shifted(self.matrix.largest)
 
     def _window(self, mean: Fraction, bits: int, cost: int) -> _Window:
+        """`cost` is that of one entry in one step, in products of doubles."""
         work = mean * (len(self.matrix.values) + _STEP_OVERHEAD) * cost
         if work > limits.OPERATIONS:
             raise NoAnswerError(
                 f"this chain is too large for its stiffness: {self.matrix.shape[0]:,} states, and about "
                 f"10^{int(math.log10(math.ceil(mean)))} jumps of the fastest state within the time bound"
             )
-        # The tails count twice: they are left out, and the other weights are scaled up to make good for them.
+        # Proof: the tails count twice, as they are left out and the other weights are scaled up to make good for them.
         # With derivatives, Cauchy-Schwarz bounds the tail by the root of its probability times a Poisson moment.
         first, last = poisson_window(mean, 2 * (bits + 1) if self.order else bits + 1)
         coupling = math.ceil(self._jumps.norm()) + 1 if self.order else 0
@@ -91,13 +105,13 @@ class Exponential:
             if count >= first:
                 total += weights[count - first] * current[wanted]
             current = jumps @ current
-        # A term is rounded in each product and in the final sum, and as an input, as a weight, and as their product.
+        # Proof: a term is rounded in each product and in the final sum, and as input, as weight, and as their product.
         roundings = last * (self._jumps.widest_row + 1) + len(weights) + 3
         own = roundings * UNIT_ROUNDOFF / (1 - 2 * roundings * UNIT_ROUNDOFF)
         relative = (vector.relative + own + vector.relative * own) * _ROUNDED_UP
-        # The tails, the weights and underflow each cost at most the largest entry times 2^-bits.
+        # Proof: the tails, the weights and underflow each cost at most the largest entry times 2^-bits.
         lost = 3 * _largest_value(vector, bits)
-        # The 1 is for rounding down to units. Doubling covers the relative error of the absolute one.
+        # Proof: the 1 is for rounding down to units. Doubling covers the relative error of the absolute one.
         return FixedVector(to_integers(total, bits), relative, 2 * window.growth * (vector.absolute + lost + 1))
 
     def in_limbs(self, vector: FixedVector, wanted: np.ndarray, bits: int) -> FixedVector:
@@ -146,8 +160,7 @@ class Exponential:
     def _layout(self, largest_input: int, bits: int) -> tuple[Limbs, _Window]:
         """Limbs that are narrow enough for their sums, and enough of them for every partial result and its error."""
         row_length = self.matrix.widest_row + 1  # P may have a diagonal entry where A has none
-        # Speed: a generous guess, from limbs of 16 bits and some more for each derivative.
-        likely_count = bits // 16 + 8 * (1 + self.order)
+        likely_count = bits // _LIKELY_WIDTH + _LIKELY_SPARE_LIMBS * (1 + self.order)
         width = (_FILLED_BITS - (likely_count * (row_length + 1)).bit_length()) // 2
         while True:
             depth, scale = self._binary_scaling(width)

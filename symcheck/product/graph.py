@@ -23,10 +23,13 @@ from symcheck.product.regions import NO_UPDATE, ClockUpdate, Region, Regions, Se
 from symcheck.progress import report
 from symcheck.syntax.arithmetic import written
 
-_TRANSITIONS_PER_UNIT_OF_WORK = 50  # tunes when the work moves to a process that can be stopped
+_TRANSITIONS_PER_UNIT_OF_WORK = 50  # speed: decides when the work moves to a process that can be stopped
+_DIGITS_PER_BIT = 0.30103
 
 
 class Mode(NamedTuple):
+    """All that the automaton knows: its location, and the region of its live clocks."""
+
     location: str
     region: Region
 
@@ -137,7 +140,17 @@ def region_graph(
 
 
 class _Arrival(NamedTuple):
-    """Where the automaton rests after the `at` edges of a moment, for the states in `mask` (None for all)."""
+    """Where the automaton rests after the `at` edges of a moment, for some states of the chain.
+
+    Attributes
+    ----------
+    mask
+        Those states; None for all.
+    mode, step
+        Positions in `RegionGraph.modes` and `RegionGraph.steps`.
+    fault
+        If the automaton cannot rest, makes the error for a state; `mode` and `step` then mean nothing.
+    """
 
     mask: np.ndarray | None
     mode: int
@@ -192,7 +205,7 @@ class _Explorer:
                 "round the bounds to a coarser common step, shorten the longest, or use fewer clocks"
             )
         count = self.regions.count_estimate()
-        shown = f"{count:,}" if count < 10**18 else f"10^{int(count.bit_length() * 0.30103)}"
+        shown = f"{count:,}" if count < 10**18 else f"10^{int(count.bit_length() * _DIGITS_PER_BIT)}"
         return NoAnswerError(
             f"the region graph is past the limit of {limit}: it has up to {shown} regions, "
             f"each with {len(self.chain.sources):,} jumps; {advice}"

@@ -21,7 +21,7 @@ from symcheck.solvers.numeric import Numbers
 
 BY_GRAPH, BY_ARITHMETIC, BY_ENCLOSURE = "the graph", "exact arithmetic", "a proven enclosure"
 
-# These tune how long a proof is sought; none rests on them.
+# Speed: these say how long a proof is sought; none rests on them.
 _QUICK_BITS, _CLOSE_BITS, _LAST_RESORT_BITS = 30, 80, (300, 1200)
 _SPARE_BITS = 100
 _MOST_OPERATIONS_TO_CANCEL = 200

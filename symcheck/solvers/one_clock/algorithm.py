@@ -20,7 +20,8 @@ CyclePass = Callable[["Backend", Vector, bool], Vector]
 class Backend(Protocol):
     """A transient vector and a linear solve; the latter for a matrix, and for an operator."""
 
-    def filled(self, size: int, value: int) -> Vector: ...
+    def filled(self, size: int, value: int) -> Vector:
+        """A vector whose entries all have this value."""
 
     def transient(self, equations: CellEquations, inputs: Vector) -> Vector:
         """The wanted rows of exp(generator * duration) inputs."""
@@ -28,7 +29,8 @@ class Backend(Protocol):
     def absorption(self, equations: CellEquations, inputs: Vector) -> Vector:
         """The wanted rows of the x with generator [x; inputs] = 0."""
 
-    def fixed_point(self, cycle_pass: CyclePass, size: int) -> Vector: ...
+    def fixed_point(self, cycle_pass: CyclePass, size: int) -> Vector:
+        """The vector of `size` unknowns that a pass through the cycle leaves unchanged."""
 
 
 def solve_one_clock(system: System, backend: Backend, schedule: list[CoupledCells] | None = None) -> Vector:
@@ -59,7 +61,8 @@ def _advance(group: CoupledCells, backend: Backend, values: Vector, image: Vecto
         entered = equations.vertices[equations.wanted]
         derived = np.flatnonzero(~np.isin(entered, group.unknowns))
         if image is not None or len(derived):
-            result = (backend.transient if equations.timed else backend.absorption)(equations, values[equations.inputs])
+            solve = backend.transient if equations.timed else backend.absorption
+            result = solve(equations, values[equations.inputs])
             values[entered[derived]] = result[derived]
             if image is not None:
                 image[entered] = result

@@ -17,6 +17,7 @@ from symcheck.numerics.precision import NeedsPrecision, to_ball
 from symcheck.progress import report
 from symcheck.solvers.one_clock.algorithm import CyclePass
 
+# Speed: where sparse elimination takes over, and where it gives up. Balls carry their own proof either way.
 _LARGEST_DENSE_SOLVE = 300
 _MOST_ELIMINATION_STEPS = 20_000_000
 
@@ -57,10 +58,8 @@ class DenseBackend(ABC):
     def absorption(self, equations: CellEquations, inputs: np.ndarray) -> np.ndarray:
         if equations not in self._transfers:
             rows = self._generator(equations)[: equations.size]
-            inner, exits = (
-                [[-x for x in row[: equations.size]] for row in rows],
-                [row[equations.size :] for row in rows],
-            )
+            inner = [[-entry for entry in row[: equations.size]] for row in rows]
+            exits = [row[equations.size :] for row in rows]
             self._keep(equations, self.solution(self.matrix(inner), self.matrix(exits)))
         return self._applied(equations, inputs)
 

@@ -15,6 +15,11 @@ from symcheck.solvers.one_clock.dense_backends import DenseBackend
 
 Row = dict[int, Any]  # intervals by column; what is absent is exactly 0
 
+# Proof: after this many halvings beyond its magnitude, a matrix has a norm of at most 1/2, as `_series` needs.
+_NEEDED_HALVINGS = 1
+# Speed: further halvings shorten the series. There are the root of the precision, divided by this.
+_HALVINGS_DIVISOR = 8
+
 
 def _add_multiple(row: Row, factor: Any, other: Row) -> None:
     for column, entry in other.items():
@@ -67,10 +72,10 @@ class MpmathBackend(DenseBackend):
         return _Matrix(entries, len(rows[0]) if rows else 0, zero)
 
     def exponential(self, matrix: _Matrix) -> _Matrix:
-        """By scaling and squaring. The series needs a norm of at most 1/2; further halvings only tune speed."""
+        """By scaling and squaring."""
         context = self._context
         norm = max(sum(map(abs, row.values()), context.one).b for row in matrix.rows)
-        spare = 1 + math.isqrt(context.prec) // 8
+        spare = _NEEDED_HALVINGS + math.isqrt(context.prec) // _HALVINGS_DIVISOR
         squarings = int(context.mag(norm)) + spare
         result = self._series(matrix.scaled(self.number(Fraction(1, 2**squarings))), Fraction(1, 2**spare))
         for _ in range(squarings):

@@ -17,24 +17,40 @@ from symcheck.numerics.matrices import magnitude, to_doubles, to_integers
 from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES, Exponential
 from symcheck.solvers.one_clock.algorithm import CyclePass
 
-# These only tune speed: what doubles propose is checked afterwards.
-_ROUGH_BITS = 100
+# Proof: the check in `_amplification` runs in doubles, so it must stay within their limit. The margin is free.
 _MOST_CHECKING_BITS = MOST_BITS_IN_DOUBLES - 100
+# Speed: what doubles propose is checked afterwards.
+_ROUGH_BITS = 100
 _CORRECTION_TOLERANCE = 1e-12
-# The residual to aim for, in units and per expected pass through the cycle.
+# Speed: the residual to aim for, in units and per expected pass through the cycle.
 _RESIDUAL_AIM = 1 << 16
-# The residual to aim for in the expected number of passes, well within the 1/2 that the proof needs.
+# Speed: the residual to aim for in the expected number of passes, well within the 1/2 that the proof needs.
 _PASSES_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
 class SparseBackend:
-    """Vectors count units of 2^-bits. `doubles` trades digits for speed, and is for systems without derivatives."""
+    """The back end whose vectors are `FixedVector`s.
+
+    Attributes
+    ----------
+    bits
+        Vectors count units of 2^-bits.
+    order
+        The total order of the system's derivatives.
+    doubles
+        Trades digits for speed. The error bounds then hold only where nothing is negative.
+    rough
+        Linear solves give no error bound. `fixed_point` uses this for proposals that it checks afterwards.
+    comparison
+        Entries off the diagonal count by their absolute values, so that the solutions dominate the system's own.
+    operators
+        Each cell's `Exponential` or `Absorption`, by the cell and `comparison`. They serve every precision.
+    """
 
     bits: int
     order: int
     doubles: bool = False
-    # Variants that `fixed_point` makes for itself: one whose errors mean nothing, and one without negative entries.
     rough: bool = False
     comparison: bool = False
     operators: dict[tuple[CellEquations, bool], Any] = field(default_factory=dict)
@@ -55,7 +71,8 @@ class SparseBackend:
         exponential: Exponential = self._operator(equations)
         if not (inputs.absolute or inputs.units.any()):
             return inputs[equations.wanted]
-        return (exponential.in_doubles if self.doubles else exponential.in_limbs)(inputs, equations.wanted, self.bits)
+        apply = exponential.in_doubles if self.doubles else exponential.in_limbs
+        return apply(inputs, equations.wanted, self.bits)
 
     def absorption(self, equations: CellEquations, inputs: FixedVector) -> FixedVector:
         solver: Absorption = self._operator(equations)
@@ -66,11 +83,11 @@ class SparseBackend:
         units, residual = solver.solve(inputs.units)
         units = np.maximum(units, 0) if self.order == 0 or self.comparison else units
         error = solver.amplification * (residual + solver.spread * inputs.absolute)
-        # The relative error refers to the exact solution; doubling covers its distance from the computed one.
+        # Proof: the relative error refers to the exact solution; doubling covers its distance from the computed one.
         return FixedVector(units[equations.wanted], inputs.relative, 2 * error)
 
     def fixed_point(self, cycle_pass: CyclePass, size: int) -> FixedVector:
-        """GMRES in doubles proposes corrections, and sweeps at full precision measure what is left."""
+        """GMRES in doubles proposes corrections, and passes at full precision measure what is left."""
         rough = replace(self, bits=_ROUGH_BITS, doubles=True, rough=True)
         amplification = _amplification(cycle_pass, size, replace(rough, comparison=True))
         worst = 0
@@ -103,7 +120,7 @@ def _amplification(cycle_pass: CyclePass, size: int, backend: SparseBackend) -> 
     estimate = _rough_inverse(cycle_pass, size, backend, _PASSES_TOLERANCE / math.sqrt(size))(np.ones(size))
     if not (np.isfinite(estimate).all() and estimate.min() > 0):
         raise IllConditioned
-    # Each cell with derivatives multiplies the allowance for truncation, so the check takes more bits.
+    # Speed: each cell with derivatives multiplies the allowance for truncation, so the check takes more bits.
     bits = min(backend.bits * (1 + 2 * backend.order), _MOST_CHECKING_BITS)
     backend = replace(backend, bits=bits)
     passes = to_integers(estimate, backend.bits)

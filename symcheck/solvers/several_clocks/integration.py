@@ -45,7 +45,8 @@ class Integration:
         cyclic = (
             part for component in nx.strongly_connected_components(needs) if len(component) > 1 for part in component
         )
-        self._unknowns = {part for part in cyclic if self._blocks[part[0]] == part[1]}
+        # The parts without a variable: a region with no live clock, or the entry face of a single block.
+        self._unknowns = {(vertex, face) for vertex, face in cyclic if self._blocks[vertex] == (1 if face else 0)}
         needs.remove_edges_from(list(needs.in_edges(self._unknowns)))
         self._needs = needs
 

@@ -22,7 +22,7 @@ from symcheck.solvers.one_clock.exact_backend import ExactBackend
 def by_horizon(system: System, workspace: Workspace) -> list[Expr]:
     """The values of the starts of a lumped one-clock system with a horizon.
 
-    Let R be the transform as if the group cell never ended, and U the true one on entering a vertex. They differ
+    Let R be the transform as if the current cell never ended, and U the true one on entering a vertex. They differ
     by what is still in the cell when it ends: U(v) = R(v) + exp(-z duration) sum of p(v, u) (U(delay of u) - R(u)).
     """
     backend = ExactBackend(workspace)

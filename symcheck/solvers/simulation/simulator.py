@@ -17,14 +17,30 @@ from symcheck.numerics.graphs import reachable
 from symcheck.progress import report
 from symcheck.solvers.simulation.estimates import Simulation
 
-_BATCH, _FIRST_STRETCH = 100_000, 50
+# Speed: the runs that are simulated together, and the steps between two searches for hopeless ones.
+_BATCH, _STEPS_BETWEEN_PRUNINGS = 100_000, 8
+# Heuristics for Muller and Büchi conditions, with no proof: the steps in the first stretch, the fewest in all, and
+# by what factor the verdicts that still change must be fewer than the root of the number of runs.
+_FIRST_STRETCH, _FEWEST_STEPS, _SETTLING_FACTOR = 50, 400, 20
 # Sums of doubles drift, so moments this close count as one.
 _SLACK = 1 + 1e-11
 
 
 @dataclass
 class _Runs:
-    """The runs that are still going."""
+    """The runs that are still going, with a row for each.
+
+    Attributes
+    ----------
+    number
+        The run's position in its batch.
+    state, location, clocks
+        The chain's state, the automaton's location, and each clock's value.
+    visited
+        For each location, whether the current stretch has seen it. Without columns if acceptance is by reaching one.
+    jumped
+        Whether the chain has jumped in the current stretch.
+    """
 
     number: np.ndarray
     state: np.ndarray
@@ -73,12 +89,13 @@ class Simulator:
         return Simulation(count, accepted, undecided, confidence, not finite)
 
     def _started(self, count: int) -> _Runs:
+        watched = len(self.places) if self.automaton.accept is None else 0
         runs = _Runs(
             number=np.arange(count),
             state=self.random.choice(list(self.initial), count, p=list(self.initial.values())),
             location=np.zeros(count, dtype=np.int64),
             clocks=np.zeros((count, len(self.automaton.clocks))),
-            visited=np.zeros((count, len(self.places) * (self.automaton.accept is None)), dtype=bool),
+            visited=np.zeros((count, watched), dtype=bool),
             jumped=np.zeros(count, dtype=bool),
         )
         self._fire_at_edges(runs, runs.number)
@@ -89,7 +106,8 @@ class Simulator:
         for step in range(steps + 1):
             won = self.winning[runs.location]
             accepted += int(won.sum())
-            runs.keep(~won & (self._hopeful(runs) if step % 8 == 7 or step == steps else True))
+            prune = (step + 1) % _STEPS_BETWEEN_PRUNINGS == 0 or step == steps
+            runs.keep(~won & self._hopeful(runs) if prune else ~won)
             if step == steps or not len(runs.state):
                 break
             runs.keep(self._advance(runs))
@@ -108,7 +126,8 @@ class Simulator:
             before, verdicts, taken = verdicts, np.zeros(count, dtype=bool), taken + stretch
             verdicts[runs.number] = good[kinds.reshape(-1)] & runs.jumped
             changed = int((verdicts != before).sum())
-            if 2 * taken > steps or (taken >= 8 * _FIRST_STRETCH and changed <= count**0.5 / 20):
+            settled = taken >= _FEWEST_STEPS and changed <= count**0.5 / _SETTLING_FACTOR
+            if settled or 2 * taken > steps:
                 return int((verdicts & before).sum()), changed
 
     def _clock(self, name: str) -> int:
@@ -219,7 +238,7 @@ class Simulator:
                     c.clock == clock and (c.is_upper or c is edge.at) and (clock, c.bound) in expired
                     for c in edge.constraints
                 ):
-                    links.append((before, after + layer * (clock in edge.resets)))
+                    links.append((before, after + layer if clock in edge.resets else after))
             sources, targets = (np.concatenate(side) for side in zip(*links, strict=True))
             result &= reachable(2 * layer, targets, sources, np.tile(np.repeat(self.winning, count), 2))[:layer]
         return result.reshape(len(self.places), count)
