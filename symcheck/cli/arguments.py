@@ -70,7 +70,7 @@ def build() -> argparse.ArgumentParser:
             )
 
     def formats(sub: Any, *choices: str, by_suffix: bool = False) -> None:
-        default = "that of the output file's suffix, or " * by_suffix + choices[0]
+        default = f"that of the output file's suffix, or {choices[0]}" if by_suffix else choices[0]
         sub.add_argument(
             "--format", choices=choices, default=None if by_suffix else choices[0], help=f"default: {default}"
         )

@@ -95,7 +95,8 @@ class Layout:
     def latex_rows(self, name: str | None, introduced: bool = True) -> list[str]:
         printer = tex.Typesetter(self.spellings)
         heads = [printer.doprint(part) for part, _ in self.parts]
-        heads[:1] = [r"\text{where}\quad " * introduced + head for head in heads[:1]]
+        if introduced and heads:
+            heads[0] = r"\text{where}\quad " + heads[0]
         room = tex.LINE_WIDTH - max([10, *map(tex.width, [name or "", *heads])]) - 3
         rows = tex.filled(f"{name} &=", printer.pieces(self.body), room) if name else []
         for head, (_, expr) in zip(heads, self.parts, strict=True):
@@ -134,7 +135,8 @@ class _Polynomial(Expr):
     def latex_pieces(self, printer: tex.Typesetter) -> Iterator[str]:
         for position, term in enumerate(self.args):
             pieces = list(printer.pieces(term))
-            yield from tex.wrapped("{}" if pieces[0].startswith("-") else "{}+ " * bool(position), pieces, "")
+            plus = "{}+ " if position else ""
+            yield from tex.wrapped("{}" if pieces[0].startswith("-") else plus, pieces, "")
 
 
 def _by_falling_powers(polynomial: Expr, root: Symbol) -> Expr:
@@ -162,7 +164,8 @@ def _wrapped_text(line: str, indent: str) -> list[str]:
     for match in re.finditer(r"[()]| [-+] |, ", line):
         depth += {"(": 1, ")": -1}.get(match[0], 0)
         if match[0] not in "()":
-            signs.append((match.start() + (match[0] == ", "), depth))
+            space = match.start() + match[0].index(" ")
+            signs.append((space, depth))
     lines: list[str] = []
     start = passed = 0
     while len(line) - start > _TEXT_WIDTH and passed < len(signs):
@@ -171,4 +174,5 @@ def _wrapped_text(line: str, indent: str) -> list[str]:
         passed = min(range(first, last), key=lambda i: (signs[i][1], -i)) + 1
         lines.append(line[start : signs[passed - 1][0]])
         start = signs[passed - 1][0] + 1
-    return [indent + "    " * bool(number) + piece for number, piece in enumerate([*lines, line[start:]])]
+    opening, *continued = [*lines, line[start:]]
+    return [indent + opening, *(indent + "    " + piece for piece in continued)]

@@ -138,7 +138,10 @@ class Typesetter(LatexPrinter):
         elif expr.is_Add:
             for position, term in enumerate(self._as_ordered_terms(expr)):
                 negative = term.could_extract_minus_sign()
-                sign = ("{}- " if negative else "{}+ ") if position else "-" * negative
+                if position:
+                    sign = "{}- " if negative else "{}+ "
+                else:
+                    sign = "-" if negative else ""
                 yield from wrapped(sign, self._factor(-term if negative else term), "")
         elif expr.is_Integer:
             yield from re.findall(r"-?\d{1,20}", self._print(expr))
@@ -176,8 +179,12 @@ class Typesetter(LatexPrinter):
         coefficient, rest = expr.as_coeff_Mul()
         factors = rest.as_ordered_factors() if rest != 1 else []
         under = [factor for factor in factors if factor.is_Pow and factor.exp.is_negative]
-        above = [sympy.Integer(abs(coefficient.p))] * (abs(coefficient.p) != 1) + [f for f in factors if f not in under]
-        below = [sympy.Integer(coefficient.q)] * (coefficient.q != 1) + [1 / factor for factor in under]
+        above = [factor for factor in factors if factor not in under]
+        below = [1 / factor for factor in under]
+        if abs(coefficient.p) != 1:
+            above.insert(0, sympy.Integer(abs(coefficient.p)))
+        if coefficient.q != 1:
+            below.insert(0, sympy.Integer(coefficient.q))
         sign = "-" if coefficient < 0 else ""
         long = [factor for factor in above if self._if_short(factor) is None or hasattr(factor, "latex_pieces")]
         front = sympy.Mul(*(f for f in above if f not in long)) / sympy.Mul(*below)

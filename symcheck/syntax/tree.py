@@ -99,7 +99,7 @@ def _written(node: Node, context: int) -> str:
 
 
 def _bare(node: Node, inner: int) -> str:
-    prime = "'" * node.primed
+    prime = "'" if node.primed else ""
     match node.kind, node.operands:
         case "constant", _:
             return node.spelling or str(node.value).lower()
