@@ -138,10 +138,8 @@ class Typesetter(LatexPrinter):
         elif expr.is_Add:
             for position, term in enumerate(self._as_ordered_terms(expr)):
                 negative = term.could_extract_minus_sign()
-                if position:
-                    sign = "{}- " if negative else "{}+ "
-                else:
-                    sign = "-" if negative else ""
+                plus, minus = ("{}+ ", "{}- ") if position else ("", "-")
+                sign = minus if negative else plus
                 yield from wrapped(sign, self._factor(-term if negative else term), "")
         elif expr.is_Integer:
             yield from re.findall(r"-?\d{1,20}", self._print(expr))
