@@ -23,7 +23,7 @@ Value = TypeVar("Value")
 Polynomial = Any  # fmpq_mpoly
 Powers = tuple[tuple[int, int], ...]  # (number of an irreducible factor, exponent), sorted
 
-# A sum whose common numerator would be longer than this stays a sum.
+# Speed: a sum whose common numerator would be longer than this stays a sum.
 _SHORT = 300
 
 
