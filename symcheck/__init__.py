@@ -1,6 +1,15 @@
 """How likely is a continuous-time Markov chain to satisfy a timed automaton? As a formula, or to any precision.
 
+Build a `CTMC` and perhaps a `DTA`, or `load` them from files; `check` then gives a `Result` to ask questions of.
 Only the names in `__all__` are public. They load on first use, so that the command line starts without SymPy.
+
+Examples
+--------
+>>> import symcheck
+>>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+>>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+>>> result.expr
+1 - exp(-T*a)
 """
 
 from importlib import import_module

@@ -32,7 +32,24 @@ class Place:
 
 
 class SymcheckError(Exception):
-    """Base class of every error that symcheck raises."""
+    """Base class of every error that symcheck raises.
+
+    Attributes
+    ----------
+    message
+        What went wrong.
+    place
+        Where in the input, with a `file`, a `line` and a `column`; or None.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> try:
+    ...     symcheck.parse("")
+    ... except symcheck.SymcheckError as error:
+    ...     print(error.message)
+    the file is empty
+    """
 
     def __init__(self, message: str, place: Place | None = None) -> None:
         super().__init__(message, place)
@@ -44,11 +61,29 @@ class SymcheckError(Exception):
 
 
 class InputError(SymcheckError):
-    """The input is wrong, or asks for something that symcheck does not support."""
+    """The input is wrong, or asks for something that symcheck does not support.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> symcheck.expm([[1, 2]])
+    Traceback (most recent call last):
+    symcheck.errors.InputError: the matrix must be square
+    """
 
 
 class NoAnswerError(SymcheckError):
-    """The question is sound, but has no answer within the limits."""
+    """The question is sound, but has no answer within the limits.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+    >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+    >>> result.solve("T", 0.99, (1, 2), {"a": 1})  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    symcheck.errors.NoAnswerError: no crossing found: ...
+    """
 
 
 class NoFormulaError(NoAnswerError):
@@ -60,7 +95,16 @@ class InternalError(SymcheckError):
 
 
 class SymcheckWarning(UserWarning):
-    """The answer is right, but is likely to surprise."""
+    """The answer is right, but is likely to surprise.
+
+    Examples
+    --------
+    >>> import symcheck, warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", symcheck.SymcheckWarning)  # in this block, each one is raised
+    ...     symcheck.expm([[0]])
+    Matrix([[1]])
+    """
 
 
 def warn(message: str, place: Place | None = None) -> None:

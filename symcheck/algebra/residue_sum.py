@@ -25,6 +25,18 @@ class ResidueSum(Expr):
 
     Where the roots are simple this is the sum of numerator(z) / polynomial'(z) over them. It is a contour integral,
     so it may be differentiated under the sum; SymPy's own RootSum ignores that roots move with the parameters.
+
+    Parameters
+    ----------
+    numerator, polynomial
+        SymPy expressions in `ResidueSum.variable`. The numerator has no poles at the roots.
+
+    Examples
+    --------
+    >>> from symcheck import ResidueSum
+    >>> z = ResidueSum.variable
+    >>> ResidueSum(z**3, z**2 - 2).evalf(5)
+    2.0000
     """
 
     is_commutative = True
@@ -39,22 +51,34 @@ class ResidueSum(Expr):
 
     @property
     def numerator(self) -> Expr:
+        """The function above the fraction bar, in `variable`."""
         return self.args[0]
 
     @property
     def polynomial(self) -> Expr:
+        """The polynomial in `variable` over whose roots the sum runs."""
         return self.args[1]
 
     @property
     def free_symbols(self) -> set[Symbol]:
+        """The parameters; `variable` is bound, and not among them."""
         return (self.numerator.free_symbols | self.polynomial.free_symbols) - {ROOT}
 
     @property
     def is_number(self) -> bool:
+        """Whether there are no parameters, so that `evalf` gives a number."""
         return not self.free_symbols
 
     def factors(self) -> list[tuple[Expr, int]]:
-        """The polynomial's factors as it is written, with their powers."""
+        """The polynomial's factors as it is written, with their powers.
+
+        Examples
+        --------
+        >>> from symcheck import ResidueSum
+        >>> z = ResidueSum.variable
+        >>> ResidueSum(z, (z**3 - 2)**2).factors()
+        [(_z**3 - 2, 2)]
+        """
         found = []
         for factor in sympy.Mul.make_args(self.polynomial):
             base, power = factor.as_base_exp()
@@ -62,7 +86,15 @@ class ResidueSum(Expr):
         return found
 
     def summands(self) -> list[tuple[Expr, Expr]]:
-        """For each factor, its residue written out as a function of a simple root of that factor."""
+        """For each factor, its residue written out as a function of a simple root of that factor.
+
+        Examples
+        --------
+        >>> from symcheck import ResidueSum
+        >>> z = ResidueSum.variable
+        >>> ResidueSum(z**3, z**2 - 2).summands()
+        [(_z**2 - 2, _z**2/2)]
+        """
         found = []
         for factor, power in self.factors():
             if factor.has(ROOT):

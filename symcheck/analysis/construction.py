@@ -16,6 +16,7 @@ from symcheck.paper.pde import PDESystem
 from symcheck.paper.subgraphs import LinearSystem, Subgraph, partition
 from symcheck.paper.volterra import VolterraSystem
 from symcheck.product.graph import region_graph
+from symcheck.product.product import Product
 
 
 def construct(
@@ -114,3 +115,8 @@ class Construction:
 
     def __repr__(self) -> str:
         return f"<Construction: {len(self._product.chain.states):,} states, {self._product.automaton!r}>"
+
+
+def product_of(construction: Construction) -> Product:
+    """The product as the solvers read it. It is no attribute, since those are promises to users."""
+    return construction._product

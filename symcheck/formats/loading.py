@@ -133,11 +133,13 @@ def load(
     symbolic: Iterable[Any] = (),
     labels: PathLike | None = None,
     max_states: int = limits.STATES,
-) -> Any:
-    """Read a chain (`.ctmc`, PRISM, `.tra`, `.drn`) or an automaton (`.dta`).
+) -> CTMC | DTA:
+    r"""Read a chain (`.ctmc`, PRISM, `.tra`, `.drn`) or an automaton (`.dta`).
 
     Parameters
     ----------
+    path
+        The file. Its content and its suffix tell the format.
     constants
         Values for a PRISM model's undefined constants. Those that shape the state space need one.
     symbolic
@@ -146,6 +148,25 @@ def load(
         The label file of a `.tra` file, if it is not beside it.
     max_states
         Reading stops with an error past this many states.
+
+    Returns
+    -------
+    CTMC or DTA
+        Whichever the file holds.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is malformed, or uses what is not supported. The message gives the place.
+
+    Examples
+    --------
+    >>> import pathlib, symcheck, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "repair.ctmc")
+    ...     _ = path.write_text("initial up\nup -> down : 2\ndown -> up : 3")
+    ...     symcheck.load(path)
+    <CTMC: 2 states, 2 transitions>
     """
     return Reading.of(constants, symbolic, labels, max_states).file(Path(path))
 
@@ -156,15 +177,31 @@ def parse(
     *,
     symbolic: Iterable[Any] = (),
     max_states: int = limits.STATES,
-) -> Any:
-    """As `load`, for the text of a file."""
+) -> CTMC | DTA:
+    r"""Read a chain or an automaton from the text of a file. The other arguments and the errors are those of `load`.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> symcheck.parse("initial up\nup -> down : 2\ndown -> up : 3")
+    <CTMC: 2 states, 2 transitions>
+    """
     if not isinstance(text, str):
         raise InputError(f"parse takes a model's text, not {shortened(repr(text))}; symcheck.load reads a file")
     return Reading.of(constants, symbolic, None, max_states).text(clean(text), "<text>")
 
 
 def dumps(model: CTMC | DTA, format: str | None = None) -> str:
-    """A model as the text of a file: `ctmc` or `prism` for a chain, `dta` for an automaton."""
+    """A model as the text of a file: `ctmc` or `prism` for a chain, `dta` for an automaton.
+    The default is `ctmc` or `dta`. Raises InputError if the format cannot hold the model.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+    >>> symcheck.parse(symcheck.dumps(chain)) == chain
+    True
+    """
     if isinstance(model, CTMC) and format in (None, "ctmc", "prism"):
         return write_prism(model) if format == "prism" else write_ctmc(model)
     if isinstance(model, DTA) and format in (None, "dta"):
@@ -175,6 +212,19 @@ def dumps(model: CTMC | DTA, format: str | None = None) -> str:
 
 
 def save(model: CTMC | DTA, path: PathLike) -> None:
-    """Write a model in the format that the file's suffix names."""
+    """Write a model in the format that the file's suffix names: `.ctmc` or `.prism` for a chain, or `.dta`.
+
+    Raises InputError if the format cannot hold the model, or the file cannot be written.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import symcheck
+    >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     symcheck.save(chain, pathlib.Path(folder, "failure.ctmc"))
+    ...     symcheck.load(pathlib.Path(folder, "failure.ctmc")) == chain
+    True
+    """
     suffix = Path(path).suffix.lower()
     write_whole(path, dumps(model, _SUFFIXES.get(suffix, suffix or None)))

@@ -23,6 +23,14 @@ class Formula:
         The value, in terms of the parameters and the names.
     conditions
         SymPy relations between the parameters, under which (and with all of them positive) the formula holds.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+    >>> formula = symcheck.check(chain, 'P=? [ F<=T "down" ]').formula
+    >>> formula.expr, formula.conditions
+    (1 - exp(-T*a), ())
     """
 
     definitions: tuple[tuple[Symbol, Expr], ...]
@@ -36,14 +44,43 @@ class Formula:
         return written_out(self.definitions, self.body)
 
     def text(self, name: str = "P") -> str:
+        """Plain text: `name` = the body, with the definitions and the conditions.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> formula = symcheck.check(chain, 'P=? [ F<=T "down" ]').formula
+        >>> print(formula.text("F"))
+        F = 1 - exp(-T*a)
+        """
         return layout_of(self).text(name)
 
     def latex(self, name: str = r"\Pr") -> str:
-        """An `aligned` environment, with long lines broken. It needs `amsmath`, and goes inside math mode."""
+        r"""An `aligned` environment, with long lines broken. It needs `amsmath`, and goes inside math mode.
+        `name` is the left-hand side, in LaTeX.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> formula = symcheck.check(chain, 'P=? [ F<=T "down" ]').formula
+        >>> print(formula.latex("F"))  # doctest: +ELLIPSIS
+        \begin{aligned}...F &= ...\end{aligned}
+        """
         return tex.aligned(layout_of(self).latex_rows(name))
 
     def mathematica(self) -> str:
-        """An expression in the Wolfram Language."""
+        """An expression in the Wolfram Language.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> formula = symcheck.check(chain, 'P=? [ F<=T "down" ]').formula
+        >>> "Exp[" in formula.mathematica()
+        True
+        """
         return export.mathematica(self.definitions, self.body, self.conditions, self._model_names)
 
     def __str__(self) -> str:

@@ -19,7 +19,7 @@ from symcheck.tables import html_table
 
 
 class Transition(NamedTuple):
-    """A jump from `source` to `target`, with its rate and, if it has one, its action."""
+    """A jump from the state `source` to `target` at `rate`, with the name of its `action` or None."""
 
     source: str
     target: str
@@ -56,6 +56,11 @@ class CTMC:
     parameters
         If given, every name in a rate must be among these.
 
+    Raises
+    ------
+    InputError
+        For an unknown state, a negative or unreadable rate, or initial probabilities that do not sum to 1.
+
     Examples
     --------
     >>> chain = CTMC([("up", "down", "lambda"), ("down", "up", "mu", "repair")], "up", {"goal": ["down"]})
@@ -90,7 +95,16 @@ class CTMC:
         *,
         states: Sequence[Hashable] | None = None,
     ) -> CTMC:
-        """The chain of a generator matrix Q, whose rows sum to zero. States are 0, 1, ... unless they are named."""
+        """The chain of a generator matrix Q, whose rows sum to zero. States are 0, 1, ... unless they are named.
+        The matrix is nested lists, or from SymPy, NumPy or SciPy. `initial` may also be a row's number or a vector;
+        the other arguments are those of `CTMC`. Raises InputError if the matrix is no generator.
+
+        Examples
+        --------
+        >>> from symcheck import CTMC
+        >>> CTMC.from_generator([["-a", "a"], [2, -2]], states=["up", "down"])
+        <CTMC: 2 states, 2 transitions, parameters a>
+        """
         generator = _as_lists(generator)
         rows, names = _square(generator, states)
         for index, row in enumerate(rows):
@@ -108,7 +122,16 @@ class CTMC:
         *,
         states: Sequence[Hashable] | None = None,
     ) -> CTMC:
-        """The chain of the paper's jump probabilities P and exit rates E."""
+        """The chain of the paper's jump probabilities P and exit rates E.
+        The other arguments are those of `from_generator`. Raises InputError if a row of P does not sum to 1,
+        unless its exit rate is 0.
+
+        Examples
+        --------
+        >>> from symcheck import CTMC
+        >>> CTMC.from_embedded([["1/2", "1/2"], [1, 0]], [4, 3]).generator().tolist()
+        [[-2, 2], [3, -3]]
+        """
         probabilities = _as_lists(probabilities)
         rows, names = _square(probabilities, states)
         if len(exit_rates) != len(rows):
@@ -127,7 +150,15 @@ class CTMC:
     def from_networkx(
         cls, graph: Any, initial: Hashable | Mapping[Any, Any], labels: Mapping[str, Any] | None = None
     ) -> CTMC:
-        """The chain of a directed graph: edges have a `rate` and perhaps an `action`, nodes perhaps `labels`."""
+        """The chain of a directed graph: edges have a `rate` and perhaps an `action`, nodes perhaps `labels`.
+        The other arguments are those of `CTMC`. Raises InputError if the graph is undirected or an edge has no rate.
+
+        Examples
+        --------
+        >>> import networkx, symcheck
+        >>> symcheck.CTMC.from_networkx(networkx.DiGraph([("up", "down", {"rate": "a"})]), "up")
+        <CTMC: 2 states, 1 transitions, parameters a>
+        """
         if not graph.is_directed():
             raise InputError("a chain needs a directed graph")
         holders = {label: _members(states) for label, states in (labels or {}).items()}
@@ -143,18 +174,22 @@ class CTMC:
 
     @property
     def states(self) -> Sequence[str]:
+        """The names of the states, in order."""
         return self._table.states
 
     @property
     def parameters(self) -> tuple[Symbol, ...]:
+        """The symbols that may stand in the rates and the initial probabilities."""
         return self._table.parameters
 
     @property
     def actions(self) -> tuple[str, ...]:
+        """The names of the actions that mark transitions."""
         return self._table.actions
 
     @property
     def initial(self) -> Mapping[str, Expr]:
+        """The probability of each state in which the chain may start."""
         return MappingProxyType({self.states[state]: weight for state, weight in self._table.initial.items()})
 
     @property
@@ -168,6 +203,15 @@ class CTMC:
         return self._table.rewards
 
     def transitions(self) -> Iterator[Transition]:
+        """Each transition, as a named tuple of `source`, `target`, `rate` and `action`.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> list(chain.transitions())
+        [Transition(source='up', target='down', rate=a, action=None)]
+        """
         table = self._table
         for source, target, rate, action in zip(
             table.sources, table.targets, table.rate_index, table.action_index, strict=True
@@ -176,7 +220,15 @@ class CTMC:
             yield Transition(table.states[source], table.states[target], table.rates[rate], named)
 
     def generator(self) -> sympy.Matrix:
-        """The generator Q, with rows and columns in the order of `states`."""
+        """The generator Q, with rows and columns in the order of `states`.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> chain.generator().tolist()
+        [[-a, a], [0, 0]]
+        """
         table = self._table
         matrix = sympy.zeros(len(table.states))
         for source, target, rate in zip(table.sources.tolist(), table.targets.tolist(), table.rate_index, strict=True):

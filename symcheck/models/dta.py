@@ -65,6 +65,11 @@ class DTA:
     assume
         Their order, such as "L < D".
 
+    Raises
+    ------
+    InputError
+        For a malformed edge, an unknown name, a negative bound, or an assumption that can never hold.
+
     Examples
     --------
     >>> DTA(["q -> q on !goal'", "q -> yes on goal' if x < T"], "q", accept="yes", clocks="x", parameters="T")
@@ -117,7 +122,7 @@ class DTA:
     def _validate(self) -> None:
         if both := set(self.clocks) & {symbol.name for symbol in self.parameters}:
             raise InputError(f"'{min(both)}' is both a clock and a parameter")
-        if strays := self._named_in_acceptance() - set(self.locations):
+        if strays := named_in_acceptance(self) - set(self.locations):
             raise unknown_name("location", min(strays), self.locations)
         facts = self.facts()
         for edge in self.edges:
@@ -131,23 +136,44 @@ class DTA:
             if never_negative(-gap, facts if assumption.strict else ()) and (assumption.strict or gap != 0):
                 raise InputError(f"the assumption {assumption} can never hold", assumption.place)
 
-    def _named_in_acceptance(self) -> set[str]:
-        return set().union(self.accept or (), self.buchi or (), *(self.muller or ()))
-
     @property
     def locations(self) -> tuple[str, ...]:
+        """The names of the locations: the initial one, and then the others as the edges mention them."""
         return tuple(dict.fromkeys([self.initial, *(end for edge in self.edges for end in (edge.source, edge.target))]))
 
     def facts(self) -> list[Expr]:
-        """Expressions that the assumptions keep from being negative."""
+        """Expressions that the assumptions keep from being negative.
+
+        Examples
+        --------
+        >>> from symcheck import DTA
+        >>> edges = ["q -> yes if x > L & x < D"]
+        >>> DTA(edges, "q", accept="yes", clocks="x", parameters=["L", "D"], assume="L < D").facts()
+        [D - L]
+        """
         return [assumption.upper - assumption.lower for assumption in self.assume]
 
     def accepts_recurring(self, locations: frozenset[str]) -> bool:
-        """Whether a run that visits exactly these locations infinitely often is accepted for that."""
+        """Whether a run that visits exactly these locations infinitely often is accepted for that.
+
+        Examples
+        --------
+        >>> from symcheck import DTA
+        >>> DTA(["p -> q", "q -> p"], "p", buchi="q").accepts_recurring(frozenset({"p", "q"}))
+        True
+        """
         return locations in self.muller if self.muller is not None else bool(locations & (self.buchi or frozenset()))
 
     def acceptance(self) -> str:
-        """The acceptance condition as a file spells it."""
+        """The acceptance condition as a file spells it.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> automaton = symcheck.DTA(["q -> yes on down' if x < 2"], "q", accept="yes", clocks="x")
+        >>> automaton.acceptance()
+        'accept yes'
+        """
 
         def listed(locations: Iterable[str]) -> str:
             return ", ".join(map(spelled, sorted(locations)))
@@ -157,7 +183,16 @@ class DTA:
         return f"accept {listed(self.accept)}" if self.accept is not None else f"buchi {listed(self.buchi or ())}"
 
     def within(self, deadline: Any) -> DTA:
-        """The automaton that accepts only by `deadline`, a number or a parameter (A[t_f] in the paper)."""
+        """The automaton that accepts only by `deadline`, a number or a parameter (A[t_f] in the paper).
+        Raises InputError for a negative deadline, and for a Muller or Büchi condition.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> automaton = symcheck.DTA(["q -> yes on down' if x < 2"], "q", accept="yes", clocks="x")
+        >>> automaton.within("T")
+        <DTA: 2 locations, 1 edges, clocks x, z, parameters T>
+        """
         if self.accept is None:
             raise InputError("a time bound on acceptance needs accepting locations, not a Muller or Büchi condition")
         own = arithmetic.by_name(self.parameters)
@@ -191,6 +226,11 @@ class DTA:
         caption = f"{repr(self)[1:-1]}; initial {self.initial}; {self.acceptance()}"
         rows = ((edge.source, edge.target, " ".join(edge.clauses())) for edge in self.edges)
         return html_table(caption, ("from", "to", "when"), rows)
+
+
+def named_in_acceptance(automaton: DTA) -> set[str]:
+    """The locations that the acceptance condition mentions."""
+    return set().union(automaton.accept or (), automaton.buchi or (), *(automaton.muller or ()))
 
 
 def _several(given: Any) -> list[Any]:

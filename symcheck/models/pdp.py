@@ -25,7 +25,15 @@ def _expression(value: Any) -> Expr:
 
 @dataclass(frozen=True)
 class PDPJump:
-    """With `probability`, go to `target`, and give the variables in `assign` new values."""
+    """With `probability`, go to `target`, and give the variables in `assign` new values.
+    The probability and the new values are numbers, or SymPy expressions in the variables.
+
+    Examples
+    --------
+    >>> import sympy, symcheck
+    >>> symcheck.PDPJump("idle", "1/3", {sympy.Symbol("x"): 0}).probability
+    1/3
+    """
 
     target: str
     probability: Any = 1
@@ -52,6 +60,19 @@ class PDPLocation:
         The rate of `jumps`.
     jumps, boundary
         The two measures: for a random jump, and for the forced one where the invariant ends.
+
+    Raises
+    ------
+    InputError
+        For any other invariant, a negative rate or probability, or a measure that does not sum to 1.
+
+    Examples
+    --------
+    >>> import sympy
+    >>> from symcheck import PDP, PDPJump, PDPLocation
+    >>> x = sympy.Symbol("x")
+    >>> PDPLocation(x < 2, exit_rate=5, jumps=[PDPJump("failed")], boundary=[PDPJump("done")]).invariant
+    x < 2
     """
 
     invariant: Any = True
@@ -83,6 +104,18 @@ def _conjuncts(invariant: Any) -> tuple[Any, ...]:
 @dataclass(frozen=True, repr=False)
 class PDP:
     """A piecewise-deterministic Markov process over `variables`, with named `locations`.
+
+    Parameters
+    ----------
+    variables
+        SymPy symbols. A flow gives their values after `PDP.time`.
+    locations
+        A mapping from names to `PDPLocation`.
+
+    Raises
+    ------
+    InputError
+        For an unknown location or variable, or a flow that moves a variable at time 0.
 
     Examples
     --------
@@ -136,7 +169,24 @@ class PDP:
         }
 
     def boundary_time(self, location: str, valuation: Mapping[Any, Any]) -> Expr:
-        """The time until the flow leaves the invariant (the paper's flat); infinite if it never does."""
+        """The time until the flow leaves the invariant (the paper's flat); infinite if it never does.
+        The flow starts in `location` at `valuation`, a mapping from variables to values; the others stay symbolic.
+
+        Raises
+        ------
+        InputError
+            For an unknown name, or values outside the invariant.
+        NoAnswerError
+            If the time has no closed form.
+
+        Examples
+        --------
+        >>> import sympy
+        >>> from symcheck import PDP, PDPLocation
+        >>> x = sympy.Symbol("x")
+        >>> PDP([x], {"z": PDPLocation(x < 2)}).boundary_time("z", {x: "1/2"})
+        3/2
+        """
         path, times = self._path(location, valuation), []
         for part in _conjuncts(self._location(location).invariant):
             gap = (part.lhs - part.rhs if part.rel_op in ("==", "!=") else part.gts - part.lts).xreplace(path)
@@ -155,7 +205,18 @@ class PDP:
         return sympy.Min(*times)
 
     def jump_probability(self, location: str, valuation: Mapping[Any, Any], targets: str | Collection[str]) -> Expr:
-        """The chance that the next jump, random or forced, goes to one of the `targets`: the embedded process."""
+        """The chance that the next jump, random or forced, goes to one of the `targets`: the embedded process.
+        `targets` is one location's name, or several. The other arguments and the errors are those of `boundary_time`.
+
+        Examples
+        --------
+        >>> import sympy
+        >>> from symcheck import PDP, PDPJump, PDPLocation
+        >>> x = sympy.Symbol("x")
+        >>> busy = PDPLocation(x < 2, exit_rate=5, jumps=[PDPJump("busy")], boundary=[PDPJump("done")])
+        >>> PDP([x], {"busy": busy, "done": PDPLocation()}).jump_probability("busy", {x: 0}, "done")
+        exp(-10)
+        """
         wanted = {targets} if isinstance(targets, str) else set(targets)
         for name in wanted:
             self._location(name)

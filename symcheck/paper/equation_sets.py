@@ -22,27 +22,9 @@ class EquationSet(ABC):
         """Names in the equations that need explaining."""
         return ()
 
-    def _layout(self) -> Layout:
-        return Layout.of(self._parts(), S.Zero, ())
-
     def latex_rows(self) -> list[str]:
-        return self._equation_rows() + self._layout().latex_rows(None)
-
-    def _equation_rows(self) -> list[str]:
-        printer, rows = tex.Typesetter(), []
-        for equation, vertex in self._listed():
-            head = printer.doprint(equation.lhs)
-            if tex.width(head) > 16:
-                rows += [f"&{head}", *tex.filled("&=", printer.pieces(equation.rhs), tex.LINE_WIDTH - 16)]
-            else:
-                rows += tex.filled(f"{head} &=", printer.pieces(equation.rhs), tex.LINE_WIDTH - 16)
-            if vertex and (chains := region_latex(vertex)):
-                rows += tex.filled(
-                    r"&\qquad\text{for }",
-                    [f"{chain}," + r"\;" for chain in chains[:-1]] + chains[-1:],
-                    tex.LINE_WIDTH - 24,
-                )
-        return rows or [r"\Pr &= 0"]
+        """The rows of `latex`: the equations, and then the names that they use."""
+        return equation_rows(self) + definitions_of(self).latex_rows(None)
 
     def latex(self) -> str:
         """An `aligned` environment, for math mode."""
@@ -54,13 +36,36 @@ class EquationSet(ABC):
             + (f"    for {vertex.region}" if vertex and vertex.blocks else "")
             for equation, vertex in self._listed()
         ]
-        return "\n".join([*(lines or ["P = 0"]), *self._layout().text(None).splitlines()])
+        return "\n".join([*(lines or ["P = 0"]), *definitions_of(self).text(None).splitlines()])
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
+
+
+def definitions_of(system: EquationSet) -> Layout:
+    """The names that stand in the equations, with their meanings."""
+    return Layout.of(system._parts(), S.Zero, ())
+
+
+def equation_rows(system: EquationSet) -> list[str]:
+    """The equations alone, as rows of LaTeX."""
+    printer, rows = tex.Typesetter(), []
+    for equation, vertex in system._listed():
+        head = printer.doprint(equation.lhs)
+        if tex.width(head) > 16:
+            rows += [f"&{head}", *tex.filled("&=", printer.pieces(equation.rhs), tex.LINE_WIDTH - 16)]
+        else:
+            rows += tex.filled(f"{head} &=", printer.pieces(equation.rhs), tex.LINE_WIDTH - 16)
+        if vertex and (chains := region_latex(vertex)):
+            rows += tex.filled(
+                r"&\qquad\text{for }",
+                [f"{chain}," + r"\;" for chain in chains[:-1]] + chains[-1:],
+                tex.LINE_WIDTH - 24,
+            )
+    return rows or [r"\Pr &= 0"]
 
 
 def region_latex(vertex: Vertex) -> list[str]:

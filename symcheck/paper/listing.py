@@ -46,7 +46,17 @@ class ProductEdge:
 
 @dataclass(frozen=True, repr=False)
 class DMTA:
-    """The product (Definition 3.6 of the paper), as far as it is reachable when guards are ignored."""
+    """The product (Definition 3.6 of the paper), as far as it is reachable when guards are ignored.
+
+    Attributes
+    ----------
+    locations, accepting
+        Pairs of a state and a location of the automaton: all of them, and those that accept.
+    initial, exit_rates
+        By location, the probability of starting there and the rate of leaving.
+    edges
+        Each has a `source`, a `guard`, `resets` and `targets`.
+    """
 
     locations: tuple[Location, ...]
     initial: dict[Location, Expr]
@@ -125,6 +135,7 @@ class Vertex:
 
     @property
     def clocks(self) -> tuple[Symbol, ...]:
+        """The live clocks."""
         return tuple(clock for clock, _, _ in self.intervals)
 
     @property
@@ -142,6 +153,7 @@ class Vertex:
 
     @property
     def region(self) -> str:
+        """The region as text, such as "0 <= x < 1"."""
         chains = (" ".join(p if isinstance(p, str) else written(p) for p in chain) for chain in self.comparisons())
         return ", ".join(chains).replace("==", "=") or "any time"
 
@@ -178,6 +190,7 @@ class ListedRegionGraph:
     recurring: bool
 
     def jumps_from(self, vertex: int) -> list[Jump]:
+        """The jumps that leave the vertex at this position in `vertices`."""
         return [jump for jump in self.jumps if jump.source == vertex]
 
     def to_networkx(self) -> nx.MultiDiGraph:
@@ -207,7 +220,7 @@ class ListedRegionGraph:
             chains = vertex.comparisons()
             invariant = sympy.And(*(sympy.Rel(c[i - 1], c[i + 1], c[i]) for c in chains for i in range(1, len(c), 2)))
             locations[vertex.name] = PDPLocation(
-                invariant, None, vertex.exit_rate, jumps, [boundary] * bool(vertex.blocks)
+                invariant, None, vertex.exit_rate, jumps, [boundary] if vertex.blocks else []
             )
         return PDP(self.clocks, locations)
 
@@ -216,7 +229,8 @@ class ListedRegionGraph:
 
     def _repr_html_(self) -> str:
         rows = (
-            (v.name, v.state, v.location, v.region, written(v.exit_rate), "yes" * v.accepting) for v in self.vertices
+            (v.name, v.state, v.location, v.region, written(v.exit_rate), "yes" if v.accepting else "")
+            for v in self.vertices
         )
         return html_table(repr(self)[1:-1], ("vertex", "state", "location", "region", "exit rate", "accepting"), rows)
 

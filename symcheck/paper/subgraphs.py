@@ -75,14 +75,17 @@ class Subgraph:
 
     @property
     def vertices(self) -> tuple[Vertex, ...]:
+        """The vertices of the matrices' rows."""
         return self._named(self._rows)
 
     @property
     def exits(self) -> tuple[Vertex, ...]:
+        """The vertices of the columns of `reset_density`."""
         return self._named(self._exits)
 
     @property
     def successors(self) -> tuple[Vertex, ...]:
+        """The vertices of the columns of `delay_incidence`."""
         return self._named(self._successors)
 
     @property
@@ -92,6 +95,7 @@ class Subgraph:
 
     @lazy
     def time(self) -> Symbol:
+        """The matrices' variable: the time since the interval began."""
         return self.graph.clocks[0] if len(self.graph.clocks) == 1 else fresh_time(self.graph, "t", "s")
 
     @property
@@ -101,22 +105,22 @@ class Subgraph:
 
     @property
     def delay_probability(self) -> Matrix:
-        """D_i(x)."""
+        """D_i(x): the probabilities of not having jumped, on the diagonal."""
         return sympy.diag(*(sympy.exp(-(rate * self.time)) for rate in self.exit_rates.diagonal()))
 
     @property
     def jump_density(self) -> Matrix:
-        """M_i(x)."""
+        """M_i(x): the densities of the jumps within the subgraph."""
         return self.delay_probability * self._rates(True, self._rows)
 
     @property
     def reset_density(self) -> Matrix:
-        """B_i(x)."""
+        """B_i(x): the densities of the jumps that reset the clock or leave the subgraph."""
         return self.delay_probability * self._rates(False, self._exits)
 
     @property
     def delay_incidence(self) -> Matrix:
-        """F_i."""
+        """F_i: 1 where the end of the interval leads from a vertex to a successor."""
         targets = [self.graph.delays.get(row, (None,))[0] for row in self._rows]
         return Matrix(len(targets), len(self._successors), lambda i, j: int(targets[i] == self._successors[j]))
 
@@ -176,6 +180,11 @@ def partition(graph: ListedRegionGraph, budget: float) -> tuple[Subgraph, ...]:
     return tuple(Subgraph(graph, index, budget) for index in sorted({vertex.subgraph for vertex in graph.vertices}))
 
 
+def system_letters(graph: ListedRegionGraph) -> tuple[str, str, str]:
+    """The linear system's names for its unknowns, and for the chances of staying in a subgraph and of leaving it."""
+    return fresh_name(graph, "U", "V", "W"), fresh_name(graph, "pi", "p"), fresh_name(graph, "rho", "q")
+
+
 class LinearSystem(EquationSet):
     """The equations of Theorem 4.9, with one unknown for each vertex: its probability as its interval begins.
 
@@ -191,8 +200,7 @@ class LinearSystem(EquationSet):
     """
 
     def __init__(self, graph: ListedRegionGraph, subgraphs: tuple[Subgraph, ...]) -> None:
-        letter, inside, outside = (fresh_name(graph, *choices) for choices in ("UVW", ("pi", "p"), ("rho", "q")))
-        self._letters = (letter, inside, outside)
+        letter, inside, outside = system_letters(graph)
         self.unknowns = tuple(Symbol(f"{letter}_{number}") for number in range(len(graph.vertices)))
         self.probability = sympy.Add(*(weight * self.unknowns[vertex] for vertex, weight in graph.initial.items()))
         names: dict[Symbol, Expr] = {}

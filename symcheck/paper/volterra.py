@@ -36,6 +36,7 @@ class VolterraEquation:
 
     @property
     def equation(self) -> Expr:
+        """The same as a SymPy equation."""
         right = 1 if self.vertex.accepting else sympy.Add(self.delay_term, *self.integrals)
         return sympy.Eq(self.unknown, right, evaluate=False)
 

@@ -13,7 +13,7 @@ from typing import Any
 import sympy
 from sympy import Expr, Matrix
 
-from symcheck.analysis.construction import Construction
+from symcheck.analysis.construction import Construction, product_of
 from symcheck.analysis.result import Result, task_of
 from symcheck.analysis.sampling import simulation_of
 from symcheck.analysis.value import Value
@@ -23,28 +23,48 @@ from symcheck.formulas import tex
 from symcheck.formulas.formula import layout_of
 from symcheck.formulas.points import meets_conditions
 from symcheck.models.ctmc import chain_of
-from symcheck.paper.equation_sets import region_latex
+from symcheck.models.dta import named_in_acceptance
+from symcheck.paper.equation_sets import definitions_of, equation_rows, region_latex
 from symcheck.paper.listing import Vertex, check_listable
-from symcheck.paper.subgraphs import Subgraph
+from symcheck.paper.subgraphs import Subgraph, system_letters
 from symcheck.views import diagrams
 from symcheck.views.markup import Latex, Markdown, Markup, math
 
 SUFFIXES = {".tex": "latex", ".md": "markdown"}
-_DIGITS, _RUNS = 20, 20_000
+_DIGITS, _RUNS = 20, 20_000  # of the numeric check, and of the simulation beside it
 _DELAY = math(r"\delta")
 
 
 def derive(
     result: Result, path: PathLike | None = None, *, format: str | None = None, at: Mapping[Any, Any] | None = None
 ) -> str:
-    """The derivation of a result as a LaTeX or Markdown document, which is also written to `path` if there is one.
+    """The derivation of a result as a LaTeX or Markdown document, whose text is returned.
 
     Parameters
     ----------
+    result
+        What `check` returned.
+    path
+        A file to write the document to as well.
     format
-        `latex` or `markdown`; by default the path's suffix decides.
+        `latex` or `markdown`; by default the path's suffix decides, and without one it is LaTeX.
     at
         Values for the numeric check; sample values are chosen for the parameters that have none.
+
+    Raises
+    ------
+    InputError
+        For an unknown format, a derivative, or a file that cannot be written.
+    NoAnswerError
+        If the model is too large to list.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+    >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+    >>> symcheck.derive(result, format="markdown").splitlines()[0]
+    '# The probability of acceptance'
     """
     format = format or SUFFIXES.get(suffix := Path(path or "").suffix.lower(), suffix or "latex")
     if format not in SUFFIXES.values():
@@ -85,7 +105,7 @@ class _Derivation:
     def __init__(self, result: Result, page: Markup) -> None:
         self.result, self.task, self.page = result, task_of(result), page
         self.construction = Construction(self.task)
-        self.product = self.construction._product
+        self.product = product_of(self.construction)
         check_listable(len(self.product.chain.states), "the chain")
         self.graph = self.construction.region_graph
 
@@ -127,7 +147,7 @@ class _Derivation:
             family = " or ".join(f"{{{_names(members)}}}" for members in sorted(map(sorted, automaton.muller)))
             accepted = f"the locations that it visits infinitely often are exactly {family}"
         else:
-            marked = " or ".join(_names([location]) for location in sorted(automaton._named_in_acceptance()))
+            marked = " or ".join(_names([location]) for location in sorted(named_in_acceptance(automaton)))
             accepted = f"it enters {marked or 'no location'}" + ("" if automaton.buchi is None else " infinitely often")
         timed = " An edge whose guard is an equality needs no jump, and fires at that moment."
         self.page.heading("The automaton")
@@ -136,8 +156,7 @@ class _Derivation:
             f"{accepted}. An edge reads a jump: a plain label is one of the state being left, a primed label one of "
             f"the state being entered, and @ marks the action. A jump that no edge allows "
             f"{'does not happen' if self.product.waiting else 'rejects the run'}."
-            + timed
-            * any(edge.at for edge in automaton.edges)
+            + (timed if any(edge.at for edge in automaton.edges) else "")
         )
         rows = []
         for edge in automaton.edges:
@@ -205,7 +224,7 @@ class _Derivation:
         except NoFormulaError as error:
             self.page.paragraph(f"They have no closed form within reach: {error}.")
             return
-        unknown, inside, outside = system._letters
+        unknown, inside, outside = system_letters(self.graph)
         if system.definitions:
             self.page.paragraph(
                 f"Start in {math('v_i')} as its interval begins. {_names([f'{inside}_i_j'])} is the probability of "
@@ -213,7 +232,7 @@ class _Derivation:
                 f"subgraph for {math('v_j')}. They are entries of the exponential of the augmented chain's generator, "
                 "found by residues, and hold where no denominator vanishes."
             )
-            self.page.equations(system._layout().latex_rows(None, introduced=False))
+            self.page.equations(definitions_of(system).latex_rows(None, introduced=False))
         else:
             self.page.paragraph("None is needed but 0 and 1.")
         self.page.heading("The linear system")
@@ -222,7 +241,7 @@ class _Derivation:
             f"begins, so that the answer is {_inline(system.probability)}. "
             "Every vertex can reach acceptance, so the solution is unique."
         )
-        self.page.equations(system._equation_rows())
+        self.page.equations(equation_rows(system))
 
     def _volterra(self) -> None:
         system = self.construction.volterra
@@ -284,7 +303,9 @@ class _Derivation:
 
 
 def _distribution(weights: Mapping[str, Expr]) -> str:
-    return ", ".join(_names([name]) + f" with probability {_inline(p)}" * (p != 1) for name, p in weights.items())
+    return ", ".join(
+        _names([name]) + ("" if p == 1 else f" with probability {_inline(p)}") for name, p in weights.items()
+    )
 
 
 def _assignments(values: Mapping[sympy.Symbol, Expr]) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sympy import Expr
 
@@ -12,7 +12,7 @@ from symcheck.analysis.construction import Construction
 from symcheck.errors import InputError, shortened
 from symcheck.formulas import tex
 from symcheck.models.ctmc import CTMC, table_of
-from symcheck.models.dta import DTA
+from symcheck.models.dta import DTA, named_in_acceptance
 from symcheck.models.edges import MIRRORED, Constraint
 from symcheck.paper.equation_sets import region_latex
 from symcheck.paper.listing import DMTA, ListedRegionGraph, check_listable
@@ -26,6 +26,7 @@ class Line(NamedTuple):
 
 
 Label = Sequence[Line]
+Drawable = CTMC | DTA | Construction | DMTA | ListedRegionGraph
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,7 @@ def chain_diagram(chain: CTMC) -> Diagram:
 def automaton_diagram(automaton: DTA) -> Diagram:
     locations = automaton.locations
     check_listable(len(locations), "the automaton")
-    marked = automaton._named_in_acceptance()
+    marked = named_in_acceptance(automaton)
     boxes = [Box([named(q)], accepting=q in marked, initial=[] if q == automaton.initial else None) for q in locations]
     arrows = [
         Arrow(
@@ -207,7 +208,7 @@ def region_diagram(graph: ListedRegionGraph) -> Diagram:
     )
 
 
-def diagram_of(subject: Any) -> Diagram:
+def diagram_of(subject: Drawable) -> Diagram:
     if isinstance(subject, Construction):
         subject = subject.region_graph
     if isinstance(subject, CTMC):

@@ -8,31 +8,75 @@ import shutil
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Literal, overload
 
 from symcheck.errors import InputError, NoAnswerError, shortened
 from symcheck.files import PathLike, write_whole
 from symcheck.optional import require
-from symcheck.views.diagrams import Diagram, Label, diagram_of
+from symcheck.views.diagrams import Diagram, Drawable, Label, diagram_of
 from symcheck.views.plots import axes_or_new
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 SUFFIXES = {".dot": "dot", ".gv": "dot", ".svg": "svg", ".pdf": "pdf", ".png": "png", ".tikz": "tikz", ".tex": "tikz"}
-_LAYOUT_SECONDS = 120
-_DOTS_PER_INCH = 150
+_LAYOUT_SECONDS = 120  # after which Graphviz is stopped
+_DOTS_PER_INCH = 150  # of a PNG
 _POINTS_PER_CM = 40  # Graphviz sets labels at 14 pt, and TikZ at about 10
 
 
-def draw(subject: Any, path: PathLike | None = None, *, format: str | None = None, ax: Any = None) -> Any:
+@overload
+def draw(subject: Drawable, path: PathLike, *, format: str | None = None, ax: Axes | None = None) -> None: ...
+@overload
+def draw(
+    subject: Drawable, path: None = None, *, format: Literal["dot", "tikz", "svg"], ax: Axes | None = None
+) -> str: ...
+@overload
+def draw(subject: Drawable, path: None = None, *, format: Literal["pdf", "png"], ax: Axes | None = None) -> bytes: ...
+@overload
+def draw(subject: Drawable, path: None = None, *, format: str, ax: Axes | None = None) -> str | bytes: ...
+@overload
+def draw(subject: Drawable, path: None = None, *, format: None = None, ax: Axes | None = None) -> Axes: ...
+def draw(
+    subject: Drawable, path: PathLike | None = None, *, format: str | None = None, ax: Axes | None = None
+) -> Axes | str | bytes | None:
     """Draw a chain, an automaton, a product or a region graph.
 
-    With a `path`, the picture is written there. With only a `format` (dot, tikz, svg, pdf, png), its text or bytes
-    are returned. Otherwise it is shown on Matplotlib axes, which are returned.
+    Parameters
+    ----------
+    subject
+        A CTMC, a DTA, what `construct` returned, or its `product` or `region_graph`.
+    path
+        A file to write the picture to.
+    format
+        `dot`, `tikz`, `svg`, `pdf` or `png`; by default the path's suffix decides. All but `dot` need Graphviz.
+    ax
+        The Matplotlib axes to show it on, if there is neither a path nor a format; by default new ones.
+
+    Returns
+    -------
+    None, str, bytes or Axes
+        None with a `path`; with only a `format`, the text, or the bytes of a PDF or PNG; otherwise the axes.
+
+    Raises
+    ------
+    InputError
+        For an unknown subject or format, or if Graphviz or Matplotlib is needed and missing.
+    NoAnswerError
+        If the subject is too large to draw.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+    >>> symcheck.draw(chain, format="dot").splitlines()[0]
+    'digraph {'
     """
     diagram = diagram_of(subject).with_loops_merged()
     if path is not None:
-        return write_whole(
-            path, rendered(diagram, format or SUFFIXES.get(Path(path).suffix.lower(), Path(path).suffix))
-        )
+        suffix = Path(path).suffix
+        write_whole(path, rendered(diagram, format or SUFFIXES.get(suffix.lower(), suffix)))
+        return None
     if format is not None:
         return rendered(diagram, format)
     image = require("matplotlib.image").imread(io.BytesIO(_laid_out(diagram, "png")))
@@ -63,9 +107,10 @@ def dot(diagram: Diagram) -> str:
     lines = ["digraph {", f"  rankdir={'LR' if diagram.sideways else 'TB'}; nodesep=0.4; ranksep=0.35; newrank=true;"]
     members: dict[int | None, list[str]] = {}
     for number, box in enumerate(diagram.boxes):
-        style = ",".join(["rounded"] * box.round + ["filled"] * box.shaded) or "solid"
+        styles = {"rounded": box.round, "filled": box.shaded}
+        style = ",".join(name for name, wanted in styles.items() if wanted) or "solid"
         own = members.setdefault(box.group, [])
-        look = f'shape=box, style="{style}", fillcolor=gray85, peripheries={1 + box.accepting}'
+        look = f'shape=box, style="{style}", fillcolor=gray85, peripheries={2 if box.accepting else 1}'
         own.append(f"n{number} [label={_quoted(box.label)}, {look}];")
         if box.initial is not None:
             own += [f"i{number} [shape=point, style=invis];", f"i{number} -> n{number} [label={_quoted(box.initial)}];"]
@@ -76,9 +121,9 @@ def dot(diagram: Diagram) -> str:
             heading = f"    label={_quoted([diagram.groups[group]])}; labelloc=b; style=dashed; color=gray50;"
             lines += [f"  subgraph cluster{group} {{", heading, *(f"    {line}" for line in own), "  }"]
     for number, arrow in enumerate(diagram.arrows):
-        style = ", style=dashed" * arrow.dashed + ", tailport=s, headport=s" * (
-            arrow.dashed and arrow.source == arrow.target
-        )
+        style = ", style=dashed" if arrow.dashed else ""
+        if arrow.dashed and arrow.source == arrow.target:
+            style += ", tailport=s, headport=s"
         lines.append(f"  n{arrow.source} -> n{arrow.target} [id=a{number}, label={_quoted(arrow.label)}{style}];")
     return "\n".join([*lines, "}"]) + "\n"
 
@@ -115,17 +160,19 @@ def tikz(diagram: Diagram) -> str:
         item = objects[f"n{number}"]
         width, height = (float(item[side]) * 72 / _POINTS_PER_CM for side in ("width", "height"))
         options = ["draw", "inner sep=1pt", f"minimum width={width:.2f}cm", f"minimum height={height:.2f}cm"]
-        options += (
-            ["rounded corners"] * box.round
-            + ["double", "double distance=1.5pt"] * box.accepting
-            + ["fill=black!15"] * box.shaded
-        )
+        if box.round:
+            options.append("rounded corners")
+        if box.accepting:
+            options += ["double", "double distance=1.5pt"]
+        if box.shaded:
+            options.append("fill=black!15")
         lines.append(rf"\node[{', '.join(options)}] at {_at(item['pos'])} {{{_typeset(box.label)}}};")
     names = {item["_gvid"]: name for name, item in objects.items()}
     for edge in layout.get("edges", ()):
         arrow = diagram.arrows[int(edge["id"][1:])] if edge.get("id") else None
         label = arrow.label if arrow else diagram.boxes[int(names[edge["head"]][1:])].initial
-        lines.append(rf"\draw[->{', dashed' * bool(arrow and arrow.dashed)}] {' '.join(_curve(edge['pos']))};")
+        style = "->, dashed" if arrow and arrow.dashed else "->"
+        lines.append(rf"\draw[{style}] {' '.join(_curve(edge['pos']))};")
         if label and "lp" in edge:
             lines.append(rf"\node at {_at(edge['lp'])} {{{_typeset(label)}}};")
     return "\n".join([*lines, r"\end{tikzpicture}"]) + "\n"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy
@@ -15,11 +15,14 @@ from symcheck.errors import InputError, NoAnswerError, warn
 from symcheck.formulas import tex
 from symcheck.optional import require
 
-FIGURE_SIZE = (6.0, 4.0)
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FIGURE_SIZE = (6.0, 4.0)  # in inches
 POINTS = {1: 101, 2: 31}  # along each axis, by the number of axes
 
 
-def axes_or_new(ax: Any, size: tuple[float, float] = FIGURE_SIZE) -> Any:
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = FIGURE_SIZE) -> Axes:
     return require("matplotlib.pyplot").subplots(figsize=size, layout="constrained")[1] if ax is None else ax
 
 
@@ -44,11 +47,36 @@ def _is_geometric(values: np.ndarray) -> bool:
     )
 
 
-def plot(result: Result, grid: Mapping[Any, Iterable[Any]], *, digits: int = 6, ax: Any = None) -> Any:
+def plot(result: Result, grid: Mapping[Any, Iterable[Any]], *, digits: int = 6, ax: Axes | None = None) -> Axes:
     """A curve over the values of one parameter, or a heat map over those of two. Returns the axes.
 
     A tuple `(low, high)` stands for evenly spaced values. Values in geometric progression get a logarithmic axis.
     A point that fails is left blank, with a warning.
+
+    Parameters
+    ----------
+    result, grid
+        What `check` returned, and a mapping from one or two parameters to their values.
+    digits
+        The significant digits of each point.
+    ax
+        The Matplotlib axes to draw on; by default new ones.
+
+    Raises
+    ------
+    InputError
+        If the grid is invalid, another parameter has no value, or Matplotlib is missing.
+    NoAnswerError
+        If no point has a value.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+    >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+    >>> from matplotlib.figure import Figure
+    >>> symcheck.plot(result.subs({"a": 1}), {"T": (0, 5)}, ax=Figure().subplots()).get_ylabel()
+    'probability'
     """
     if len(grid) not in (1, 2):
         raise InputError("a plot runs over one parameter or two")
@@ -91,8 +119,32 @@ def _cell_edges(centres: np.ndarray) -> np.ndarray:
     return np.concatenate([centres[:1], middles, centres[-1:]])
 
 
-def plot_sensitivities(result: Result, values: Mapping[Any, Any], *, ax: Any = None) -> Any:
-    """A bar for the elasticity of each parameter at `values`, largest first. Returns the axes."""
+def plot_sensitivities(result: Result, values: Mapping[Any, Any], *, ax: Axes | None = None) -> Axes:
+    """A bar for the elasticity of each parameter at `values`, largest first. Returns the axes.
+
+    Parameters
+    ----------
+    result, values
+        What `check` returned, and a number for each of its free parameters.
+    ax
+        The Matplotlib axes to draw on; by default new ones.
+
+    Raises
+    ------
+    InputError
+        If a parameter has no value, or Matplotlib is missing.
+    NoAnswerError
+        If no parameter has an elasticity.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+    >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+    >>> from matplotlib.figure import Figure
+    >>> len(symcheck.plot_sensitivities(result, {"a": 1, "T": 2}, ax=Figure().subplots()).patches)
+    2
+    """
     require("matplotlib")
     rows = result.sensitivities(values)
     for row in rows:
