@@ -16,9 +16,9 @@ from symcheck.formats.ctmc import parse_ctmc, write_ctmc
 from symcheck.formats.drn import parse_drn
 from symcheck.formats.dta import parse_dta, write_dta
 from symcheck.formats.explicit import combined_export, parse_tra
-from symcheck.formats.prism.exploration import explored
-from symcheck.formats.prism.program import program_of
-from symcheck.formats.prism.syntax import OTHER_TYPES, parse_items
+from symcheck.formats.network.exploration import explored
+from symcheck.formats.prism.reader import parse_prism
+from symcheck.formats.prism.syntax import OTHER_TYPES
 from symcheck.formats.prism.writer import write_prism
 from symcheck.formats.rows import too_many_states
 from symcheck.models.ctmc import CTMC
@@ -71,8 +71,8 @@ class Reading:
         if self.labels and kind != "tra":
             raise InputError("a separate label file goes only with a .tra file", Place(file))
         if kind == "prism":
-            program = program_of(parse_items(text, file), file, self.constants, self.symbolic, self.offered)
-            return explored(program, self.most_states, file)
+            network = parse_prism(text, file, self.constants, self.symbolic, self.offered)
+            return explored(network, self.most_states, file)
         if self.symbolic or (self.constants and not self.offered):
             raise InputError("only PRISM models have constants; give a parameter its value when checking", Place(file))
         if kind == "tra":

@@ -9,41 +9,51 @@ from typing import Any
 
 from symcheck import limits
 from symcheck.errors import InputError, Place, listing, shortened, unknown_name
-from symcheck.formats.prism.syntax import Choice, Definition, Module, Renamed, Rewards, Variable
+from symcheck.formats.network.model import Command
+from symcheck.formats.prism.syntax import Definition, ModuleDeclaration, Renamed, VariableDeclaration
 from symcheck.models.evaluation import UndefinedValue, folded, type_of, wrong_type
+from symcheck.models.rewards import Rewards
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import parse_expression
 from symcheck.syntax.tree import Node
 
 _TYPES = ("int", "double", "bool")
+_LONGEST_CHAIN = 10 * limits.NESTING  # limits work: definitions that each wait for the next
 
 
 @dataclass(frozen=True)
 class Program:
-    """Expressions hold only variables and, in rates, the `parameters`."""
+    """Declarations whose expressions hold only variables and, in rates, the `parameters`.
 
-    variables: list[Variable]
-    modules: list[Module]
+    `variables` are the global ones and then each module's, and `initial` is the condition of `init ... endinit`.
+    The fields that a `Network` also has mean the same.
+    """
+
+    variables: list[VariableDeclaration]
+    modules: list[ModuleDeclaration]
     labels: dict[str, Node]
     initial: Node | None
     formulas: dict[str, Node]
     constants: dict[str, Node]
     parameters: list[str]
-    unused: list[str]
+    unused_constants: list[str]
     rewards: list[Rewards]
 
 
 def program_of(
     items: tuple[Any, ...], file: str, given: Mapping[str, Any], symbolic: Collection[str], offered: bool
 ) -> Program:
-    """`given` holds values of constants. If they are only `offered`, those that can stay symbolic do."""
+    """`given` holds values of constants. If they are only `offered`, those that can stay symbolic do.
+
+    The constants in `symbolic` are left open although the model defines them.
+    """
     definitions = _unique(
         [item for item in items if isinstance(item, Definition) and item.kind in (*_TYPES, "formula")]
     )
     constants = {name: definition for name, definition in definitions.items() if definition.kind in _TYPES}
     formulas = _Expansion({name: d.value for name, d in definitions.items() if d.kind == "formula" and d.value})
     modules = _modules(items, formulas)
-    shared = [_variable(item, formulas) for item in items if isinstance(item, Variable)]
+    shared = [_variable(item, formulas) for item in items if isinstance(item, VariableDeclaration)]
     variables = shared + [variable for module in modules for variable in module.variables]
     _unique([*definitions.values(), *variables])
     if not modules:
@@ -61,20 +71,21 @@ def program_of(
             constants[fixed[0]].place,
         )
 
-    choices = [choice for module in modules for choice in module.choices]
+    commands = [command for module in modules for command in module.commands]
     shaping = [*expanded.values(), *(part for v in variables for part in (v.low, v.high, v.initial) if part)]
-    shaping += [part for choice in choices for part in (choice.guard, *(value for _, value in choice.assignments))]
+    shaping += [part for command in commands for part in (command.guard, *(value for _, value in command.assignments))]
     unfolded = _Expansion(values)
-    rates = [unfolded(rate) for rate in dict.fromkeys(choice.rate for choice in choices)]
-    needed = {
+    rates = [unfolded(rate) for rate in dict.fromkeys(command.rate for command in commands)]
+    need_values = {
         name
         for node in (*map(unfolded, shaping), *(part for rate in rates for part in _not_rational(rate)))
         for name in node.names()
     }
     for name, constant in constants.items():
-        if name in given and not (offered and name not in needed and (constant.kind == "double" or name in symbolic)):
+        can_stay_symbolic = name not in need_values and (constant.kind == "double" or name in symbolic)
+        if name in given and not (offered and can_stay_symbolic):
             values[name] = _given_value(constant, given[name])
-    if missing := [name for name in constants if name in needed and name not in values]:
+    if missing := [name for name in constants if name in need_values and name not in values]:
         example = ",".join(f"{name}=..." for name in missing)
         raise InputError(
             f"these constants shape the state space and must be set: {listing(missing, 50)} (--set {example})",
@@ -94,7 +105,7 @@ def program_of(
         formulas={name: put_in(formulas.meaning(name)) for name in formulas.definitions},
         constants={name: put_in.meaning(name) for name in values},
         parameters=[name for name in open_names if name in in_rates],
-        unused=[name for name in open_names if name not in in_rates],
+        unused_constants=[name for name in open_names if name not in in_rates],
         rewards=[item for item in items if isinstance(item, Rewards)],
     )
     _check(program, types, {variable.name for variable in shared})
@@ -126,7 +137,7 @@ class _Expansion:
             if used is None:
                 current = pending.pop()
                 self._meanings[current] = self._finish(current, self(definition))
-            elif used in pending or len(pending) > 10 * limits.NESTING:
+            elif used in pending or len(pending) > _LONGEST_CHAIN:
                 raise InputError(f"'{used}' is defined in terms of itself, or too deeply", definition.place)
             else:
                 pending.append(used)
@@ -141,32 +152,34 @@ class _Expansion:
         return node.rewritten(rule) if self.definitions else node
 
 
-def _variable(variable: Variable, change: Callable[[Node], Node]) -> Variable:
+def _variable(variable: VariableDeclaration, change: Callable[[Node], Node]) -> VariableDeclaration:
     low, high, initial = (part and change(part) for part in (variable.low, variable.high, variable.initial))
     return replace(variable, low=low, high=high, initial=initial)
 
 
-def _module(module: Module, change: Callable[[Node], Node], names: Mapping[str, str] | None = None) -> Module:
+def _module(
+    module: ModuleDeclaration, change: Callable[[Node], Node], names: Mapping[str, str] | None = None
+) -> ModuleDeclaration:
     def new(name: str) -> str:
         return (names or {}).get(name, name)
 
-    choices = (
-        Choice(
+    commands = (
+        Command(
             new(c.action),
             change(c.guard),
             change(c.rate),
             tuple((new(name), change(value)) for name, value in c.assignments),
         )
-        for c in module.choices
+        for c in module.commands
     )
     variables = (replace(_variable(variable, change), name=new(variable.name)) for variable in module.variables)
-    return replace(module, variables=tuple(variables), choices=tuple(choices))
+    return replace(module, variables=tuple(variables), commands=tuple(commands))
 
 
-def _modules(items: tuple[Any, ...], formulas: _Expansion) -> list[Module]:
+def _modules(items: tuple[Any, ...], formulas: _Expansion) -> list[ModuleDeclaration]:
     """As in PRISM, formulas are written out before modules are renamed."""
-    declared = _unique([item for item in items if isinstance(item, Module | Renamed)])
-    written = {name: _module(item, formulas) for name, item in declared.items() if isinstance(item, Module)}
+    declared = _unique([item for item in items if isinstance(item, ModuleDeclaration | Renamed)])
+    written = {name: _module(item, formulas) for name, item in declared.items() if isinstance(item, ModuleDeclaration)}
     modules = []
     for name, item in declared.items():
         if isinstance(item, Renamed):
@@ -201,7 +214,8 @@ def _not_rational(rate: Node) -> Iterator[Node]:
     """The parts of a rate in which a symbol cannot stand."""
     if rate.kind in ("+", "*", "neg", "inv", "^", "?"):
         for position, operand in enumerate(rate.operands):
-            yield from [operand] if (rate.kind, position) in (("^", 1), ("?", 0)) else _not_rational(operand)
+            is_exponent_or_test = (rate.kind, position) in (("^", 1), ("?", 0))
+            yield from [operand] if is_exponent_or_test else _not_rational(operand)
     elif rate.operands:
         yield rate
 
@@ -263,16 +277,16 @@ def _check(program: Program, types: Mapping[str, str], shared: set[str]) -> None
         raise InputError(f'the label "{reserved}" is built in', program.labels[reserved].place)
     for module in program.modules:
         own = {variable.name for variable in module.variables}
-        for choice in module.choices:
-            expect(choice.guard, "bool")
-            expect(choice.rate, "double", "int")
-            for position, (name, value) in enumerate(choice.assignments):
+        for command in module.commands:
+            expect(command.guard, "bool")
+            expect(command.rate, "double", "int")
+            for position, (name, value) in enumerate(command.assignments):
                 if name not in own and name not in shared:
                     raise unknown_name(f"variable of module {module.name}", name, sorted(own | shared), value.place)
-                if name in shared and choice.action:
+                if name in shared and command.action:
                     raise InputError(
                         f"a command with an action cannot change the global variable '{name}'", value.place
                     )
-                if name in dict(choice.assignments[:position]):
+                if name in dict(command.assignments[:position]):
                     raise InputError(f"this update sets '{name}' twice", value.place)
                 expect(value, types[name])

@@ -12,16 +12,21 @@ from typing import Any
 from lark import Lark, Token, v_args
 
 from symcheck.errors import InputError, Place
+from symcheck.formats.network.model import UNNAMED, Command
+from symcheck.models.rewards import Reward, Rewards
 from symcheck.syntax.parser import PRISM_POWERS, ExpressionBuilder, build_parser, parsing, place_of
 from symcheck.syntax.tree import Node
 
-ONE = Node("constant", value=1)
+_ONE = Node("constant", value=1)
 OTHER_TYPES = "dtmc|probabilistic|mdp|nondeterministic|pta|pomdp|popta|ctmdp|ma|smg|lts|idtmc|imdp|ipomdp"
 
 
 @dataclass(frozen=True)
 class Definition:
-    """A constant (`kind` is its type), a formula, a label, or the initial states."""
+    """A constant (`kind` is its type), a `formula`, a `label`, or `init`, which has no name.
+
+    Only a constant that is left open has no `value`.
+    """
 
     kind: str
     name: str
@@ -30,8 +35,8 @@ class Definition:
 
 
 @dataclass(frozen=True)
-class Variable:
-    """Without limits it is a Boolean, or an unbounded integer."""
+class VariableDeclaration:
+    """The `type` is `bool` or `int`. The limits and the initial value are None where they are not written."""
 
     name: str
     type: str
@@ -42,44 +47,23 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class Choice:
-    """One update of a command, with that command's action and guard."""
+class ModuleDeclaration:
+    """A written command with several updates is one of `commands` for each."""
 
-    action: str
-    guard: Node
-    rate: Node
-    assignments: tuple[tuple[str, Node], ...]
-
-
-@dataclass(frozen=True)
-class Module:
     name: str
-    variables: tuple[Variable, ...]
-    choices: tuple[Choice, ...]
+    variables: tuple[VariableDeclaration, ...]
+    commands: tuple[Command, ...]
     place: Place
 
 
 @dataclass(frozen=True)
 class Renamed:
+    """A copy of the module `original`; `renaming` pairs old names with new ones."""
+
     name: str
     original: str
     renaming: tuple[tuple[str, str], ...]
     place: Place
-
-
-@dataclass(frozen=True)
-class Reward:
-    """Earned in the states of `guard` or, if `action` is not None, by their transitions with it."""
-
-    action: str | None
-    guard: Node
-    value: Node
-
-
-@dataclass(frozen=True)
-class Rewards:
-    name: str
-    items: tuple[Reward, ...]
 
 
 @v_args(inline=True)
@@ -103,13 +87,13 @@ class _Builder(ExpressionBuilder):
     def initial_states(self, value: Node) -> Definition:
         return Definition("init", "", value, value.place)
 
-    def global_variable(self, variable: Variable) -> Variable:
+    def global_variable(self, variable: VariableDeclaration) -> VariableDeclaration:
         return variable
 
-    def module(self, name: Token, *parts: Any) -> Module:
-        variables = tuple(part for part in parts if isinstance(part, Variable))
-        choices = tuple(choice for part in parts if isinstance(part, list) for choice in part)
-        return Module(str(name), variables, choices, place_of(name))
+    def module(self, name: Token, *parts: Any) -> ModuleDeclaration:
+        variables = tuple(part for part in parts if isinstance(part, VariableDeclaration))
+        commands = tuple(command for part in parts if isinstance(part, list) for command in part)
+        return ModuleDeclaration(str(name), variables, commands, place_of(name))
 
     def renamed(self, name: Token, original: Token, *pairs: tuple[str, str]) -> Renamed:
         return Renamed(str(name), str(original), pairs, place_of(name))
@@ -117,20 +101,21 @@ class _Builder(ExpressionBuilder):
     def renaming(self, old: Token, new: Token) -> tuple[str, str]:
         return str(old), str(new)
 
-    def bounded(self, name: Token, low: Node, high: Node, initial: Node | None) -> Variable:
-        return Variable(str(name), "int", low, high, initial, place_of(name))
+    def bounded(self, name: Token, low: Node, high: Node, initial: Node | None) -> VariableDeclaration:
+        return VariableDeclaration(str(name), "int", low, high, initial, place_of(name))
 
-    def typed(self, name: Token, kind: Token, initial: Node | None) -> Variable:
+    def typed(self, name: Token, kind: Token, initial: Node | None) -> VariableDeclaration:
         if kind.lower() == "double":
             raise InputError("a variable is a Boolean or an integer, not a double", place_of(kind))
-        return Variable(str(name), kind.lower(), None, None, initial, place_of(name))
+        return VariableDeclaration(str(name), kind.lower(), None, None, initial, place_of(name))
 
-    def command(self, action: str, guard: Node, *updates: Any) -> list[Choice]:
-        rated = [(ONE, updates[0])] if isinstance(updates[0], list) else updates[::2]
-        return [Choice(action, guard, rate, tuple(assignments)) for rate, assignments in rated]
+    def command(self, action: str, guard: Node, *updates: Any) -> list[Command]:
+        has_no_rate = isinstance(updates[0], list)
+        rated = [(_ONE, updates[0])] if has_no_rate else [part for part in updates if not isinstance(part, Token)]
+        return [Command(action, guard, rate, tuple(assignments)) for rate, assignments in rated]
 
     def action_label(self, name: Token | None = None) -> str:
-        return str(name or "")
+        return str(name) if name else UNNAMED
 
     def choice_of_rate(self, rate: Node, update: list[Any]) -> tuple[Node, list[Any]]:
         return rate, update
@@ -156,7 +141,7 @@ def _parser() -> Lark:
 
 def parse_items(text: str, file: str) -> tuple[Any, ...]:
     """The top-level declarations."""
-    text = re.sub(r'("[^"\n]*")|//.*|/\*(?s:.*?)(?:\*/|\Z)', lambda m: m[1] or re.sub(r".", " ", m[0]), text)
+    text = _without_comments(text)
     refusals = {
         rf"^ *({OTHER_TYPES})(?!\w) *(?:$|[^\W\d])": "this model is a {}; only CTMCs are supported",
         r"^ *(system)(?!\w)(?! *[:=<>'])": "the '{} ... endsystem' construct is not supported",
@@ -181,12 +166,18 @@ def parse_items(text: str, file: str) -> tuple[Any, ...]:
     return items
 
 
+def _without_comments(text: str) -> str:
+    """Comments become spaces, so that lines and columns stay. None starts within quotes."""
+    pattern = r'(?P<quoted>"[^"\n]*")|//.*|/\*(?s:.*?)(?:\*/|\Z)'
+    return re.sub(pattern, lambda found: found["quoted"] or re.sub(r".", " ", found[0]), text)
+
+
 def _declared(items: tuple[Any, ...]) -> Iterator[str]:
     """The names of constants, formulas and variables."""
     for item in items:
-        if isinstance(item, Variable) or (isinstance(item, Definition) and item.kind != "label"):
+        if isinstance(item, VariableDeclaration) or (isinstance(item, Definition) and item.kind != "label"):
             yield item.name
-        elif isinstance(item, Module):
+        elif isinstance(item, ModuleDeclaration):
             yield from (variable.name for variable in item.variables)
         elif isinstance(item, Renamed):
             yield from (new for _, new in item.renaming)

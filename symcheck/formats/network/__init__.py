@@ -1,0 +1,1 @@
+"""Networks of modules, whatever language they were written in, and the chains that they generate."""
