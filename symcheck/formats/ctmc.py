@@ -24,6 +24,8 @@ _KEYWORDS = ("parameters", "initial", "label", "states")
 
 @dataclass
 class _Declarations:
+    """A file's lines by kind. `states` gives each name its number; the last three fields hold text yet to be read."""
+
     parameters: dict[str, Symbol] = field(default_factory=dict)
     states: dict[str, int] = field(default_factory=dict)
     initial: tuple[str, Place] | None = None

@@ -41,12 +41,12 @@ def parse_drn(text: str, file: str, most_states: int) -> CTMC:
 
     rows, exits = TransitionRows(arithmetic.declared(symbols)), ExitRates(symbols)
     labels: dict[str, np.ndarray] = {}
-    state, choices = -1, 0
+    state, action_blocks = -1, 0
     for line, place in sections["model"]:
         if head := re.fullmatch(r'state +(\S+)(?: +! *(\([^\[\]"]*\)|[^\s\[]+))?(.*)', line, re.IGNORECASE):
             if numbering.state(head[1], place) != state + 1:
                 raise InputError(f"expected state {state + 1}", place)
-            state, choices = state + 1, 0
+            state, action_blocks = state + 1, 0
             exits.end_row()
             if head[2]:
                 exits.start_row(state, *resolved(head[2], place.right(head.start(2))))
@@ -55,7 +55,7 @@ def parse_drn(text: str, file: str, most_states: int) -> CTMC:
                     labels[identifier(label)] = np.zeros(numbering.size, dtype=bool)
                 labels[identifier(label)][state] = True
         elif line.lower().startswith("action"):
-            if (choices := choices + 1) > 1:
+            if (action_blocks := action_blocks + 1) > 1:
                 raise InputError("a state of a CTMC has only one 'action' block", place)
         else:
             target, colon, rate = line.partition(":")
@@ -85,7 +85,8 @@ def _sections(text: str, file: str) -> dict[str, Lines]:
     for line, place in statements(text, file):
         if heading := re.fullmatch(r"@(\w+) *:? *(.*)", line):
             current = sections.setdefault(heading[1].lower(), [])
-            current += [(heading[2], place.right(heading.start(2)))] if heading[2] else []
+            if heading[2]:
+                current.append((heading[2], place.right(heading.start(2))))
         elif current is None:
             raise InputError("a DRN file starts with '@type: CTMC'", place)
         else:

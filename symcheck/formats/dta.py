@@ -24,8 +24,11 @@ Lines = list[tuple[str, Place]]
 def parse_dta(text: str, file: str) -> DTA:
     lines: dict[str, Lines] = defaultdict(list)
     for line, place in statements(text, file):
-        keyword, rest, where = ("edge", line, place) if _HEAD.match(line) else keyword_of(line, place)
-        if keyword not in _KEYWORDS and not _HEAD.match(line):
+        if _HEAD.match(line):
+            lines["edge"].append((line, place))
+            continue
+        keyword, rest, where = keyword_of(line, place)
+        if keyword not in _KEYWORDS:
             raise unknown_statement(line, place, _KEYWORDS, "an edge FROM -> TO")
         lines[keyword].append((rest, where))
 
@@ -45,7 +48,8 @@ def parse_dta(text: str, file: str) -> DTA:
     starts = [named for rest, place in lines["initial"] for named in names_in(rest, place, "location")]
     if len(starts) != 1:
         raise InputError("the automaton needs exactly one 'initial' location", starts[1][1] if starts else Place(file))
-    locations = dict.fromkeys(end for edge in edges for end in (edge.source, edge.target)) or {starts[0][0]: None}
+    initial, _ = starts[0]
+    locations = dict.fromkeys(end for edge in edges for end in (edge.source, edge.target)) or {initial: None}
 
     def known(rest: str, place: Place) -> list[str]:
         found = names_in(rest, place, "location")
@@ -56,7 +60,7 @@ def parse_dta(text: str, file: str) -> DTA:
 
     for rest, place in lines["initial"]:
         known(rest, place)
-    entered = dict.fromkeys([starts[0][0], *(edge.target for edge in edges)])
+    entered = dict.fromkeys([initial, *(edge.target for edge in edges)])
     warn_of_typos("location", {edge.source: edge.place for edge in edges if edge.source not in entered}, entered)
     kinds = [kind for kind in _ACCEPTANCE if lines[kind]]
     if len(kinds) != 1:
@@ -67,7 +71,7 @@ def parse_dta(text: str, file: str) -> DTA:
         condition = [known(*members) for line in lines["muller"] for members in _sets(*line)]
     else:
         condition = [name for line in lines[kinds[0]] for name in known(*line)]
-    return DTA(edges, starts[0][0], clocks=clocks, parameters=names, assume=assumptions, **{kinds[0]: condition})
+    return DTA(edges, initial, clocks=clocks, parameters=names, assume=assumptions, **{kinds[0]: condition})
 
 
 def _sets(text: str, place: Place) -> Lines:

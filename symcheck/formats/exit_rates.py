@@ -28,9 +28,9 @@ class ExitRates:
             symbol: sympy.Rational(10_007, 23_003 + 1_009 * position**2)
             for position, symbol in enumerate(symbols.values())
         }
-        self._values: dict[str, Fraction | None] = {}
-        self._verdicts: dict[tuple[str, ...], bool] = {}
-        self._start: tuple[int, Place] | None = None
+        self._values: dict[str, Fraction | None] = {}  # of each text at the point; None at a pole
+        self._verdicts: dict[tuple[str, ...], bool] = {}  # whether each distinct row adds up
+        self._start: tuple[int, Place] | None = None  # the current row's state, if it gives an exit rate
         self._row: list[str] = []  # the exit rate, then the rates, as they are written
         self._mismatches: list[tuple[int, Place, list[str]]] = []
 

@@ -30,12 +30,12 @@ _ROW_ENTRY = re.compile(rf"([^:]+):([^\s:]+)(?::({NAME}))?(?: +|$)")
 
 @dataclass(frozen=True)
 class _Header:
-    """Storm's header gives no counts."""
+    """What the opening lines promise. Storm's give no counts."""
 
     states: int | None
     transitions: int | None
-    first: int
-    lines: int
+    first_state: int  # the number that the file gives its first state
+    length: int  # in lines
 
 
 class _Parameters:
@@ -70,14 +70,14 @@ def parse_tra(text: str, file: str, path: Path | None, labels: Path | None, most
         raise InputError(f"this model is a {kind[1]}; only CTMCs are supported", Place(file, 1))
     lines = list(statements(text, file))
     header = _header(lines, file)
-    numbering = Numbering(header.states, header.first, most_states, lines[0][1])
+    numbering = Numbering(header.states, header.first_state, most_states, lines[0][1])
     parameters = _Parameters()
     rows, count = TransitionRows(parameters.lookup), 0
-    for line, place in lines[header.lines :]:
+    for line, place in lines[header.length :]:
         source, _, rest = line.partition(" ")
         state = numbering.state(source, place)
         for target, rate, action in _transitions(rest.lstrip(), place):
-            where = place.right(_column(line, rate, action))
+            where = place.right(_rate_offset(line, rate, action))
             rows.add(state, numbering.state(target, place), _without_braces(rate), action, where)
             if action:
                 parameters.note_action(rate, action, place)
@@ -93,7 +93,7 @@ def parse_tra(text: str, file: str, path: Path | None, labels: Path | None, most
     masks = {name: np.isin(np.arange(numbering.size), states) for name, states in holders.items()}
     states = _beside(path, ".sta") or _beside(labels, ".sta")
     variables = _variables(states, numbering.size) if states else {}
-    names = StateNames(numbering.size, {}, header.first)
+    names = StateNames(numbering.size, {}, header.first_state)
     initial = initial_from_labels(masks, names, Place(str(labels or file)))
     rows.drop_exported_loops(masks)
     if not labels:
@@ -129,21 +129,21 @@ def _header(lines: list[tuple[str, Place]], file: str) -> _Header:
         raise InputError("the file is empty", Place(file))
     words, place = lines[0][0].lower().split(), lines[0][1]
     if words == ["ctmc"]:
-        return _Header(None, None, 0, 1)
+        return _Header(states=None, transitions=None, first_state=0, length=1)
     if re.fullmatch(OTHER_TYPES, words[0]):
         raise InputError(f"this model is a {words[0]}; only CTMCs are supported", place)
     if words[0] == "states":
         second = lines[1][0].lower().split() if len(lines) > 1 else []
         if len(words) != 2 or len(second) != 2 or second[0] != "transitions":
             raise InputError("an MRMC file starts with the lines 'STATES n' and 'TRANSITIONS m'", place)
-        return _Header(whole_number(words[1], place), whole_number(second[1], lines[1][1]), 1, 2)
+        return _Header(whole_number(words[1], place), whole_number(second[1], lines[1][1]), first_state=1, length=2)
     if len(words) != 2:
         raise InputError(
             "expected a header: 'STATES TRANSITIONS' as two numbers (PRISM), 'STATES n' (MRMC) or 'ctmc' (Storm); "
             "three numbers would be an MDP, which is not supported",
             place,
         )
-    return _Header(whole_number(words[0], place), whole_number(words[1], place), 0, 1)
+    return _Header(whole_number(words[0], place), whole_number(words[1], place), first_state=0, length=1)
 
 
 def _transitions(text: str, place: Place) -> Iterator[tuple[str, str, str | None]]:
@@ -173,7 +173,7 @@ def _malformed(place: Place) -> InputError:
     return InputError("syntax error: a transition is 'SOURCE TARGET RATE [ACTION]'", place)
 
 
-def _column(line: str, rate: str, action: str | None) -> int:
+def _rate_offset(line: str, rate: str, action: str | None) -> int:
     """Where the rate starts. The action's name may contain it."""
     return line.removesuffix(action or "").rfind(rate)
 

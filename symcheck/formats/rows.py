@@ -18,7 +18,8 @@ from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import exact_number
 
 NUMERAL = re.compile(r"[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?")
-_ZERO = -1
+_ZERO_RATE = -1  # in place of a position among the rates
+_MOST_DIGITS = 18  # so that a number fits in 64 bits
 
 
 class TransitionRows:
@@ -26,8 +27,8 @@ class TransitionRows:
 
     def __init__(self, lookup: arithmetic.Lookup) -> None:
         self._lookup = lookup
-        self._rows = array("q")
-        self._spellings: dict[str, int] = {}
+        self._rows = array("q")  # source, target, rate and action of one transition after another
+        self._spellings: dict[str, int] = {}  # the position in `_rates` of each text
         self._rates: list[Expr] = []
         self._places: list[Place] = []
         self._actions: dict[str, int] = {}
@@ -36,13 +37,13 @@ class TransitionRows:
         if rate not in self._spellings:
             self._spellings[rate] = self._new_rate(rate, place)
         named = self._actions.setdefault(action, len(self._actions)) if action else NO_ACTION
-        if self._spellings[rate] != _ZERO:
+        if self._spellings[rate] != _ZERO_RATE:
             self._rows.extend((source, target, self._spellings[rate], named))
 
     def _new_rate(self, text: str, place: Place) -> int:
         value = rate_value(text, self._lookup, place)
         if arithmetic.vanishes(value):
-            return _ZERO
+            return _ZERO_RATE
         self._rates.append(value)
         self._places.append(place.right(len(text) - len(text.lstrip())))
         return len(self._rates) - 1
@@ -81,9 +82,19 @@ class TransitionRows:
     ) -> CTMC:
         sources, targets, rate_index, action_index = self._columns().copy()
         table = ChainTable(
-            states, sources, targets, rate_index, tuple(self._rates), action_index, tuple(self._actions),
-            initial, labels, parameters, rate_places=tuple(self._places), **more,
-        )  # fmt: skip
+            states=states,
+            sources=sources,
+            targets=targets,
+            rate_index=rate_index,
+            rates=tuple(self._rates),
+            action_index=action_index,
+            actions=tuple(self._actions),
+            initial=initial,
+            labels=labels,
+            parameters=parameters,
+            rate_places=tuple(self._places),
+            **more,
+        )
         return chain_of(table)
 
 
@@ -94,7 +105,7 @@ def rate_value(text: str, lookup: arithmetic.Lookup, place: Place) -> Expr:
 
 
 def whole_number(text: str, place: Place) -> int:
-    if not (text.isascii() and text.isdigit() and len(text) < 19):
+    if not (text.isascii() and text.isdigit() and len(text) <= _MOST_DIGITS):
         raise InputError(f"expected a whole number, not {shortened(text)!r}", place)
     return int(text)
 

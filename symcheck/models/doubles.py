@@ -19,7 +19,7 @@ _OPERATIONS: dict[str, Any] = {
     "=": np.equal,
     "!=": np.not_equal,
     "<=>": np.equal,
-    "=>": np.less_equal,
+    "=>": np.less_equal,  # as false < true
     "!": np.logical_not,
     "?": np.where,
     "^": np.power,
@@ -27,7 +27,7 @@ _OPERATIONS: dict[str, Any] = {
     "floor": np.floor,
     "ceil": np.ceil,
     "round": lambda value: np.floor(value) + (value - np.floor(value) >= 0.5),
-    "neg": lambda value: 0.0 - value,
+    "neg": lambda value: 0.0 - value,  # never -0.0
     "inv": lambda value: 1.0 / value,
     "log": lambda value, base: np.log(value) / np.log(base),
 }

@@ -41,7 +41,23 @@ class Constraint:
 
 @dataclass(frozen=True)
 class Edge:
-    """An edge that reads a jump whose `letter` holds while `guard` does, or fires without one `at` a clock value."""
+    """An edge that reads a jump whose `letter` holds while `guard` does, or fires without one `at` a clock value.
+
+    Attributes
+    ----------
+    source, target
+        The locations that it leaves and enters.
+    letter
+        A condition on the jump: plain names speak of the state left, primed ones of the state entered.
+    guard
+        Constraints that must all hold.
+    at
+        The equation at which it fires by itself, or None if it reads a jump.
+    resets
+        The clocks that it sets to zero.
+    place
+        Where it was written.
+    """
 
     source: str
     target: str
@@ -56,10 +72,16 @@ class Edge:
         return (self.at, *self.guard) if self.at else self.guard
 
     def clauses(self) -> list[str]:
-        found = [f"on {self.letter}"] if self.letter != TRUE else []
-        found += [f"at {self.at}"] if self.at else []
-        found += [f"if {' & '.join(map(str, self.guard))}"] if self.guard else []
-        return [*found, f"reset {', '.join(self.resets)}"] if self.resets else found
+        found = []
+        if self.letter != TRUE:
+            found.append(f"on {self.letter}")
+        if self.at:
+            found.append(f"at {self.at}")
+        if self.guard:
+            found.append(f"if {' & '.join(map(str, self.guard))}")
+        if self.resets:
+            found.append(f"reset {', '.join(self.resets)}")
+        return found
 
     def cited(self) -> str:
         line = f" (line {self.place.line})" if self.place and self.place.line else ""
@@ -94,8 +116,8 @@ def parse_edge(text: str, place: Place, clocks: Collection[str], lookup: arithme
         if [moment.relation for moment in moments] != ["="]:
             raise InputError("'at' takes CLOCK = BOUND", clauses["at"][1])
         at = moments[0]
-        if jumpy := next((leaf for leaf in letter.walk() if leaf.primed or leaf.kind == "action"), None):
-            raise InputError(f"an 'at' edge reads no jump, so {jumpy} means nothing on it", jumpy.place)
+        if of_a_jump := next((leaf for leaf in letter.walk() if leaf.primed or leaf.kind == "action"), None):
+            raise InputError(f"an 'at' edge reads no jump, so {of_a_jump} means nothing on it", of_a_jump.place)
     resets = dict(names_in(*clauses["reset"], "clock")) if "reset" in clauses else {}
     for clock, where in resets.items():
         if clock not in clocks:

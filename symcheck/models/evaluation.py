@@ -42,10 +42,11 @@ _LOGIC: dict[str, Any] = {
     "&": operator.and_,
     "|": operator.or_,
     "<=>": operator.eq,
-    "=>": operator.le,
+    "=>": operator.le,  # as false < true
 }
+# The infinities that an operation turns into something finite.
 _ABSORBED: dict[str, Any] = {"min": np.isposinf, "max": np.isneginf, "inv": np.isinf}
-_SAFE = 2**62
+_MACHINE_LIMIT = 2**62  # carries a proof: integers that could reach it are Python's, so none overflows
 _DIVISION_BY_ZERO = "division by zero"
 _roundings: ContextVar[tuple[list[str], ...]] = ContextVar("roundings", default=())
 
@@ -84,19 +85,19 @@ def type_of(node: Node, leaf_type: Callable[[Node], str]) -> str:
         return leaf_type(node)
     types = [type_of(operand, leaf_type) for operand in node.operands]
     if node.kind in CONNECTIVES:
-        wanted = [True] * len(types)
+        wants_truth_value = [True] * len(types)
     elif node.kind in ("=", "!="):
-        wanted = [types[0] == "bool"] * 2
+        wants_truth_value = [types[0] == "bool"] * 2
     elif node.kind == "?":
-        wanted = [True, types[1] == "bool", types[1] == "bool"]
+        wants_truth_value = [True, types[1] == "bool", types[1] == "bool"]
     else:
-        wanted = [False] * len(types)
-    for operand, found, truth_value in zip(node.operands, types, wanted, strict=True):
+        wants_truth_value = [False] * len(types)
+    for operand, found, truth_value in zip(node.operands, types, wants_truth_value, strict=True):
         if (found == "bool") != truth_value:
             raise wrong_type(operand, "true or false" if truth_value else "a number")
     if node.kind == "mod" and "double" in types:
         raise InputError("mod takes whole numbers", node.place)
-    if node.kind in CONNECTIVES + COMPARISONS or wanted[-1]:
+    if node.kind in CONNECTIVES + COMPARISONS or (node.kind == "?" and types[1] == "bool"):
         return "bool"
     if node.kind in TO_WHOLE:
         return "int"
@@ -192,6 +193,7 @@ def _reaching(kind: str, parts: list[_Partial]) -> list[_Gap]:
     if kind == "?":
         test, yes, no = parts
         return test.gaps + yes.gaps_on(test.values) + no.gaps_on(np.logical_not(test.values))
+    # For each operand, the value by which it decides the whole.
     deciding = {"&": [False] * len(parts), "|": [True] * len(parts), "=>": [False, True]}.get(kind)
     if deciding is None:
         return [gap for part in parts for gap in part.gaps]
@@ -222,6 +224,7 @@ def _with_infinities(node: Node, parts: list[_Partial], leaf: Leaf) -> list[_Par
 
 
 def _operate(node: Node, parts: list[_Partial]) -> tuple[Column, list[_Gap]]:
+    """The values of one operation, and the gaps that it opens itself."""
     kind, operands = node.kind, [part.values for part in parts]
     if kind in _LOGIC:
         return _LOGIC[kind](operands[0]) if kind == "!" else reduce(_LOGIC[kind], operands), []
@@ -234,7 +237,7 @@ def _operate(node: Node, parts: list[_Partial]) -> tuple[Column, list[_Gap]]:
     if kind in ("+", "*"):
         return reduce(lambda left, right: _combine(node, left, right), operands), []
     if any(isinstance(operand, np.ndarray) for operand in operands):
-        whole = all(_magnitude(operand) < _SAFE for operand in (operands[1:] if kind == "?" else operands))
+        whole = all(_magnitude(operand) < _MACHINE_LIMIT for operand in (operands[1:] if kind == "?" else operands))
         if kind == "?":
             test, *branches = operands
             return np.where(test, *(branches if whole else [np.asarray(b, dtype=object) for b in branches])), []
@@ -253,7 +256,7 @@ def _row_by_row(node: Node, operands: list[Column], double: bool) -> tuple[Colum
             return _scalar(node, double, *values), ""
         except UndefinedValue as error:
             errors.setdefault(error.message, error)
-            return 1, error.message
+            return 1, error.message  # any number can fill a gap
 
     values, causes = np.frompyfunc(attempt, len(operands), 2)(*operands)
     return values, [_Gap(causes == message, error) for message, error in errors.items()]
@@ -267,7 +270,7 @@ def _magnitude(values: Column) -> float:
     """How large machine integers are; infinite for anything else."""
     if isinstance(values, np.ndarray):
         return math.inf if values.dtype == object else max(int(values.max(initial=0)), -int(values.min(initial=0)))
-    if isinstance(values, Fraction | Enclosed | float) or abs(int(values)) >= _SAFE:
+    if isinstance(values, Fraction | Enclosed | float) or abs(int(values)) >= _MACHINE_LIMIT:
         return math.inf
     return abs(int(values))
 
@@ -278,12 +281,13 @@ def _combine(node: Node, left: Column, right: Column) -> Column:
         result = operation(left, right)
         check_bits(_bits(result), node.place)
         return result
-    if operation(_magnitude(left), _magnitude(right)) < _SAFE:
+    if operation(_magnitude(left), _magnitude(right)) < _MACHINE_LIMIT:
         return operation(left, right)
     return operation(np.asarray(left, dtype=object), np.asarray(right, dtype=object))
 
 
 def _bits(value: Number) -> int:
+    """Roughly how long a number is, for the limit on sizes."""
     if isinstance(value, Enclosed):
         return math.ceil(abs(value.high.adjusted()) * math.log2(10))
     return int(max(abs(value.numerator), value.denominator)).bit_length() - 1

@@ -17,6 +17,8 @@ from sympy import integer_nthroot
 
 _DIGITS = 38  # any number is sound; more decide closer comparisons, and are slower
 _REMEMBERED = 2**16  # tunes speed: a rate is computed while exploring, and again for the table
+_DOUBLE_DIGITS = 17  # tell any two doubles apart
+_DOUBLE_EXPONENT = 300  # below this power of ten, either way, a double has its full precision
 _DOWN = Context(_DIGITS, ROUND_FLOOR, MIN_EMIN, MAX_EMAX)
 _UP = Context(_DIGITS, ROUND_CEILING, MIN_EMIN, MAX_EMAX)
 
@@ -42,7 +44,7 @@ class Enclosed:
         return Enclosed(self.high.copy_negate(), self.low.copy_negate(), self.origins)
 
     def __str__(self) -> str:
-        return str(Context(17).plus(self.low))
+        return str(Context(_DOUBLE_DIGITS).plus(self.low))
 
     def may_be_zero(self) -> bool:
         return self.low <= 0 <= self.high
@@ -51,7 +53,7 @@ class Enclosed:
         """The shortest decimal of the nearest double; outside the range of doubles, as many digits."""
         if self.may_be_zero():
             return Fraction(0)
-        return Fraction(repr(float(self.low)) if abs(self.low.adjusted()) < 300 else str(self))
+        return Fraction(repr(float(self.low)) if abs(self.low.adjusted()) < _DOUBLE_EXPONENT else str(self))
 
 
 Number = int | Fraction | Enclosed

@@ -11,13 +11,13 @@ from sympy.solvers.simplex import InfeasibleLPError, linprog
 
 from symcheck.syntax.arithmetic import expanded_lengths
 
-_MOST_TERMS = 2000
+_MOST_TERMS = 2000  # tunes speed: the sign of a longer expansion is left unproven
 
 
 def never_negative(expr: Expr, facts: Sequence[Expr] = ()) -> bool:
     """Whether expr >= 0 follows from positive parameters and from every fact being >= 0. False means unproven."""
     coefficient, rest = expr.as_coeff_Mul()
-    if rest == 1 or (not facts and all(factor.as_base_exp()[0].is_Symbol for factor in sympy.Mul.make_args(rest))):
+    if rest == 1 or (not facts and _is_monomial(rest)):
         return bool(coefficient.p >= 0)
     target = _coefficients(expr)
     if target is None:
@@ -36,6 +36,10 @@ def never_negative(expr: Expr, facts: Sequence[Expr] = ()) -> bool:
     except InfeasibleLPError:
         return False
     return all(value >= 0 for value in [*multiples, *(room - columns * sympy.Matrix(multiples))])
+
+
+def _is_monomial(expr: Expr) -> bool:
+    return all(factor.as_base_exp()[0].is_Symbol for factor in sympy.Mul.make_args(expr))
 
 
 def _coefficients(expr: Expr) -> dict[Expr, Expr] | None:

@@ -11,6 +11,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from symcheck.errors import InputError, Place, shortened, warn
+from symcheck.models.rewards import Rewards
 from symcheck.models.signs import never_negative
 from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import Node
@@ -40,7 +41,39 @@ class StateNames(Sequence[str]):
 
 @dataclass(frozen=True, eq=False)
 class ChainTable:
-    """A chain in columns, one row for each transition, so that large ones need no object per transition."""
+    """A chain in columns, one row for each transition, so that large ones need no object per transition.
+
+    Attributes
+    ----------
+    states
+        The name of each state. Everywhere else a state is its position here.
+    sources, targets
+        For each transition, the state that it leaves and the state that it enters.
+    rate_index, rates
+        For each transition a position in `rates`, which are rational functions of the `parameters`.
+    action_index, actions
+        For each transition a position in the names `actions`, or NO_ACTION.
+    initial
+        The probability of each state in which the chain can start.
+    labels
+        For each label, whether each state has it.
+    parameters
+        The symbols, all positive, that rates and initial probabilities may hold.
+    variables
+        For each variable of the model, its value in each state.
+    formulas, constants
+        What the model's other names stand for, in terms of variables and of constants without a value.
+    unused_constants
+        The constants that have no value and stand in no rate.
+    rewards
+        The model's reward structures.
+    partial_labels
+        The conditions of the labels that are undefined in some state, and so are not in `labels`.
+    rounded
+        The irrational expressions whose rounded values reach a rate.
+    rate_places, initial_place
+        Where `rates` and `initial` were written, if that is known.
+    """
 
     states: Sequence[str]
     sources: np.ndarray
@@ -52,15 +85,13 @@ class ChainTable:
     initial: Mapping[int, Expr]
     labels: Mapping[str, np.ndarray]
     parameters: tuple[Symbol, ...]
-    # What a PRISM model adds.
     variables: Mapping[str, np.ndarray] = field(default_factory=dict)
     formulas: Mapping[str, Node] = field(default_factory=dict)
     constants: Mapping[str, Node] = field(default_factory=dict)
     unused_constants: tuple[str, ...] = ()
-    rewards: tuple[Any, ...] = ()
-    partial_labels: Mapping[str, Node] = field(default_factory=dict)  # undefined in some state, so not in `labels`
-    rounded: tuple[str, ...] = ()  # the irrational expressions whose rounded values reach a rate
-    # For messages.
+    rewards: tuple[Rewards, ...] = ()
+    partial_labels: Mapping[str, Node] = field(default_factory=dict)
+    rounded: tuple[str, ...] = ()
     rate_places: Sequence[Place | None] = ()
     initial_place: Place | None = None
 
@@ -100,4 +131,5 @@ class ChainTable:
             warn(f"'{text}' is written as its rounded value, which will be read as exact")
 
     def never_left(self) -> np.ndarray:
+        """Whether each state is without transitions; a self-loop counts as one."""
         return np.bincount(self.sources, minlength=len(self.states)) == 0

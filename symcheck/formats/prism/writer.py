@@ -97,6 +97,7 @@ def write_prism(chain: CTMC) -> str:
 
 
 def _membership(variable: str, mask: np.ndarray) -> str:
+    """A condition that holds in the states of `mask`, with one term for each run of them."""
     ends = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
     runs = (
         f"{variable}={low}" if high == low + 1 else f"({variable}>={low} & {variable}<{high})" for low, high in ends
