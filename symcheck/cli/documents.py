@@ -7,7 +7,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from symcheck.analysis.construction import Construction
+from symcheck.analysis.construction import Construction, product_of
 from symcheck.analysis.result import task_of
 from symcheck.cli import inputs
 from symcheck.cli.progress_display import say
@@ -83,7 +83,7 @@ def draw(options: Namespace) -> None:
         construction = Construction(task_of(inputs.result(options)))
         regions = "unpruned_region_graph" if options.unpruned else "region_graph"
         subject = (
-            construction._product.automaton
+            product_of(construction).automaton
             if options.what == "automaton"
             else getattr(construction, "product" if options.what == "product" else regions)
         )

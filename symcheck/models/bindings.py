@@ -21,7 +21,7 @@ from symcheck.syntax import arithmetic
 
 
 class Derivative(NamedTuple):
-    """One by a parameter p, which is recorded by replacing p with p + increment.
+    """A derivative by a parameter p. It is recorded by replacing p with p + increment.
 
     A `relative` one replaces p with p (1 + increment), and stands for an elasticity. The increment has p's name.
     """

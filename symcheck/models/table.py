@@ -11,7 +11,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from symcheck.errors import InputError, Place, shortened, warn
-from symcheck.models.rewards import Rewards
+from symcheck.models.reward_blocks import RewardBlock
 from symcheck.models.signs import never_negative
 from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import Node
@@ -89,7 +89,7 @@ class ChainTable:
     formulas: Mapping[str, Node] = field(default_factory=dict)
     constants: Mapping[str, Node] = field(default_factory=dict)
     unused_constants: tuple[str, ...] = ()
-    rewards: tuple[Rewards, ...] = ()
+    rewards: tuple[RewardBlock, ...] = ()
     partial_labels: Mapping[str, Node] = field(default_factory=dict)
     rounded: tuple[str, ...] = ()
     rate_places: Sequence[Place | None] = ()

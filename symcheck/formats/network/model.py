@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from symcheck.errors import InputError, Place
-from symcheck.models.rewards import Rewards
+from symcheck.models.reward_blocks import RewardBlock
 from symcheck.syntax.tree import Node
 
 UNNAMED = ""  # the action of a command or a transition that has none
@@ -130,7 +130,7 @@ class Network:
     formulas: Mapping[str, Node] = field(default_factory=dict)
     constants: Mapping[str, Node] = field(default_factory=dict)
     unused_constants: tuple[str, ...] = ()
-    rewards: tuple[Rewards, ...] = ()
+    rewards: tuple[RewardBlock, ...] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.initial, InitialCondition):

@@ -12,7 +12,7 @@ from symcheck.errors import InputError, Place, listing, shortened, unknown_name
 from symcheck.formats.network.model import Command
 from symcheck.formats.prism.syntax import Definition, ModuleDeclaration, Renamed, VariableDeclaration
 from symcheck.models.evaluation import UndefinedValue, folded, type_of, wrong_type
-from symcheck.models.rewards import Rewards
+from symcheck.models.reward_blocks import RewardBlock
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import parse_expression
 from symcheck.syntax.tree import Node
@@ -37,7 +37,7 @@ class Program:
     constants: dict[str, Node]
     parameters: list[str]
     unused_constants: list[str]
-    rewards: list[Rewards]
+    rewards: list[RewardBlock]
 
 
 def program_of(
@@ -106,7 +106,7 @@ def program_of(
         constants={name: put_in.meaning(name) for name in values},
         parameters=[name for name in open_names if name in in_rates],
         unused_constants=[name for name in open_names if name not in in_rates],
-        rewards=[item for item in items if isinstance(item, Rewards)],
+        rewards=[item for item in items if isinstance(item, RewardBlock)],
     )
     _check(program, types, {variable.name for variable in shared})
     return program

@@ -13,7 +13,7 @@ from lark import Lark, Token, v_args
 
 from symcheck.errors import InputError, Place
 from symcheck.formats.network.model import UNNAMED, Command
-from symcheck.models.rewards import Reward, Rewards
+from symcheck.models.reward_blocks import RewardBlock, RewardItem
 from symcheck.syntax.parser import PRISM_POWERS, ExpressionBuilder, build_parser, parsing, place_of
 from symcheck.syntax.tree import Node
 
@@ -126,11 +126,11 @@ class _Builder(ExpressionBuilder):
     def assignment(self, name: Token, _: Token, value: Node) -> tuple[str, Node]:
         return str(name), value
 
-    def rewards(self, name: Token | None, *items: Reward) -> Rewards:
-        return Rewards(name[1:-1] if name else "", items)
+    def rewards(self, name: Token | None, *items: RewardItem) -> RewardBlock:
+        return RewardBlock(name[1:-1] if name else "", items)
 
-    def reward(self, action: str | None, guard: Node, value: Node) -> Reward:
-        return Reward(action, guard, value)
+    def reward(self, action: str | None, guard: Node, value: Node) -> RewardItem:
+        return RewardItem(action, guard, value)
 
 
 @cache

@@ -23,10 +23,12 @@ class Simulation:
 
     @property
     def estimate(self) -> float:
+        """The share of runs that were accepted."""
         return self.accepted / self.runs
 
     @property
     def interval(self) -> tuple[float, float]:
+        """The lower and the upper end of the confidence interval."""
         tail, most = (1 - self.confidence) / 2, self.accepted + self.undecided
         low = special.betaincinv(self.accepted, self.runs - self.accepted + 1, tail) if self.accepted else 0.0
         high = special.betaincinv(most + 1, self.runs - most, 1 - tail) if most < self.runs else 1.0

@@ -8,7 +8,7 @@ from symcheck.syntax.tree import Node
 
 
 @dataclass(frozen=True)
-class Reward:
+class RewardItem:
     """One line of a reward structure. Its expressions are as written, so they may use formulas and constants.
 
     Attributes
@@ -27,8 +27,8 @@ class Reward:
 
 
 @dataclass(frozen=True)
-class Rewards:
+class RewardBlock:
     """A reward structure: the sum of its `items`. Its `name` may be empty."""
 
     name: str
-    items: tuple[Reward, ...]
+    items: tuple[RewardItem, ...]
