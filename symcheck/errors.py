@@ -72,6 +72,10 @@ class InputError(SymcheckError):
     """
 
 
+class UndefinedResult(InputError):
+    """The question divides by 0 at these values."""
+
+
 class NoAnswerError(SymcheckError):
     """The question is sound, but has no answer within the limits.
 

@@ -15,6 +15,7 @@ from symcheck.algebra import elimination
 from symcheck.algebra.field import Field, Polynomial, Powers, Quotient
 from symcheck.algebra.residue_sum import ROOT, ResidueSum
 from symcheck.algebra.workspace import Workspace
+from symcheck.errors import NoFormulaError
 
 
 def resolvent(
@@ -87,6 +88,8 @@ def inverse_laplace(transform: Quotient, time: Expr, workspace: Workspace) -> Ex
         if deep:
             rest = Quotient(field, {tuple(pair for pair in moving if pair[0] not in deep): fmpq(1)})
             polynomial = sympy.Mul(*(field.factor_expr(number) ** power for number, power in deep.items()))
+            if polynomial.has(sympy.exp):
+                raise NoFormulaError("it would be a sum over the roots of a polynomial with irrational coefficients")
             pairs.append((scale, ResidueSum(rest.times(sympy.exp(ROOT * time)), polynomial)))
     for pole, orders in modes.items():
         pairs.append(_mode(field, pole, orders, time, workspace))

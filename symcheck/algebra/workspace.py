@@ -18,9 +18,11 @@ from symcheck.numerics.precision import working_precision
 class Workspace:
     """`field` holds rational functions of the parameters; named parts may be any closed form."""
 
-    def __init__(self, parameters: Sequence[Symbol]) -> None:
+    def __init__(self, parameters: Sequence[Symbol], exponentials: Sequence[Expr] = ()) -> None:
+        """The field treats the `exponentials`, which must be below 1, as further symbols."""
         self.parameters = tuple(parameters)
-        self.field = Field(parameters)
+        self.field = Field([*parameters, *exponentials])
+        self.field.below_one = [self.field.symbols.index(factor) for factor in exponentials]
         self.parts: dict[Dummy, Expr] = {}
         self._names: dict[Expr, Dummy] = {}
         self._conditions: dict[Expr, None] = {}

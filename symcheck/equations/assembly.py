@@ -45,7 +45,7 @@ class Assembly:
     """
 
     def __init__(self, graph: RegionGraph, bindings: Bindings, kept: np.ndarray, won: np.ndarray) -> None:
-        self._graph, self._kept = graph, kept
+        self.graph, self.bindings, self.kept = graph, bindings, kept
         self.number = np.where(kept, renumbering(kept) + SETTLED, np.where(won, GOAL, LOST))
         self._rates = [bindings.near_point(rate) for rate in graph.product.chain.rates]
 
@@ -62,27 +62,34 @@ class Assembly:
 
     def jump_terms(self, jumps: np.ndarray) -> Terms:
         """A term for each of these jumps of the graph, with its rate. It may read LOST or GOAL."""
-        graph, step = self._graph, self._graph.jump_step[jumps]
+        graph, step = self.graph, self.graph.jump_step[jumps]
         row = self.number[graph.jump_source[jumps]]
         column = renumbered(graph.jump_target[jumps], self.number, LOST)
         stays = (self._cell_of_vertex[row] == self._cell_of_vertex[column]) & ~self._step_resets[step]
         rate_index = graph.product.chain.rate_index[graph.jump_transition[jumps]]
         return Terms(row, column, rate_index, np.where(stays, np.int32(STAY), self._update_of_step[step]))
 
-    def system(self) -> System:
-        graph = self._graph
+    def diagonal(self, jumps: Terms) -> Terms:
+        """The terms that take these jumps' rates off the diagonal."""
+        stay = np.full_like(jumps.update_index, STAY)
+        return Terms(jumps.row, jumps.row, jumps.weight_index + len(self._rates), stay)
+
+    def delay_targets(self, number: np.ndarray) -> np.ndarray:
+        """For each vertex of the system, given a `number` for each vertex of the graph."""
+        return np.concatenate([[LOST] * SETTLED, renumbered(self.graph.delay_target[self.kept], number, LOST)])
+
+    def system(self, without: np.ndarray | None = None) -> System:
+        """Its weights start with the chain's rates. The caller accounts for the jumps that it is `without`."""
+        graph = self.graph
         # A jump that changes nothing would only add a term and take it away again.
         changing = (graph.jump_source != graph.jump_target) | self._step_resets[graph.jump_step]
-        jumps = self.jump_terms(self._kept[graph.jump_source] & changing)
-        diagonal = Terms(
-            jumps.row, jumps.row, jumps.weight_index + len(self._rates), np.full_like(jumps.update_index, STAY)
-        )
-        delay_target = renumbered(graph.delay_target[self._kept], self.number, LOST)
+        chosen = self.kept[graph.jump_source] & changing
+        jumps = self.jump_terms(chosen if without is None else chosen & ~without)
         return System(
             cells=self._cells,
             cell_of_vertex=self._cell_of_vertex,
-            delay_target=np.concatenate([[LOST] * SETTLED, delay_target]),
-            terms=Terms.joined([jumps.where(jumps.column >= SETTLED), diagonal]),
+            delay_target=self.delay_targets(self.number),
+            terms=Terms.joined([jumps.where(jumps.column >= SETTLED), self.diagonal(jumps)]),
             source=Source(jumps.row, jumps.weight_index).where(jumps.column == GOAL),
             weights=[*self._rates, *(-rate for rate in self._rates)],
             updates=self._updates,

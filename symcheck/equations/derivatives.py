@@ -100,4 +100,5 @@ def _natural_step(jets: Sequence[Jet], axis: int) -> Expr:
         pairs.append((abs(jet.coefficients[origin]), abs(jet.coefficients[(*origin[:axis], 1, *origin[axis + 1 :])])))
     largest = max((value for value, _ in pairs), default=0) or sympy.S.One
     step = min(((value or largest) / slope for value, slope in pairs if slope), default=sympy.S.One)
+    step = step if step.is_Rational else sympy.Rational(step.evalf(3))
     return sympy.Integer(2) ** (step.p.bit_length() - step.q.bit_length())

@@ -19,6 +19,7 @@ import numpy as np
 from sympy import Expr
 
 from symcheck.models.bindings import Bindings
+from symcheck.models.rewards import Reward
 from symcheck.numerics.graphs import reachable, renumbering
 from symcheck.product.graph import Cell, RegionGraph
 from symcheck.product.regions import NO_UPDATE, ClockUpdate
@@ -77,12 +78,20 @@ class Source(NamedTuple):
         return Terms(self.row, goal, self.weight_index, leave)
 
 
+class Discount(NamedTuple):
+    """A run counts exp(-rate * X) instead of 1, where X is the reward that it has earned when it is accepted."""
+
+    reward: Reward
+    rate: Expr
+
+
 @dataclass(frozen=True, eq=False)
 class Origin:
     """The acceptance problem that a system states, for a solver that would rather state it in another way."""
 
     graph: RegionGraph
     bindings: Bindings
+    discount: Discount | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +117,8 @@ class System:
     starts
         The vertices whose values are asked for, with all clocks at 0.
     order
-        The total order of the derivatives that it holds. At 0, no term off the diagonal is negative.
+        How often a value can pass through terms that are no generator's, and so grow with time: once for each order
+        of a derivative, and once for a source that earns.
     horizon
         If set, only what happens by this time counts.
     origin
@@ -143,6 +153,12 @@ class System:
     def live_clocks(self) -> int:
         """The most clocks that run apart at any time."""
         return max(len(cell.levels) for cell in self.used_cells())
+
+    def is_signed(self) -> bool:
+        """For numbers as weights: whether one is negative off the diagonal or in the source, so that values may be."""
+        negative, terms = np.array([weight < 0 for weight in self.weights], dtype=bool), self.terms
+        off_diagonal = (terms.row != terms.column) | (terms.update_index != STAY)
+        return bool(negative[terms.weight_index[off_diagonal]].any() or negative[self.source.weight_index].any())
 
     def terms_and_source(self) -> Terms:
         return Terms.joined([self.terms, self.source.as_terms()])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from sympy import Dummy, Expr, Symbol
 from symcheck import limits
 from symcheck.errors import InputError, Place, shortened, unknown_name
 from symcheck.models.dta import Assumption
+from symcheck.models.rewards import NOTHING, Reward
 from symcheck.models.signs import never_negative
 from symcheck.models.table import ChainTable
 from symcheck.syntax import arithmetic
@@ -139,6 +140,30 @@ class Bindings:
         held = {placeholder: changes[symbol] for symbol, placeholder in placeholders.items()}
         return replace(self, forms=forms, linked=linked, held={**self.held, **held})
 
+    def extended(self, parameters: Iterable[Symbol]) -> Bindings:
+        """With further parameters of the model. One with a known name is that parameter."""
+        known = arithmetic.by_name(self.free) | {symbol.name: form for symbol, form in self.forms.items()}
+        return replace(self, forms={**self.forms, **{p: known.get(p.name, p) for p in parameters}})
+
+    def within(self, outer: Bindings, numbered: Collection[str]) -> Bindings:
+        """With the free parameters, and those `numbered` here, bound as `outer` binds their names."""
+        bound = {symbol.name: value for symbol, value in outer.values.items()}
+        shared = [*self.free, *(placeholder for placeholder in self.held if placeholder.name in numbered)]
+        taken_over = {symbol: bound[symbol.name] for symbol in shared}
+        forms = {symbol: form.xreplace({**self.held, **taken_over}) for symbol, form in self.forms.items()}
+        return Bindings(forms, (*self.derivatives, *outer.derivatives))
+
+    def given_numbers(self) -> dict[str, Expr]:
+        """The parameters that were given a number themselves, and can still be varied on their own."""
+        return {held.name: number for held, number in self.held.items() if held.name not in self.linked}
+
+    def earned(self, reward: Reward) -> Reward:
+        """The same, without the amounts that are 0 here."""
+        number = np.array([index if self.near_point(v) != 0 else NOTHING for index, v in enumerate(reward.values)])
+        if np.array_equal(number, np.arange(len(number))):
+            return reward
+        return replace(reward, state_index=number[reward.state_index], transition_index=number[reward.transition_index])
+
     def numbers(self) -> dict[str, Expr]:
         """The parameters that have a number and can still be varied on their own."""
         given = {placeholder.name for placeholder in self.held}
@@ -237,14 +262,18 @@ class Bindings:
                 shown = self._shown(assumption.upper.free_symbols | assumption.lower.free_symbols)
                 raise InputError(f"the assumption {assumption} does not hold at {shown}", assumption.place)
 
+    def validate_reward(self, reward: Reward, signed: bool) -> None:
+        for amount in reward.values[1:]:
+            value = self.at_point(amount)
+            if not signed or value.has(sympy.zoo, sympy.nan):
+                self._check("reward", amount, value, None)
+
     def _check(self, what: str, expr: Expr, value: Expr, place: Place | None) -> None:
         undefined = value.has(sympy.zoo, sympy.nan)
         if undefined or (never_negative(-value) and not arithmetic.vanishes(value)):
             fault = "undefined" if undefined else "negative"
-            raise InputError(
-                f"the {what} {shortened(arithmetic.written(expr))} is {fault} at {self._shown(expr.free_symbols)}",
-                place,
-            )
+            where = f" at {shown}" if (shown := self._shown(expr.free_symbols)) else ""
+            raise InputError(f"the {what} {shortened(arithmetic.written(expr))} is {fault}{where}", place)
 
     def _shown(self, symbols: set[Symbol]) -> str:
         return ", ".join(

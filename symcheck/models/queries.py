@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from enum import Enum
 
 from symcheck.errors import Place
 from symcheck.syntax.tree import Node, check_nesting
@@ -82,6 +83,47 @@ class Probability(Measure):
 
 class LongRun(Measure):
     """S: the long-run share of time in the states that satisfy the operand."""
+
+
+class RewardForm(Enum):
+    AT_A_TIME = "I=t"
+    UP_TO_A_TIME = "C<=t"
+    TOTAL = "C"
+    UNTIL = "F"
+    LONG_RUN = "S"
+
+
+class Elapsed:
+    """In place of a reward's name: the time that passes, even if a reward is called `time`."""
+
+
+@dataclass(frozen=True)
+class ExpectedReward(Measure):
+    """R. The form UNTIL has a path formula as its operand, and the first two forms have a `time`.
+
+    The `reward` is a name, a number among those declared, None for the first of those, or the class Elapsed.
+    """
+
+    reward: str | int | type[Elapsed] | None
+    form: RewardForm
+    time: Node | None = None
+
+    def numbers(self) -> Iterator[Node]:
+        yield from filter(None, [self.time])
+        yield from super().numbers()
+
+
+@dataclass(frozen=True)
+class Filter(Query):
+    """The `operation`, one of FILTERS, on the values of the first operand in the states that satisfy the second."""
+
+    operation: str
+
+
+NUMERIC_FILTERS = ("min", "max", "sum", "avg", "range", "argmin", "argmax")
+BOOLEAN_FILTERS = ("count", "forall", "exists")
+PRINTING_FILTERS = ("print", "printall")
+FILTERS = (*NUMERIC_FILTERS, *BOOLEAN_FILTERS, *PRINTING_FILTERS, "first", "state")
 
 
 def queries_in(expression: Expression) -> Iterator[Query]:

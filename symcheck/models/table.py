@@ -71,6 +71,8 @@ class ChainTable:
         The conditions of the labels that are undefined in some state, and so are not in `labels`.
     rounded
         The irrational expressions whose rounded values reach a rate.
+    any_start
+        Whether the model names several initial states and no distribution. `initial` then only lists them.
     rate_places, initial_place
         Where `rates` and `initial` were written, if that is known.
     """
@@ -92,6 +94,7 @@ class ChainTable:
     rewards: tuple[RewardBlock, ...] = ()
     partial_labels: Mapping[str, Node] = field(default_factory=dict)
     rounded: tuple[str, ...] = ()
+    any_start: bool = False
     rate_places: Sequence[Place | None] = ()
     initial_place: Place | None = None
 

@@ -8,12 +8,13 @@ from functools import reduce
 from operator import add, mul
 from typing import Any
 
-from sympy import Expr
+from sympy import Expr, nan, zoo
 
 from symcheck.algebra.taylor import Expansion, Jet
 from symcheck.equations.system import System
-from symcheck.plans.outputs import Coefficient, Constant, Output, Product, Quotient, Solution, Sum
+from symcheck.plans.outputs import Coefficient, Constant, Extreme, Output, Product, Quotient, Solution, Sum
 from symcheck.plans.plan import Plan, Solve
+from symcheck.product.acceptance import SingularError
 
 
 class Evaluator(ABC):
@@ -31,6 +32,10 @@ class Evaluator(ABC):
     def solve(self, system: System, expansion: Expansion) -> Sequence[Jet]:
         """The series of the value of each start."""
 
+    @abstractmethod
+    def extreme(self, candidates: Sequence[Jet], largest: bool) -> Jet:
+        """The series with the largest constant term, or the smallest."""
+
     def values(self, plan: Plan) -> list[Any]:
         return [self.series(output, Expansion()).value for output in plan.outputs]
 
@@ -45,7 +50,10 @@ class Evaluator(ABC):
 
     def _computed(self, output: Output, expansion: Expansion) -> Jet:
         if isinstance(output, Constant):
-            return Jet.of(output.value, expansion).map(self.number)
+            series = Jet.of(output.value, expansion)
+            if any(value.has(zoo, nan) for value in series.coefficients.values()):
+                raise SingularError
+            return series.map(self.number)
         if isinstance(output, Coefficient):
             return self.series(output.operands[0], expansion.after(output.variable, output.order)).part(output.power)
         operands = [self.series(operand, expansion) for operand in output.operands]
@@ -56,6 +64,8 @@ class Evaluator(ABC):
                 return reduce(mul, operands)
             case Quotient():
                 return operands[0] / operands[1]
+            case Extreme():
+                return self.extreme(operands, output.largest)
         raise TypeError(output)
 
     def by_start(self, values: Sequence[Any], scales: Sequence[Expr], expansion: Expansion) -> list[Jet]:

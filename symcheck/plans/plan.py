@@ -14,7 +14,18 @@ from symcheck.equations.system import System
 from symcheck.errors import NoAnswerError
 from symcheck.lazy import lazy
 from symcheck.models.bindings import Derivative
-from symcheck.plans.outputs import Coefficient, Constant, Output, Solution, coefficient, constant, product, quotient
+from symcheck.plans.outputs import (
+    Coefficient,
+    Constant,
+    Output,
+    Quotient,
+    Range,
+    Solution,
+    coefficient,
+    constant,
+    product,
+    quotient,
+)
 from symcheck.syntax.arithmetic import symbols_in
 
 Solve = tuple[System, Expansion]  # a system, and the Taylor coefficients that are needed of its solution
@@ -62,6 +73,27 @@ class Plan:
             used.update(system.with_weights(lambda weight: weight).weights)
             used.update(cell.duration or sympy.S.Zero for cell in system.used_cells())
         return set(symbols_in(used))
+
+    def exponentials(self) -> list[Expr]:
+        """The factors such as exp(-s) in the weights, at the point. All are below 1."""
+        found = {
+            factor.xreplace(dict.fromkeys(expansion.variables, sympy.S.Zero))
+            for system, expansion in self.solves
+            if system.origin and system.origin.discount
+            for weight in system.weights
+            for factor in weight.atoms(sympy.exp)
+        }
+        return sorted(found - {sympy.S.One}, key=sympy.default_sort_key)
+
+    def doubtful_divisors(self) -> list[Output]:
+        """Those that may be 0 without the graph showing it, each at the point."""
+        found = []
+        for node, expansion in self.nodes():
+            if isinstance(node, Quotient) and (divisor := node.operands[1]).range == Range.REAL:
+                for variable in expansion.variables:
+                    divisor = coefficient(divisor, variable, 0, 0)
+                found.append(divisor)
+        return found
 
     def differentiated(self, derivatives: Sequence[Derivative]) -> Plan:
         """With derivatives and elasticities taken, in this order."""

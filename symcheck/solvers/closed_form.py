@@ -2,20 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from sympy import Expr, Symbol
 
+from symcheck.algebra.residue_sum import enclosure
 from symcheck.algebra.taylor import Expansion, Jet
 from symcheck.algebra.workspace import Workspace
 from symcheck.equations.derivatives import differentiated
 from symcheck.equations.lumping import lumped
 from symcheck.equations.system import System
 from symcheck.errors import NoFormulaError
+from symcheck.numerics.precision import working_precision
 from symcheck.plans.evaluation import Evaluator
+from symcheck.plans.plan import Plan
+from symcheck.solvers.interval_evaluators import leading
 from symcheck.solvers.one_clock.algorithm import solve_one_clock
 from symcheck.solvers.one_clock.exact_backend import ExactBackend
 from symcheck.solvers.several_clocks.deadlines import without_deadline
 from symcheck.solvers.several_clocks.integration import Integration
 from symcheck.solvers.several_clocks.steps import by_horizon
+
+_BITS_TO_FIND_AN_EXTREME = 400  # tunes how close two values may be before no formula is given
+
+
+def workspace_for(plan: Plan, parameters: Sequence[Symbol]) -> Workspace:
+    return Workspace(parameters, plan.exponentials())
 
 
 class ExactEvaluator(Evaluator):
@@ -27,6 +39,18 @@ class ExactEvaluator(Evaluator):
 
     def number(self, value: Expr) -> Expr:
         return value
+
+    def extreme(self, candidates: Sequence[Jet], largest: bool) -> Jet:
+        workspace = self._workspace
+        distinct = list({tuple(jet.coefficients.values()): jet for jet in candidates}.values())
+        values = [workspace.expanded(tidied(jet.value, workspace)) for jet in distinct] if len(distinct) > 1 else []
+        if any(value.free_symbols for value in values):
+            raise NoFormulaError("which value is the minimum or the maximum depends on the parameters")
+        with working_precision(_BITS_TO_FIND_AN_EXTREME):
+            best = leading(distinct, [enclosure(v, {}, {}).real for v in values], largest) if values else distinct
+        if len({tuple(tidied(c, workspace) for c in jet.coefficients.values()) for jet in best}) > 1:
+            raise NoFormulaError("two values tie for the minimum or the maximum")
+        return best[0]
 
     def solve(self, system: System, expansion: Expansion) -> list[Jet]:
         whole, scales = differentiated(system, expansion)

@@ -9,19 +9,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from flint import arb
-from sympy import Expr
 
 from symcheck import limits
-from symcheck.algebra.taylor import Expansion, Jet
-from symcheck.equations.system import System
 from symcheck.errors import NoAnswerError
-from symcheck.numerics.precision import NeedsPrecision, to_ball, working_precision
-from symcheck.plans.evaluation import Evaluator
-from symcheck.plans.outputs import Range
-from symcheck.plans.plan import Plan, Solve
-from symcheck.solvers.one_clock.algorithm import solve_one_clock
+from symcheck.numerics.precision import NeedsPrecision, working_precision
+from symcheck.plans.outputs import Extreme, Range
+from symcheck.plans.plan import Plan
+from symcheck.solvers.interval_evaluators import BallEvaluator, MpmathEvaluator
 from symcheck.solvers.one_clock.mpmath_backend import MpmathBackend
-from symcheck.solvers.prepared_system import PreparedSystem
+from symcheck.solvers.prepared_system import prepared
 
 # Speed, all of these: an answer is accepted for the radius of its ball, whatever precision led to it.
 _GUARD_BITS = 40  # for the rounding of ball arithmetic
@@ -46,24 +42,6 @@ def bits_for(digits: int) -> int:
     return math.ceil(digits * math.log2(10)) + 1
 
 
-class _NumericEvaluator(Evaluator):
-    def __init__(
-        self,
-        systems: dict[Solve, PreparedSystem],
-        solve: Callable[[PreparedSystem], list[Any]],
-        number: Callable[[Expr], Any],
-    ) -> None:
-        super().__init__()
-        self._systems, self._solve, self._number = systems, solve, number
-
-    def number(self, value: Expr) -> Any:
-        return self._number(value)
-
-    def solve(self, system: System, expansion: Expansion) -> list[Jet]:
-        prepared = self._systems[system, expansion]
-        return self.by_start(self._solve(prepared), prepared.scales, expansion)
-
-
 class Numbers:
     """The outputs of a plan whose parameters all have values.
 
@@ -77,13 +55,13 @@ class Numbers:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._systems = {solve: PreparedSystem(*solve) for solve in plan.solves}
-        self.several_clocks = any(prepared.several_clocks for prepared in self._systems.values())
-        self.size = sum(prepared.system.unknowns for prepared in self._systems.values())
+        self._systems = {solve: prepared(*solve) for solve in plan.solves}
+        self.several_clocks = any(each.several_clocks for each in self._systems.values())
+        self.size = sum(each.system.unknowns for each in self._systems.values())
 
     def enclose(self, bits: int, quick: bool = False) -> list[arb]:
         """Balls with radii of about 2^-bits; `quick` allows doubles, which may leave them wider."""
-        evaluator = _NumericEvaluator(self._systems, lambda prepared: prepared.enclose(bits, quick), to_ball)
+        evaluator = BallEvaluator(self._systems, bits, quick)
         with working_precision(bits + _GUARD_BITS):
             try:
                 return evaluator.values(self._plan)
@@ -92,31 +70,42 @@ class Numbers:
 
     def is_slow(self, digits: int) -> bool:
         """Whether polynomials for several clocks would take long, or be refused."""
-        systems = [prepared for prepared in self._systems.values() if prepared.several_clocks]
+        systems = [each for each in self._systems.values() if each.several_clocks and not each.irrational]
         try:
-            return sum(prepared.polynomials.seconds(bits_for(digits)) for prepared in systems) > _SLOW_SECONDS
+            return sum(each.polynomials.seconds(bits_for(digits)) for each in systems) > _SLOW_SECONDS
         except NoAnswerError:
             return True
 
-    def certified(self, digits: int) -> arb:
-        """The only output, to `digits` significant digits."""
+    def certified(self, digits: int) -> list[arb]:
+        """Each output, to `digits` significant digits."""
         cheap = self.size <= _LARGEST_CHEAP and not self.several_clocks
-        attempts = _Attempts(bits_for(digits), self._plan.output.range == Range.REAL, _PATIENCE if cheap else 0)
+        attempts, outputs = _Attempts(bits_for(digits), _PATIENCE if cheap else 0), self._plan.outputs
         quick, last_accuracy = attempts.wanted <= _BITS_FROM_DOUBLES, 0
         bits = attempts.wanted + (_HEAD_START_FOR_SEVERAL_CLOCKS if self.several_clocks else _HEAD_START)
         while True:
-            (ball,) = self.enclose(bits, quick)
-            if attempts.settled(ball, bits):
-                return ball
-            accuracy = _accuracy(ball)
-            if 0 < accuracy <= last_accuracy + 1:
+            balls = self.enclose(bits, quick)
+            pairs = zip(outputs, balls, strict=True)
+            wide = [ball for output, ball in pairs if not attempts.settled(ball, bits, output.range == Range.REAL)]
+            if not wide:
+                return balls
+            widest = min(wide, key=_accuracy)
+            if 0 < _accuracy(widest) <= last_accuracy + 1:
                 quick = False  # more bits did not help, so the doubles' own rounding is in the way
-            last_accuracy = accuracy
-            bits = attempts.raised(ball, bits)
+            last_accuracy = _accuracy(widest)
+            if attempts.tried_enough(bits):
+                self._refuse_the_undefined(widest)
+            bits = attempts.raised(widest, bits)
+
+    def _refuse_the_undefined(self, ball: arb) -> None:
+        """More bits do not help at a pole or at a kink."""
+        if not ball.is_finite() and self._plan.doubtful_divisors():
+            raise NoAnswerError("a divisor cannot be told from 0 here, so the result may be undefined")
+        if any(isinstance(node, Extreme) and expansion.variables for node, expansion in self._plan.nodes()):
+            raise NoAnswerError("two values tie for a minimum or a maximum, which may be a kink with no derivative")
 
     def estimated(self, digits: int) -> tuple[Any, Any]:
         """The middle and the radius of an interval from mpmath alone, as a second opinion."""
-        widest = max((prepared.widest_cell for prepared in self._systems.values()), default=0)
+        widest = max((each.widest_cell for each in self._systems.values()), default=0)
         if widest > _LARGEST_FOR_MPMATH:
             raise NoAnswerError(
                 f"plain mpmath is limited to matrices of order {_LARGEST_FOR_MPMATH}, and this one has {widest:,}"
@@ -136,10 +125,7 @@ class Numbers:
         raise _out_of_precision()
 
     def _in_intervals(self, backend: MpmathBackend) -> tuple[Any, Any]:
-        def solve(prepared: PreparedSystem) -> list[Any]:
-            return list(solve_one_clock(prepared.system, backend, prepared.schedule))
-
-        (interval,) = _NumericEvaluator(self._systems, solve, backend.number).values(self._plan)
+        (interval,) = MpmathEvaluator(self._systems, backend).values(self._plan)
         return backend.middle_and_radius(interval)
 
 
@@ -151,26 +137,22 @@ class _Attempts:
     ----------
     wanted
         The relative accuracy to reach, in bits.
-    may_be_zero
-        Whether the value may be 0 without the graph showing it, as a derivative may.
     patience
         The least precision, in bits, at which a ball around 0 is accepted.
     """
 
     wanted: int
-    may_be_zero: bool
     patience: int
 
-    def settled(self, ball: arb, bits: int) -> bool:
-        if ball.is_finite() and (ball.is_exact() or ball.rel_accuracy_bits() > self.wanted):
+    def tried_enough(self, bits: int) -> bool:
+        return bits > max(self.patience, 2 * self.wanted + _ZERO_MARGIN)
+
+    def settled(self, ball: arb, bits: int, may_be_zero: bool) -> bool:
+        """A value such as a derivative `may_be_zero` without the graph showing it."""
+        if ball.is_exact() or (ball.is_finite() and ball.rel_accuracy_bits() > self.wanted):
             return True
-        return (
-            self.may_be_zero
-            and ball.is_finite()
-            and ball.contains(0)
-            and ball.rad() < arb((1, -self.wanted))
-            and bits > max(self.patience, 2 * self.wanted + _ZERO_MARGIN)
-        )
+        small = ball.is_finite() and ball.contains(0) and ball.rad() < arb((1, -self.wanted))
+        return may_be_zero and small and self.tried_enough(bits)
 
     def raised(self, ball: arb, bits: int) -> int:
         """The next precision: more by the bits that were missing, or twice as much if that is not known."""
@@ -185,12 +167,12 @@ class _Attempts:
 
 def to_digits(enclose: Callable[[], arb], digits: int, may_be_zero: bool) -> arb:
     """Call `enclose` at rising working precisions."""
-    attempts = _Attempts(bits_for(digits), may_be_zero, _PATIENCE)
+    attempts = _Attempts(bits_for(digits), _PATIENCE)
     bits = attempts.wanted + _GUARD_BITS
     while True:
         with working_precision(bits):
             ball = enclose()
-        if attempts.settled(ball, bits):
+        if attempts.settled(ball, bits, may_be_zero):
             return ball
         bits = attempts.raised(ball, bits)
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from flint import arb
 
 from symcheck.algebra.taylor import Expansion
@@ -16,6 +19,7 @@ from symcheck.equations.system import GOAL, System
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.linear import IllConditioned
 from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES
+from symcheck.solvers.irrational_weights import enclose_by_rounding
 from symcheck.solvers.one_clock.algorithm import solve_one_clock
 from symcheck.solvers.one_clock.dense_backends import BallBackend
 from symcheck.solvers.one_clock.sparse_backend import SparseBackend
@@ -26,6 +30,9 @@ _LARGEST_DENSE = 1500
 # Speed: bits for the sparse back end's error allowances, and more for a cycle, which amplifies them.
 # If they are too few, the ball comes out wider and the precision is raised.
 _SPARE_BITS, _SPARE_BITS_FOR_CYCLES = 30, 30
+
+# Speed: a row may have several sources, which together should stay below the fastest rate.
+_SOURCE_HALVINGS = 3
 
 # Speed: rough costs in nanoseconds, and rough counts. They only choose between two back ends that are both proven.
 _WORD_BITS = 64
@@ -46,11 +53,13 @@ class PreparedSystem:
         The system with an unknown for each derivative, and the factors that `differentiated` balanced them with.
     several_clocks
         Whether more than one clock is live at once.
+    irrational
+        Whether some weights stay SymPy expressions, since they hold a factor such as exp(-2).
     """
 
-    def __init__(self, system: System, expansion: Expansion) -> None:
-        system, self.scales = differentiated(system, expansion, balanced=True)
-        self.system = system.with_weights(lambda weight: Fraction(weight.p, weight.q))
+    def __init__(self, system: System, scales: Sequence[Any] = (1,)) -> None:
+        self.system, self.scales = system, scales
+        self.irrational = not all(isinstance(weight, Fraction) for weight in system.weights)
         self.several_clocks = system.live_clocks > 1
         self._operators: dict[tuple[CellEquations, bool], Any] = {}
         self._ill_conditioned = False
@@ -72,6 +81,8 @@ class PreparedSystem:
         """The starts' values, in balls with radii of about 2^-bits; `quick` allows doubles, which may widen them."""
         if not self.system.unknowns:
             return [arb(int(start == GOAL)) for start in self.system.starts]
+        if self.irrational:
+            return enclose_by_rounding(self.system, bits, lambda rounded: PreparedSystem(rounded).enclose(bits, False))
         if self.several_clocks:
             try:
                 return self.polynomials.enclose(bits)
@@ -95,11 +106,12 @@ class PreparedSystem:
     def _sparse_backend(self, bits: int, quick: bool) -> SparseBackend:
         cyclic = any(len(group.unknowns) for group in self.schedule)
         most_bits = bits + _SPARE_BITS + _SPARE_BITS_FOR_CYCLES
-        # Proof: the bound for doubles needs numbers that are never negative, which rules out derivatives and a
-        # cycle's corrections, and a unit far above underflow.
-        doubles = quick and not cyclic and not self.system.order and most_bits < MOST_BITS_IN_DOUBLES
+        signed = self.system.is_signed()
+        # Proof: the bound for doubles needs numbers that are never negative, which rules out a cycle's corrections,
+        # and a unit far above underflow.
+        doubles = quick and not cyclic and not signed and most_bits < MOST_BITS_IN_DOUBLES
         working_bits = most_bits if cyclic else bits + _SPARE_BITS
-        return SparseBackend(working_bits, self.system.order, doubles, operators=self._operators)
+        return SparseBackend(working_bits, self.system.order, signed, doubles, operators=self._operators)
 
     def _largest_dense_matrix(self) -> int:
         """Cells without a clock do not count, as the large ones stay sparse."""
@@ -119,6 +131,30 @@ class PreparedSystem:
                 dense += _dense_cost(equations, jumps, bits)
                 sparse += passes * _sparse_cost(equations, jumps, bits, quick)
         return dense < sparse
+
+
+def prepared(system: System, expansion: Expansion) -> PreparedSystem:
+    whole, scales = differentiated(system, expansion, balanced=True)
+    whole = whole.with_weights(lambda weight: Fraction(weight.p, weight.q) if weight.is_Rational else weight)
+    if system.order and whole.unknowns:  # its source earns, and is all that it has
+        whole, unit = _with_balanced_source(whole)
+        scales = [scale * unit for scale in scales]
+    return PreparedSystem(whole, scales)
+
+
+def _with_balanced_source(system: System) -> tuple[System, Fraction]:
+    """The source times a power of two, and that. Speed: near the fastest rate, it costs neither steps nor bits."""
+    fastest, largest = (
+        Fraction(
+            max((abs(system.weights[i]) for i in np.flatnonzero(np.bincount(part.weight_index)).tolist()), default=0)
+        )
+        for part in (system.terms, system.source)
+    )
+    ratio = fastest / largest if fastest and largest else Fraction(1)
+    unit = Fraction(2) ** (ratio.numerator.bit_length() - ratio.denominator.bit_length() - _SOURCE_HALVINGS)
+    source = system.source._replace(weight_index=system.source.weight_index + len(system.weights))
+    scaled = replace(system, source=source, weights=[*system.weights, *(weight * unit for weight in system.weights)])
+    return scaled.with_weights(lambda weight: weight), unit
 
 
 def _jumps_of_fastest_state(equations: CellEquations) -> float:

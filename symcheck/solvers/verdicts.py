@@ -10,13 +10,13 @@ import sympy
 from sympy import Expr
 
 from symcheck.algebra.residue_sum import ResidueSum
-from symcheck.algebra.workspace import Workspace
 from symcheck.budget import within_budget
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.precision import to_ball, working_precision
 from symcheck.plans.outputs import Output, Range
 from symcheck.plans.plan import Plan
-from symcheck.solvers.closed_form import ExactEvaluator, tidied
+from symcheck.solvers.closed_form import ExactEvaluator, tidied, workspace_for
+from symcheck.solvers.interval_evaluators import leading
 from symcheck.solvers.numeric import Numbers
 
 BY_GRAPH, BY_ARITHMETIC, BY_ENCLOSURE = "the graph", "exact arithmetic", "a proven enclosure"
@@ -37,6 +37,8 @@ class Comparison(NamedTuple):
 def compare_on_graph(output: Output, threshold: Fraction) -> Comparison | None:
     """A value that the graph leaves open is strictly inside its range."""
     if (value := output.decided) is not None:
+        if value.is_infinite:
+            return Comparison(int(sympy.sign(value)), BY_GRAPH)
         sign = _sign(Fraction(value.p, value.q) - threshold)
         return Comparison(sign, BY_GRAPH if value in (0, 1) else BY_ARITHMETIC)
     if output.range < Range.REAL and threshold <= 0:
@@ -76,6 +78,19 @@ def compare(plan: Plan, threshold: Fraction, budget: float) -> list[Comparison |
     return found
 
 
+def best_of(plan: Plan, largest: bool, budget: float) -> list[int]:
+    """The positions of the outputs that are the largest, or the smallest. A tie must be provable."""
+    balls = Numbers(plan).enclose(_LAST_RESORT_BITS[0])
+    best = leading(range(len(balls)), balls, largest)
+    if len(best) > 1 and not all(balls[position].is_exact() for position in best):
+        values = _exact_values([plan.outputs[position] for position in best], budget)
+        if len(set(values)) != 1:
+            raise NoAnswerError(
+                "undecided: the best values of a filter are too close to separate, and not provably equal"
+            )
+    return best
+
+
 def _sign(value: Fraction) -> int:
     return (value > 0) - (value < 0)
 
@@ -89,7 +104,7 @@ def _exact_values(outputs: list[Output], budget: float) -> list[Expr]:
 
 
 def _closed_values(plan: Plan) -> list[Expr]:
-    workspace = Workspace(())
+    workspace = workspace_for(plan, ())
     values = (workspace.expanded(tidied(value, workspace)) for value in ExactEvaluator(workspace).values(plan))
     # Exponentials may cancel, as in a fair race under a deadline that is tried again and again.
     return [

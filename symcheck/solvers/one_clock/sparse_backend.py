@@ -37,7 +37,9 @@ class SparseBackend:
     bits
         Vectors count units of 2^-bits.
     order
-        The total order of the system's derivatives.
+        That of the system, on which the growth of errors depends.
+    signed
+        Whether values may be negative.
     doubles
         Trades digits for speed. The error bounds then hold only where nothing is negative.
     rough
@@ -50,6 +52,7 @@ class SparseBackend:
 
     bits: int
     order: int
+    signed: bool
     doubles: bool = False
     rough: bool = False
     comparison: bool = False
@@ -59,8 +62,8 @@ class SparseBackend:
         return FixedVector(np.full(size, value << self.bits, dtype=object))
 
     def _operator(self, equations: CellEquations) -> Any:
-        # Without derivatives, a matrix is its own comparison matrix.
-        comparison = self.comparison and self.order > 0
+        # Without negative entries, a matrix is its own comparison matrix.
+        comparison = self.comparison and self.signed
         key = (equations, comparison)
         if key not in self.operators:
             matrix = equations.matrix().comparison() if comparison else equations.matrix()
@@ -81,7 +84,7 @@ class SparseBackend:
                 to_integers(solver.rough(to_doubles(inputs.units, self.bits))[equations.wanted], self.bits)
             )
         units, residual = solver.solve(inputs.units)
-        units = np.maximum(units, 0) if self.order == 0 or self.comparison else units
+        units = np.maximum(units, 0) if not self.signed or self.comparison else units
         error = solver.amplification * (residual + solver.spread * inputs.absolute)
         # Proof: the relative error refers to the exact solution; doubling covers its distance from the computed one.
         return FixedVector(units[equations.wanted], inputs.relative, 2 * error)
@@ -100,7 +103,7 @@ class SparseBackend:
 
         correction = _rough_inverse(cycle_pass, size, rough, _CORRECTION_TOLERANCE)
         units, left = refined(residual, correction, size, _RESIDUAL_AIM * amplification)
-        return FixedVector(np.maximum(units, 0) if self.order == 0 else units, 0.0, amplification * (left + worst))
+        return FixedVector(np.maximum(units, 0) if not self.signed else units, 0.0, amplification * (left + worst))
 
 
 def _rough_inverse(

@@ -15,7 +15,8 @@ import sympy
 from sympy import Expr
 
 from symcheck.equations.assembly import acceptance_system
-from symcheck.equations.system import System
+from symcheck.equations.earnings import discounted_system
+from symcheck.equations.system import Discount, Origin, System
 from symcheck.models.bindings import Bindings
 from symcheck.models.edges import Edge
 from symcheck.plans.outputs import ONE, Output, Range, constant, product, solutions, total
@@ -41,22 +42,28 @@ def without_deadline(system: System) -> list[Output] | None:
     if not (origin := system.origin):
         return None
     for clock in origin.graph.product.automaton.clocks:
-        phase = _Phase.of(origin.graph, origin.bindings, clock)
-        if phase and (ways := phase.ways()) and (found := _summed(phase, ways)):
+        phase = _Phase.of(origin, clock)
+        if phase and (ways := phase.ways()) and (found := _summed(phase, ways, origin.discount)):
             return found
     return None
 
 
-def _summed(phase: _Phase, ways: dict[_Way, list[Edge]]) -> list[Output] | None:
+def _summed(phase: _Phase, ways: dict[_Way, list[Edge]], discount: Discount | None) -> list[Output] | None:
     graph, bindings = phase.graph, phase.bindings
+
+    def system_of(part: RegionGraph, timing_matters: bool) -> System:
+        if discount:
+            return discounted_system(part, bindings, discount)
+        return acceptance_system(part, bindings, timing_matters)
+
     afterwards: dict[int | None, Output] = {None: ONE}
     if onward := list(dict.fromkeys(way.vertex for way in ways if way.vertex is not None)):
-        later = acceptance_system(replace(graph, starts=np.array(onward)), bindings).pruned()
+        later = system_of(replace(graph, starts=np.array(onward)), timing_matters=False).pruned()
         afterwards.update(zip(onward, solutions(replace(later, origin=None), Range.REAL), strict=True))
     parts = []
     for way, edges in ways.items():
         first_phase = region_graph(phase.product(way, edges), bindings, graph.state_of_vertex[graph.starts])
-        leaving = acceptance_system(first_phase, bindings, timing_matters=True)
+        leaving = system_of(first_phase, timing_matters=True)
         if leaving.live_clocks > 1:
             return None
         ends = [(1, way.high), (-1, way.low)] if way.low else [(1, way.high)]
@@ -78,14 +85,16 @@ class _Phase:
     beyond: set[str]
 
     @classmethod
-    def of(cls, graph: RegionGraph, bindings: Bindings, clock: str) -> _Phase | None:
+    def of(cls, origin: Origin, clock: str) -> _Phase | None:
+        graph, bindings = origin.graph, origin.bindings
         product, outlook = graph.product, prospects(graph)
         if any(edge.at for edge in product.edges):  # a run may pass through a location that has no vertex
             won, undecided = set(product.accepting), set(product.leaving) - product.accepting
             beyond = set()
         else:
             vertices = {location: graph.in_locations({location}) for location in product.leaving}
-            won = {location for location, own in vertices.items() if own.any() and outlook.certain[own].all()}
+            done = outlook.accepted if origin.discount else outlook.certain
+            won = {location for location, own in vertices.items() if own.any() and done[own].all()}
             undecided = {location for location, own in vertices.items() if outlook.possible[own].any()} - won
             beyond = {location for location in undecided if clock not in graph.regions.ceilings[location]}
         inside = undecided - beyond

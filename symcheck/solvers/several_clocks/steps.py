@@ -36,7 +36,7 @@ def by_horizon(system: System, workspace: Workspace) -> list[Expr]:
         {name for _, there in remaining.values() for p in there.values() for name in p.atoms(Dummy)},
         key=lambda n: n.dummy_index,
     )
-    field = Field([*workspace.parameters, *names])
+    field = Field([*workspace.field.symbols[1:], *names])
     field.below_one = workspace.field.below_one
 
     generator: dict[int, dict[int, Quotient]] = {vertex: {} for vertex in range(SETTLED, system.size)}

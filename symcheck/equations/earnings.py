@@ -1,0 +1,108 @@
+"""Systems for what a run earns: its expectation, and its generating function over the runs that are accepted."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from symcheck.equations.assembly import Assembly
+from symcheck.equations.system import GOAL, LOST, SETTLED, STAY, Discount, Origin, Source, System, Terms
+from symcheck.models.bindings import Bindings
+from symcheck.models.rewards import NOTHING, Reward
+from symcheck.product.acceptance import prospects
+from symcheck.product.graph import Cell, RegionGraph
+
+
+def earned_in(graph: RegionGraph, reward: Reward) -> tuple[np.ndarray, np.ndarray]:
+    """Positions in the reward's values: for each vertex per unit of time, and for each jump."""
+    # A query may have added transitions to the chain, which earn nothing.
+    added = len(graph.product.chain.sources) - len(reward.transition_index)
+    by_transition = np.pad(reward.transition_index, (0, added), constant_values=NOTHING)
+    return reward.state_index[graph.state_of_vertex], by_transition[graph.jump_transition]
+
+
+def accumulating(system: System, assembly: Assembly, reward: Reward) -> System:
+    """An assembly's system, with the rate of earning as its source."""
+    graph, kept, values = assembly.graph, assembly.kept, list(map(assembly.bindings.near_point, reward.values))
+    in_vertex, by_jump = earned_in(graph, reward)
+    staying = np.flatnonzero(kept & (in_vertex != NOTHING))
+    paying = np.flatnonzero(kept[graph.jump_source] & (by_jump != NOTHING))
+    jumps = assembly.jump_terms(paying)
+    flows, flow_index = _paired(jumps.weight_index, by_jump[paying], lambda r, v: system.weights[r] * values[v])
+    first = len(system.weights)
+    source = Source.joined(
+        [
+            Source(assembly.number[staying], first + in_vertex[staying]),
+            Source(jumps.row, first + len(values) + flow_index),
+        ]
+    )
+    return replace(system, source=source, weights=[*system.weights, *values, *flows], order=1).pruned()
+
+
+def final_reward_system(graph: RegionGraph, bindings: Bindings, reward: Reward) -> System:
+    """The expected reward of the state in which a run is accepted, which must be at a moment and not by a jump.
+
+    Each distinct reward r is the value of a further vertex u, with the equation 0 = r - u.
+    """
+    accepted = prospects(graph).accepted
+    assembly = Assembly(graph, bindings, ~accepted, np.zeros_like(accepted))
+    system, values = assembly.system(), list(map(bindings.near_point, reward.values))
+    payoffs = system.size + np.arange(len(values))
+    number = np.where(accepted, payoffs[earned_in(graph, reward)[0]], assembly.number)
+    cells = list(dict.fromkeys([*system.cells, Cell(0, (), None)]))
+    nowhere, first = np.full(len(values), LOST), len(system.weights)
+    own_diagonal = Terms(payoffs, payoffs, np.full(len(values), first + len(values)), np.full(len(values), STAY))
+    paid = np.array([value != 0 for value in values])
+    return replace(
+        system,
+        cells=cells,
+        cell_of_vertex=np.concatenate([system.cell_of_vertex, np.full(len(values), cells.index(Cell(0, (), None)))]),
+        delay_target=np.concatenate([assembly.delay_targets(number), nowhere]),
+        terms=Terms.joined([system.terms, own_diagonal]),
+        source=Source(payoffs, first + np.arange(len(values))).where(paid),
+        weights=[*system.weights, *values, sympy.S.NegativeOne],
+        starts=number[graph.starts],
+    ).pruned()
+
+
+def discounted_system(graph: RegionGraph, bindings: Bindings, discount: Discount) -> System:
+    """The expectation of exp(-s X) over the runs that are accepted, where X is what a run has earned by then.
+
+    A reward r per unit of time kills runs at the rate s r, and a jump that earns c is survived with the chance
+    exp(-s c). A vertex that is certain to accept has not yet accepted.
+    """
+    outlook = prospects(graph)
+    kept = outlook.possible & ~outlook.accepted
+    assembly = Assembly(graph, bindings, kept, outlook.accepted)
+    exponents = [-discount.rate * bindings.near_point(value) for value in discount.reward.values]
+    in_vertex, by_jump = earned_in(graph, discount.reward)
+    paying = kept[graph.jump_source] & (by_jump != NOTHING)
+    system, jumps = assembly.system(without=paying), assembly.jump_terms(paying)
+    survivals, survival_index = _paired(
+        jumps.weight_index, by_jump[paying], lambda r, v: system.weights[r] * sympy.exp(exponents[v])
+    )
+    first, staying = len(system.weights), np.flatnonzero(kept & (in_vertex != NOTHING))
+    rows = assembly.number[staying]
+    killing = Terms(rows, rows, first + in_vertex[staying], np.full(len(rows), STAY))
+    survived = jumps._replace(weight_index=first + len(exponents) + survival_index)
+    won = Source(survived.row, survived.weight_index).where(survived.column == GOAL)
+    return replace(
+        system,
+        terms=Terms.joined(
+            [system.terms, assembly.diagonal(jumps), killing, survived.where(survived.column >= SETTLED)]
+        ),
+        source=Source.joined([system.source, won]),
+        weights=[*system.weights, *exponents, *survivals],
+        origin=Origin(graph, bindings, discount),
+    )
+
+
+def _paired(first: np.ndarray, second: np.ndarray, weight: Callable[[int, int], Expr]) -> tuple[list[Expr], np.ndarray]:
+    """A weight for each distinct pair of positions, and which of those each pair has."""
+    width = int(second.max(initial=0)) + 1
+    keys, index = np.unique(first.astype(np.int64) * width + second, return_inverse=True)
+    return [weight(*divmod(key, width)) for key in keys.tolist()], index
