@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from symcheck.analysis.result import Result, check
     from symcheck.analysis.sampling import simulate
     from symcheck.analysis.sweeps import sweep
-    from symcheck.analysis.transients import expm, transient
+    from symcheck.analysis.transients import expm, steady_state, transient
     from symcheck.analysis.value import Value
     from symcheck.errors import InputError, NoAnswerError, SymcheckError, SymcheckWarning
     from symcheck.formats.loading import dumps, load, parse, save
@@ -44,7 +44,7 @@ _MODULES = {
     "analysis.result": "Result check",
     "analysis.sampling": "simulate",
     "analysis.sweeps": "sweep",
-    "analysis.transients": "expm transient",
+    "analysis.transients": "expm steady_state transient",
     "analysis.value": "Value",
     "errors": "InputError NoAnswerError SymcheckError SymcheckWarning",
     "formats.loading": "dumps load parse save",
@@ -59,7 +59,7 @@ _MODULES = {
 __all__ = [
     "CTMC", "DTA", "PDP", "Formula", "InputError", "NoAnswerError", "PDPJump", "PDPLocation", "ResidueSum", "Result",
     "SymcheckError", "SymcheckWarning", "Value", "check", "construct", "derive", "draw", "dumps", "expm", "load",
-    "parse", "plot", "plot_sensitivities", "qualitative", "save", "simulate", "sweep", "transient",
+    "parse", "plot", "plot_sensitivities", "qualitative", "save", "simulate", "steady_state", "sweep", "transient",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

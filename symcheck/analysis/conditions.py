@@ -16,15 +16,19 @@ from symcheck.syntax.arithmetic import written
 def require_same_graph(question: Question, bindings: Bindings, workspace: Workspace, every_start: bool = False) -> None:
     """No rate may vanish, and the bounds must keep their order.
 
-    A value is continuous in the initial probabilities, so those may vanish, unless the claim needs `every_start`.
+    A probability is continuous in the initial probabilities, so those may vanish, unless the claim needs `every_start`.
     """
-    for expr in (*question.chain.rates, *question.bounds):
-        if not expr.is_Rational:
-            workspace.require_positive(bindings.at_point(expr))
-    for weight in question.chain.initial.values():
-        workspace.require_positive(bindings.at_point(weight), strict=every_start)
-    for assumption in question.assumptions:
-        workspace.require_positive(bindings.at_point(assumption.upper - assumption.lower))
+    for part, inner in question.parts(bindings):
+        amounts = [amount for reward in part.rewards for amount in reward.values if not amount.is_Rational]
+        for expr in (*part.chain.rates, *part.bounds, *(() if part.signed else amounts)):
+            if not expr.is_Rational:
+                workspace.require_positive(inner.at_point(expr))
+        for amount in amounts:
+            workspace.require_defined(workspace.field.convert(inner.at_point(amount)))
+        for weight in part.chain.initial.values():
+            workspace.require_positive(inner.at_point(weight), strict=every_start or not part.is_probability)
+        for assumption in part.assumptions:
+            workspace.require_positive(inner.at_point(assumption.upper - assumption.lower))
 
 
 def graph_conditions(question: Question, bindings: Bindings, every_start: bool = False) -> tuple[Expr, ...]:

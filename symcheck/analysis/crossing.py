@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from itertools import combinations, pairwise
 from typing import Any, NamedTuple
 
+import mpmath
 import sympy
 from sympy import Expr, Symbol
 
 from symcheck.analysis.conditions import provided
 from symcheck.analysis.requirements import comparison_with
 from symcheck.analysis.task import Task
-from symcheck.errors import InputError, NoAnswerError, Place, listing
+from symcheck.errors import InputError, NoAnswerError, Place, SymcheckError, UndefinedResult, listing
 from symcheck.numerics.precision import to_fraction
+from symcheck.plans.outputs import Constant
+from symcheck.plans.plan import Plan
 from symcheck.progress import report
+from symcheck.solvers.verdicts import compare
 from symcheck.syntax import arithmetic
 
 # These tune the search; no proof rests on them.
@@ -110,8 +115,14 @@ def first_crossing(task: Task, parameter: object, target: Any, between: tuple[An
     def sample(at: Fraction) -> _Sample:
         report(f"searching for {symbol}", 0)
         here = task.at({symbol: at})
-        here.require_values()
-        number = here.value(digits + 3)
+        try:
+            here.require_values()
+            number = here.value(digits + 3)
+        except UndefinedResult:  # as an average over a time of 0 is
+            return _Sample(at, None, Fraction(0))
+        if mpmath.isinf(number.value):
+            sign = int(mpmath.sign(number.value))
+            return _Sample(at, sign, Fraction(sign))
         # Below 2^-10000 only the sign matters, and a Fraction would be enormous.
         tiny = number.value != 0 and number.value.exp + number.value.bc < -10_000
         gap = (Fraction(0) if tiny else to_fraction(number.value)) - level
@@ -147,13 +158,17 @@ def first_crossing(task: Task, parameter: object, target: Any, between: tuple[An
 
 
 class _Continuity:
-    """A result is continuous while its graph stays the same."""
+    """A result is continuous while its graphs stay the same and no divisor passes 0."""
 
     def __init__(self, task: Task, symbol: Symbol) -> None:
         self._task, self._symbol = task, symbol
-        question = task.question
-        gaps = [first - second for first, second in combinations(dict.fromkeys(question.bounds), 2)]
-        shaping = {task.bindings.at_point(expr) for expr in (*question.chain.rates, *question.bounds, *gaps)}
+        shaping: set[Expr] = set()
+        for question, bindings in task.question.parts(task.bindings):
+            gaps = [first - second for first, second in combinations(dict.fromkeys(question.bounds), 2)]
+            amounts = (amount for reward in question.rewards for amount in reward.values)
+            shaping.update(map(bindings.at_point, (*question.chain.rates, *question.bounds, *gaps, *amounts)))
+        with suppress(SymcheckError):  # a nested operator has no plan until the symbol has a value
+            shaping.update(1 / sympy.denom(node.value) for node, _ in task.plan.nodes() if isinstance(node, Constant))
         parts = (part for expr in shaping if expr.has(symbol) for part in expr.as_numer_denom())
         factors = {factor for part in parts for factor, _ in sympy.factor_list(part)[1]}
         self._critical = [sympy.Poly(factor) for factor in factors if factor.free_symbols == {symbol}]
@@ -163,13 +178,20 @@ class _Continuity:
             return True
         if any(factor.count_roots(sympy.Rational(low), sympy.Rational(high)) for factor in self._critical):
             return False
-        first, last = (self._task.at({self._symbol: end}).bindings for end in (low, high))
-        return self._task.question.nested_verdicts(first) == self._task.question.nested_verdicts(last)
+        return self._decisions(low) == self._decisions(high)
+
+    def _decisions(self, at: Fraction) -> object:
+        """Where the nested operators hold, and the signs of the divisors."""
+        here = self._task.at({self._symbol: at})
+        signs = compare(Plan(here.plan.doubtful_divisors()), Fraction(0), here.budget)
+        nested = [question.nested_verdicts(bindings) for question, bindings in here.question.parts(here.bindings)]
+        return nested, [comparison and comparison.sign for comparison in signs]
 
 
 def _refuse_bounds_of_several_clocks(at_one_value: Task, task: Task, symbol: Symbol) -> None:
     several = any(system.origin and system.origin.graph.regions.several for system in at_one_value.plan.systems)
-    if several and any(task.bindings.near_point(bound).has(symbol) for bound in task.question.bounds):
+    bounds = (inner.near_point(bound) for part, inner in task.question.parts(task.bindings) for bound in part.bounds)
+    if several and any(bound.has(symbol) for bound in bounds):
         raise NoAnswerError(
             f"solving for a time bound ({symbol}) is not supported with several live clocks; sweep it instead"
         )

@@ -16,12 +16,12 @@ from sympy import Expr, Symbol
 
 from symcheck.algebra.residue_sum import ResidueSum
 from symcheck.algebra.taylor import Expansion
-from symcheck.algebra.workspace import Workspace
 from symcheck.analysis.task import Task
 from symcheck.budget import stoppable_from_here, within_budget
 from symcheck.errors import InputError, NoFormulaError
+from symcheck.plans.outputs import Constant
 from symcheck.product.acceptance import SingularError
-from symcheck.solvers.closed_form import ExactEvaluator, tidied
+from symcheck.solvers.closed_form import ExactEvaluator, tidied, workspace_for
 from symcheck.syntax.arithmetic import count
 
 
@@ -61,12 +61,12 @@ def _coefficients(task: Task, symbol: Symbol, centre: Expr, length: int) -> list
 
 
 def _written_out(task: Task, endless: Symbol | None) -> list[Expr]:
-    workspace = Workspace(task.bindings.free)
     derivatives, expansion = task.bindings.derivatives, Expansion()
     if endless is None:  # the last derivative is the variable of the series
         *_, last = derivatives
         derivatives, expansion = derivatives[:-1], expansion.after(last.increment, last.order)
     output = task.question.plan(task.bindings).differentiated(derivatives).output
+    workspace = workspace_for(task.plan, task.bindings.free)
     coefficients = ExactEvaluator(workspace, endless).series(output, expansion).coefficients.values()
     values = [workspace.expanded(tidied(value, workspace)) for value in coefficients]
     if any(value.has(sympy.zoo, sympy.nan) for value in values):
@@ -75,18 +75,23 @@ def _written_out(task: Task, endless: Symbol | None) -> list[Expr]:
 
 
 def _at_infinity(task: Task, symbol: Symbol) -> Expr:
-    question, at_point = task.question, task.bindings.at_point
-
     def grows(expr: Expr) -> Expr:
-        return sympy.limit(at_point(expr), symbol, sympy.oo)
+        return sympy.limit(expr, symbol, sympy.oo)
 
-    orders = [assumption.upper - assumption.lower for assumption in question.assumptions]
-    signed = (*question.chain.rates, *question.chain.initial.values(), *question.bounds, *orders)
-    if any(grows(e).is_extended_negative for e in signed if at_point(e).has(symbol)):
+    in_chain: list[Expr] = []
+    signed: list[Expr] = []
+    for question, bindings in task.question.parts(task.bindings):
+        in_chain += map(bindings.at_point, (*question.chain.rates, *question.chain.initial.values()))
+        orders = [assumption.upper - assumption.lower for assumption in question.assumptions]
+        signed += map(bindings.at_point, (*question.bounds, *orders))
+    if any(grows(expr).is_extended_negative for expr in (*in_chain, *signed) if expr.has(symbol)):
         raise InputError(f"{symbol} cannot grow without bound: the model would stop being valid")
-    in_chain = any(at_point(expr).has(symbol) for expr in (*question.chain.rates, *question.chain.initial.values()))
     durations = [cell.duration for system in task.plan.systems for cell in system.cells if cell.duration]
-    if not in_chain and not task.bindings.increments and all(grows(d) == sympy.oo for d in durations if d.has(symbol)):
+    elsewhere = [weight for system in task.plan.systems for weight in system.weights]
+    elsewhere += [node.value for node, _ in task.plan.nodes() if isinstance(node, Constant)]
+    expanded = any(part.bindings.increments for part in task.question.parts(task.bindings))
+    only_a_bound = not expanded and not any(expr.has(symbol) for expr in (*in_chain, *elsewhere))
+    if only_a_bound and all(grows(duration) == sympy.oo for duration in durations if duration.has(symbol)):
         try:
             return within_budget(task.budget, _endless, task, symbol)
         except SingularError:

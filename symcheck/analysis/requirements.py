@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 from fractions import Fraction
 
+import mpmath
 from sympy import Expr
 
 from symcheck.analysis.conditions import provided
@@ -56,7 +57,7 @@ class Verdict:
 
 def verdict(task: Task, requirement: str | None, name: str) -> Verdict:
     if requirement is not None:
-        match = re.fullmatch(r"\s*P?\s*(<=|>=|==|!=|[<>=≤≥≠])(.*)", clean(str(requirement)))
+        match = re.fullmatch(r"\s*[PR]?\s*(<=|>=|==|!=|[<>=≤≥≠])(.*)", clean(str(requirement)))
         if not match:
             raise InputError(
                 f"a requirement is a relation and a number, such as '>=0.99', not {shortened(repr(requirement))}"
@@ -70,7 +71,7 @@ def verdict(task: Task, requirement: str | None, name: str) -> Verdict:
     if not bound.is_Rational:
         raise InputError(f"the threshold {arithmetic.written(bound)} needs a value")
     threshold = arithmetic.rational(bound)
-    if not task.bindings.increments and not 0 <= threshold <= 1:
+    if task.question.is_probability and not task.bindings.increments and not 0 <= threshold <= 1:
         raise InputError(f"the threshold {arithmetic.written(bound)} is not a probability")
     shown = f"{name} {relation} {match[2].strip() if requirement is not None and match else arithmetic.written(bound)}"
     comparison = comparison_with(task, threshold, task.budget)
@@ -83,8 +84,7 @@ def verdict(task: Task, requirement: str | None, name: str) -> Verdict:
 
 
 def comparison_with(task: Task, threshold: Fraction, budget: float) -> Comparison | None:
-    if task.question.rounded:
-        value = task.value(_DIGITS_OF_AN_ESTIMATE)
+    if task.question.rounded and not mpmath.isinf((value := task.value(_DIGITS_OF_AN_ESTIMATE)).value):
         gap = to_fraction(value.value) - threshold
         clear = abs(gap) > _MARGIN_OF_AN_ESTIMATE * to_fraction(value.error)
         how = f"an estimate and not a proof, since {task.question.rounded[0]} is rounded"

@@ -9,7 +9,8 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
-from symcheck.analysis import crossing, expansions, functions, requirements, sensitivity
+from symcheck import limits
+from symcheck.analysis import crossing, derived, expansions, functions, requirements, sensitivity, tables
 from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value, check_digits
 from symcheck.errors import InputError, NoFormulaError
@@ -19,6 +20,8 @@ from symcheck.formulas.points import formula_symbols
 from symcheck.lazy import lazy
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
+from symcheck.models.rewards import TIME
+from symcheck.queries.means import Moment, Variance
 from symcheck.syntax.arithmetic import count
 
 ParameterValues = Mapping[Any, Any]
@@ -34,7 +37,7 @@ def check(
     budget: float = 30,
     within: Any = None,
 ) -> Result:
-    """The probability that a chain satisfies an automaton or a CSL formula. Nothing is solved until it is asked for.
+    """The probability that a chain satisfies an automaton, or the answer to a query. It is solved when asked for.
 
     Parameters
     ----------
@@ -79,7 +82,9 @@ def check(
 
 
 class Result:
-    """A probability, or a derivative of one, as a function of the parameters that are still free. Made by `check`.
+    """A probability, a mean or any other answer, as a function of the parameters that are still free. Made by `check`.
+
+    Results combine with `+ - * / **`, with each other and with numbers or expressions. Equal names are one parameter.
     Where a method takes `values`, they map parameters (names or symbols) to numbers or expressions; `digits` counts
     significant digits. Every method raises InputError for an unknown parameter or an invalid value.
 
@@ -179,6 +184,120 @@ class Result:
         1 - exp(-2*b)
         """
         return Result(self._task.at(values, chained=False))
+
+    def mean(self, reward: str = TIME) -> Result:
+        """The mean of what a run has earned when it is accepted, the accepting jump included, given that it is.
+
+        Parameters
+        ----------
+        reward
+            A declared reward; else a label or a state (1 per unit of time there); else an action (1 per jump); else
+            `time`.
+
+        Raises
+        ------
+        InputError
+            If this is not the probability of an automaton with accepting locations or of a path formula; and, once
+            an answer is asked for, if no run is accepted.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F "down" ]')
+        >>> print(result.mean())
+        E[time | accepted] = 1/a
+        """
+        return self.moment(reward, 1)
+
+    def variance(self, reward: str = TIME) -> Result:
+        """The variance of what a run has earned when it is accepted, given that it is; see `mean`.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F "down" ]')
+        >>> result.variance().expr
+        a**(-2)
+        """
+        return Result(derived.statistic_of(self._task, reward, Variance()))
+
+    def moment(self, reward: str = TIME, order: int = 2) -> Result:
+        """The mean of a power of what a run has earned when it is accepted, given that it is; see `mean`.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F "down" ]')
+        >>> result.moment("time", 3).expr
+        6/a**3
+        """
+        order = count(order, "the order of a moment", 1, limits.DERIVATIVE_TERMS - 1)
+        return Result(derived.statistic_of(self._task, reward, Moment(order)))
+
+    def laplace(self, reward: str = TIME, variable: str | Symbol = "s") -> Result:
+        """The mean of exp(-variable * X), where X is what a run has earned when it is accepted; see `mean`.
+
+        The variable becomes a parameter. No amount of the reward may be negative.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> result = symcheck.check(chain, 'P=? [ F "down" ]')
+        >>> result.laplace("time", "s").expr
+        a/(a + s)
+        """
+        return Result(derived.statistic_of(self._task, reward, derived.transform_in(self._task, variable)))
+
+    def table(self, values: ParameterValues | None = None, digits: int = 15) -> dict[str, tables.Row]:
+        """The rows of a query `filter(print, ...)` by state, or the `min` and the `max` of `filter(range, ...)`.
+
+        Returns
+        -------
+        dict
+            Each row is a Value, a Formula while a parameter that matters is free, or a bool for a condition.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("new", "worn", 2), ("worn", "down", 4)], "new")
+        >>> symcheck.check(chain, 'filter(print, T=? [ F "down" ])').table()
+        {'new': 0.75 (exact), 'worn': 0.25 (exact), 'down': 0 (exact)}
+        """
+        return tables.table_of_states(self._task.at(values), check_digits(digits))
+
+    def __add__(self, other: Any) -> Result:
+        return _combined("+", self, other)
+
+    def __radd__(self, other: Any) -> Result:
+        return _combined("+", other, self)
+
+    def __sub__(self, other: Any) -> Result:
+        return _combined("-", self, other)
+
+    def __rsub__(self, other: Any) -> Result:
+        return _combined("-", other, self)
+
+    def __mul__(self, other: Any) -> Result:
+        return _combined("*", self, other)
+
+    def __rmul__(self, other: Any) -> Result:
+        return _combined("*", other, self)
+
+    def __truediv__(self, other: Any) -> Result:
+        return _combined("/", self, other)
+
+    def __rtruediv__(self, other: Any) -> Result:
+        return _combined("/", other, self)
+
+    def __pow__(self, exponent: int) -> Result:
+        return _combined("^", self, exponent)
+
+    def __neg__(self) -> Result:
+        return _combined("neg", self)
 
     def diff(self, *by: str | Symbol | int) -> Result:
         """A derivative, as in SymPy: `diff("a")`, `diff("a", 2)`, `diff("a", "b")`.
@@ -438,6 +557,10 @@ class Result:
         if not self.parameters and self._task.engine != "exact":
             return f"${self._task.name(latex=True)} = {self.evaluate().latex()}$"
         return f"$${self.latex()}$$" if self.reason is None else f"${tex.word(f'no closed form: {self.reason}')}$"
+
+
+def _combined(kind: str, *operands: Any) -> Result:
+    return Result(derived.combined(kind, [each._task if isinstance(each, Result) else each for each in operands]))
 
 
 def task_of(result: Result) -> Task:

@@ -73,8 +73,10 @@ def simulation_of(task: Task, runs: int, seed: int | None, confidence: float, st
     )
     if not 0 < confidence < 1:
         raise InputError("the confidence must be between 0 and 1, as in 0.99")
-    chain = task.question.chain
-    numbers = [task.bindings.at_point(expr) for expr in (*chain.rates, *chain.initial.values(), *task.question.bounds)]
+    chain = task.chain_question.chain
+    numbers = [
+        task.bindings.at_point(expr) for expr in (*chain.rates, *chain.initial.values(), *task.chain_question.bounds)
+    ]
     if missing := symbols_in(numbers):
         raise InputError(f"a simulation needs values for these parameters: {listing(missing, 50)}")
     if any(number != 0 and not 1e-200 < float(number) < 1e200 for number in numbers):

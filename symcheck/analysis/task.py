@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -14,11 +15,11 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
-from symcheck.algebra.workspace import Workspace
+from symcheck.algebra.taylor import Jet
 from symcheck.analysis.conditions import graph_conditions, require_same_graph
 from symcheck.analysis.value import Value, value_of
 from symcheck.budget import within_budget
-from symcheck.errors import InputError, NoAnswerError, NoFormulaError, listing, shortened, warn
+from symcheck.errors import InputError, NoAnswerError, NoFormulaError, UndefinedResult, listing, shortened, warn
 from symcheck.formats.queries.parser import parse_query
 from symcheck.formulas import tex
 from symcheck.formulas.formula import Formula
@@ -28,23 +29,23 @@ from symcheck.lazy import lazy
 from symcheck.models.bindings import Bindings, Derivative
 from symcheck.models.ctmc import CTMC, table_of
 from symcheck.models.dta import DTA
-from symcheck.plans.outputs import Range
+from symcheck.plans.outputs import Constant, Range
 from symcheck.plans.plan import Plan
 from symcheck.product.acceptance import SingularError
 from symcheck.product.product import waits
 from symcheck.queries.query_question import QueryQuestion
-from symcheck.queries.question import AutomatonQuestion, Question
-from symcheck.solvers.closed_form import ExactEvaluator, tidied
+from symcheck.queries.question import AutomatonQuestion, ChainQuestion, Question
+from symcheck.solvers.closed_form import ExactEvaluator, tidied, workspace_for
 from symcheck.solvers.numeric import Numbers, to_digits
-from symcheck.syntax.text import unused_name
 
+_ONE_TERM = r"P|Pr|PP+|(E|Var)\[.*\]"  # a name that needs no brackets after a d
 ENGINES = ("auto", "exact", "numeric", "mpmath")
 _SECONDS_FOR_A_SHORTCUT = 4  # tunes speed
 _BITS_TO_SEE_A_JUMP = 100  # a smaller jump goes unnoticed
 _ROUNDING_OF_A_DOUBLE = 2.0**-50  # an estimate, for a few rounded rates together
 
 
-def question_of(chain: Any, spec: Any, disabled: str, budget: float = 30, within: Any = None) -> Question:
+def question_of(chain: Any, spec: Any, disabled: str, budget: float = 30, within: Any = None) -> ChainQuestion:
     waiting = waits(disabled)
     if isinstance(chain, DTA):
         raise InputError(
@@ -92,6 +93,13 @@ class Task:
         question = question_of(chain, spec, disabled, budget, within)
         return cls(question, question.bindings(values), engine, float(budget))
 
+    @property
+    def chain_question(self) -> ChainQuestion:
+        """For what needs a single chain."""
+        if not isinstance(self.question, ChainQuestion):
+            raise InputError("this needs a question about one chain, not arithmetic on results")
+        return self.question
+
     def at(self, values: Mapping[Any, Any] | None, chained: bool = True) -> Task:
         return (
             self if values is None else replace(self, bindings=self.question.bindings(values, self.bindings, chained))
@@ -106,8 +114,9 @@ class Task:
         return self.plan.output.range
 
     def name(self, latex: bool) -> str:
-        """P, or the derivative of it that this is."""
-        name = r"\Pr" if latex else unused_name(("P", "Pr"), list(map(str, self.bindings.free)))
+        """That of the quantity, or of the derivative of it that this is."""
+        own = self.question.name(list(map(str, self.bindings.free)))
+        name = own.latex if latex else own.text
         for derivative in self.bindings.derivatives:
             name = _typeset_derivative(name, derivative) if latex else _written_derivative(name, derivative)
         return name
@@ -131,28 +140,18 @@ class Task:
     def conditions(self, every_start: bool = False) -> tuple[Expr, ...]:
         return graph_conditions(self.question, self.bindings, every_start)
 
-    def _sides_of_a_jump(self) -> tuple[Bindings, ...]:
-        """If a derivative moves a rate or a bound off zero: the settings for the value there, and for its limit."""
-        bindings, question = self.bindings, self.question
-        moving = (*question.chain.rates, *question.bounds) if bindings.increments else ()
-        if not any(map(bindings.leaves_zero, moving)):
-            return ()
-        return bindings.without_derivatives(), bindings.for_the_limit()
-
     def refuse_a_jump(self) -> None:
         """Where a rate or a bound is zero, the value must be the limit of those nearby for a derivative to exist."""
-        if not (sides := self._sides_of_a_jump()):
-            return
-        tasks = [replace(self, bindings=side) for side in sides]
-        if any(task.missing() for task in tasks):
-            jumps = within_budget(self.budget, _formulas_differ, *tasks)
-        else:
-            here, limit = (Numbers(task.plan).enclose(_BITS_TO_SEE_A_JUMP)[0] for task in tasks)
-            jumps = not here.overlaps(limit)
-        if jumps:
-            raise SingularError
+        for question, bindings in self.question.parts(self.bindings):
+            if bindings.increments and any(map(bindings.leaves_zero, (*question.chain.rates, *question.bounds))):
+                sides = (bindings.without_derivatives(), bindings.for_the_limit())
+                if _differ(*(replace(self, question=question, bindings=side) for side in sides)):
+                    raise SingularError
 
     def value(self, digits: int) -> Value:
+        with suppress(NoFormulaError):
+            if (infinity := self.plan.output.decided) in (sympy.oo, -sympy.oo):
+                return replace(self.rounded_to(arb(float(infinity)), digits, "exact"), conditions=self.conditions())
         return replace(self._value(digits), conditions=self.conditions())
 
     def _value(self, digits: int) -> Value:
@@ -170,15 +169,17 @@ class Task:
         if self.engine == "auto" and numbers.is_slow(digits):
             with suppress(NoAnswerError):  # a closed form does not mind high rates
                 return self.value_from(self.formula(min(self.budget, _SECONDS_FOR_A_SHORTCUT)), {}, digits)
-        return self._value_of(numbers.certified(digits), digits, "numeric")
+        return self.rounded_to(numbers.certified(digits)[0], digits, "numeric")
 
-    def _value_of(self, ball: arb, digits: int, engine: str) -> Value:
-        return self._allowing_for_rounding(value_of(ball, digits, engine, self.range))
+    def rounded_to(self, ball: arb, digits: int, engine: str, known: Range | None = None) -> Value:
+        return self._allowing_for_rounding(value_of(ball, digits, engine, self.range if known is None else known))
 
     def _allowing_for_rounding(self, value: Value) -> Value:
         """Nothing is proven about a model in which an irrational number was rounded."""
         if not self.question.rounded:
             return value
+        if mpmath.isinf(value.value):
+            return replace(value, certified=False)
         # A value such as exp(-x) loses as much relative accuracy as its logarithm is large.
         loss = _ROUNDING_OF_A_DOUBLE * (1 + abs(mpmath.log(abs(value.value) or 1)))
         return replace(value, error=value.error + abs(value.value) * loss, certified=False)
@@ -194,7 +195,7 @@ class Task:
 
     def value_from(self, formula: Formula, point: Mapping[Symbol, Any], digits: int) -> Value:
         ball = to_digits(lambda: formula_enclosure(formula, point), digits, may_be_zero=self.range == Range.REAL)
-        return self._value_of(ball, digits, "exact")
+        return self.rounded_to(ball, digits, "exact")
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "plan"}
@@ -204,7 +205,7 @@ def _written_derivative(name: str, derivative: Derivative) -> str:
     by, power = derivative.increment.name, "" if derivative.order == 1 else f"^{derivative.order}"
     if derivative.relative:
         return f"elasticity({name}, {by})"
-    return f"d{power}{name if name.isalnum() else f'({name})'}/d{by}{power}"
+    return f"d{power}{name if re.fullmatch(_ONE_TERM, name) else f'({name})'}/d{by}{power}"
 
 
 def _typeset_derivative(name: str, derivative: Derivative) -> str:
@@ -213,15 +214,35 @@ def _typeset_derivative(name: str, derivative: Derivative) -> str:
 
 
 def _closed_form(task: Task) -> Formula:
-    workspace = Workspace(task.bindings.free)
-    require_same_graph(task.question, task.bindings, workspace)
-    (body,) = ExactEvaluator(workspace).values(task.plan)
-    if body.has(sympy.zoo, sympy.nan):
-        raise NoAnswerError("the value is 0 here, so it has no elasticity")
-    return formula_of(workspace, tidied(body, workspace), task.bindings.forms)
+    return closed_forms(task, task.plan)[0]
+
+
+def closed_forms(task: Task, plan: Plan) -> list[Formula]:
+    """For each output of a plan of this task."""
+    bindings, workspace = task.bindings, workspace_for(plan, task.bindings.free)
+    require_same_graph(task.question, bindings, workspace)
+    bodies = ExactEvaluator(workspace).values(plan)
+    for node, expansion in plan.nodes():
+        if isinstance(node, Constant) and node.decided is None:
+            workspace.require_defined(workspace.field.convert(Jet.of(node.value, expansion).value))
+    if any(body.has(sympy.zoo, sympy.nan) for body in bodies):
+        if any(derivative.relative for derivative in bindings.derivatives):
+            raise NoAnswerError("the value is 0 here, so it has no elasticity")
+        raise UndefinedResult("division by a query whose value is 0")
+    return [formula_of(workspace, tidied(body, workspace), bindings.forms) for body in bodies]
+
+
+def _differ(first: Task, second: Task) -> bool:
+    if first.plan.decided and second.plan.decided:
+        return bool(first.plan.output.decided != second.plan.output.decided)
+    if first.missing() or second.missing():
+        return within_budget(first.budget, _formulas_differ, first, second)
+    one, other = (Numbers(task.plan).enclose(_BITS_TO_SEE_A_JUMP)[0] for task in (first, second))
+    return not one.overlaps(other)
 
 
 def _formulas_differ(first: Task, second: Task) -> bool:
-    workspace = Workspace(first.bindings.free)
-    one, other = ExactEvaluator(workspace).values(Plan([first.plan.output, second.plan.output]))
+    both = Plan([first.plan.output, second.plan.output])
+    workspace = workspace_for(both, first.bindings.free)
+    one, other = ExactEvaluator(workspace).values(both)
     return not workspace.may_vanish(one - other)

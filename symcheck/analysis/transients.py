@@ -1,17 +1,29 @@
-"""The matrix exponential and transient distributions, on their own."""
+"""The matrix exponential, and transient and long-run distributions, on their own."""
 
 from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
 from symcheck.algebra.matrix_exponential import exponential
-from symcheck.budget import within_budget
+from symcheck.algebra.workspace import Workspace
+from symcheck.budget import checkpoint, within_budget
 from symcheck.errors import InputError
-from symcheck.models.ctmc import CTMC, exact_matrix
+from symcheck.models.bindings import Bindings
+from symcheck.models.ctmc import CTMC, exact_matrix, table_of
+from symcheck.models.rewards import time_in
+from symcheck.models.table import ChainTable
 from symcheck.paper.listing import check_listable
+from symcheck.plans.outputs import Range
+from symcheck.plans.plan import Plan
+from symcheck.product.graph import region_graph
+from symcheck.queries.long_run import long_run_averages
+from symcheck.queries.paths import endless_product
+from symcheck.queries.starts import Starts
+from symcheck.solvers.closed_form import ExactEvaluator, tidied
 from symcheck.syntax import arithmetic
 
 
@@ -87,6 +99,48 @@ def transient(chain: CTMC, time: Any, *, budget: float = 30) -> dict[str, Expr]:
     start = [chain.initial.get(state, sympy.S.Zero) for state in chain.states]
     row = within_budget(budget, exponential, chain.generator().tolist(), moment, start)[0]
     return dict(zip(chain.states, row, strict=True))
+
+
+def steady_state(chain: CTMC, *, budget: float = 30) -> dict[str, Expr]:
+    """The long-run share of time in each state, from the initial distribution, in closed form.
+
+    It holds wherever all rates are positive. For numbers on a large chain, ask `check` for `S=? [ ... ]`.
+
+    Parameters
+    ----------
+    budget
+        The seconds allowed.
+
+    Returns
+    -------
+    dict
+        A SymPy expression for each state's name.
+
+    Raises
+    ------
+    NoAnswerError
+        If the chain is too large, or no closed form is reached within the budget.
+
+    Examples
+    --------
+    >>> import symcheck
+    >>> symcheck.steady_state(symcheck.CTMC([("up", "down", "a"), ("down", "up", "b")], "up"))
+    {'up': b/(a + b), 'down': a/(a + b)}
+    """
+    if not isinstance(chain, CTMC):
+        raise InputError("a steady state is that of a CTMC")
+    check_listable(len(chain.states), "the chain")
+    return dict(zip(chain.states, within_budget(budget, _shares, table_of(chain)), strict=True))
+
+
+def _shares(chain: ChainTable) -> list[Expr]:
+    bindings, workspace = Bindings({symbol: symbol for symbol in chain.parameters}), Workspace(chain.parameters)
+    starts, states = Starts.initial(chain, bindings), np.arange(len(chain.states))
+    graph, shares = region_graph(endless_product(chain), bindings, starts.states), []
+    for state in states:
+        checkpoint()
+        shares += starts.joined(long_run_averages(graph, bindings, time_in(chain, states == state), Range.PROBABILITY))
+    return [workspace.expanded(tidied(value, workspace)) for value in ExactEvaluator(workspace).values(Plan(shares))]
 
 
 def _time(time: Any, symbols: list[Symbol]) -> Expr:

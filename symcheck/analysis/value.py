@@ -24,7 +24,7 @@ class Value:
     Attributes
     ----------
     value, error
-        The number and its absolute error, as mpmath numbers.
+        The number and its absolute error, as mpmath numbers. An expected reward may be `mpmath.inf`.
     certified
         Whether the error is a proven bound; otherwise it is an estimate.
     digits
@@ -62,6 +62,8 @@ class Value:
         >>> result.evaluate({"a": 1, "T": 1}, digits=4).decimals()
         ('0.6321', '2.2e-5')
         """
+        if mpmath.isinf(self.value):
+            return "Infinity" if self.value > 0 else "-Infinity", "0"
         shown = _decimal(self.value, self.digits)
         with working_precision(4 * self.digits + 100):
             error = (abs(arb(shown) - _ball(self.value)) + _ball(self.error)).abs_upper()
@@ -126,6 +128,8 @@ def check_digits(digits: Any) -> int:
 
 def value_of(ball: arb, digits: int, engine: str, known: Range) -> Value:
     known.check(ball)
+    if not ball.is_finite():
+        return Value(mpmath.mpf(float(ball)), mpmath.mpf(0), True, digits, engine)
     if ball.contains(0):
         return Value(mpmath.mpf(0), to_mpf(ball.abs_upper()), True, digits, engine)
     value = to_mpf(ball)
@@ -135,6 +139,8 @@ def value_of(ball: arb, digits: int, engine: str, known: Range) -> Value:
 
 
 def _ball(number: mpmath.mpf) -> arb:
+    if mpmath.isinf(number):
+        return arb(float(number))
     sign, mantissa, exponent, _ = number._mpf_
     return arb((-int(mantissa) if sign else int(mantissa), int(exponent)))
 
@@ -145,5 +151,7 @@ def _decimal(number: mpmath.mpf, digits: int, strip: bool = False) -> str:
 
 
 def _typeset(number: str) -> str:
+    if number.endswith("Infinity"):
+        return number.replace("Infinity", r"\infty")
     mantissa, _, exponent = number.partition("e")
     return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa

@@ -8,12 +8,17 @@ from symcheck.equations.assembly import acceptance_system
 from symcheck.models.bindings import Bindings
 from symcheck.plans.outputs import Output, Range, solutions
 from symcheck.product.acceptance import check_smooth
-from symcheck.product.graph import region_graph
+from symcheck.product.graph import RegionGraph, region_graph
 from symcheck.product.product import Product
 
 
-def acceptance_probabilities(product: Product, bindings: Bindings, states: np.ndarray) -> list[Output]:
+def smooth_graph(product: Product, bindings: Bindings, states: np.ndarray) -> RegionGraph:
+    """The region graph from these states, on which the bindings' derivatives exist."""
     graph = region_graph(product, bindings, states)
     if bindings.increments:
         check_smooth(graph, bindings)
-    return solutions(acceptance_system(graph, bindings), Range.PROBABILITY)
+    return graph
+
+
+def acceptance_probabilities(product: Product, bindings: Bindings, states: np.ndarray) -> list[Output]:
+    return solutions(acceptance_system(smooth_graph(product, bindings, states), bindings), Range.PROBABILITY)

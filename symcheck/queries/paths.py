@@ -56,6 +56,12 @@ def endless_product(chain: ChainTable) -> Product:
     return _product(chain, {}, [_edge("start", "start", "true")], accept=())
 
 
+def timed_product(chain: ChainTable, time: Expr) -> Product:
+    """With an automaton that reads every jump and accepts at this time."""
+    moment = Constraint(_clock(chain, Window(time)), "=", time)
+    return _product(chain, {}, [_edge("start", "start", "true"), _edge("start", "yes", "true", at=moment)])
+
+
 def _edge(source: str, target: str, letter: str, **more: Any) -> Edge:
     return Edge(source, target, parse_expression(letter), **more)
 

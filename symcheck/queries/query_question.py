@@ -4,56 +4,160 @@ from __future__ import annotations
 
 from typing import Any
 
-from symcheck.errors import InputError
+import numpy as np
+
+from symcheck.errors import InputError, shortened
+from symcheck.formulas import tex
 from symcheck.models.bindings import Bindings
-from symcheck.models.queries import Expression, Interval, Measure, Probability, Temporal, Threshold, queries_in
+from symcheck.models.edges import MIRRORED
+from symcheck.models.queries import (
+    PRINTING_FILTERS,
+    Compound,
+    ExpectedReward,
+    Expression,
+    Filter,
+    Interval,
+    LongRun,
+    Measure,
+    Probability,
+    Query,
+    RewardForm,
+    Temporal,
+    Threshold,
+    queries_in,
+)
 from symcheck.models.table import ChainTable
+from symcheck.plans.outputs import ONE, ZERO, extreme
 from symcheck.plans.plan import Plan
 from symcheck.product.product import Product
-from symcheck.queries.question import Question
+from symcheck.queries.question import ChainQuestion, Name, Table
 from symcheck.queries.starts import Starts
 from symcheck.queries.translation import ProductCache, Translation
+from symcheck.queries.types import is_comparison, is_number, same_in_all_states
 from symcheck.queries.validation import CheckedQuery
-from symcheck.syntax import arithmetic
+from symcheck.syntax.arithmetic import written
 from symcheck.syntax.tree import Node
 
+_ZERO, _ONE = Node("constant", value=0), Node("constant", value=1)
 
-class QueryQuestion(Question):
+
+class QueryQuestion(ChainQuestion):
+    """Its answer is a number. A query that is true or false is one with a requirement on that number."""
+
     def __init__(self, chain: ChainTable, expression: Expression, budget: float) -> None:
-        self._query = query = CheckedQuery(chain, _as_measure(expression))
-        self._budget = budget
+        self._expression, self._budget, self.place = expression, budget, expression.place
+        if chain.any_start and not is_number(expression, chain) and not same_in_all_states(expression, chain):
+            expression = Filter((expression, Node("label", value="init")), expression.place, "forall")
+        self._anywhere = same_in_all_states(expression, chain)
+        root, threshold = _as_number(expression, chain)
+        self.query = query = CheckedQuery(chain, root, threshold)
         self._products: ProductCache = {}
         self.chain, self.rounded = chain, (*chain.rounded, *query.rounded)
-        self.parameters = tuple(dict.fromkeys([*chain.parameters, *arithmetic.symbols_in(query.numbers.values())]))
-        self.bounds, self.assumptions = query.bounds, query.assumptions
-        if threshold := query.measure.threshold:
+        self.parameters = tuple(dict.fromkeys([*chain.parameters, *query.parameters()]))
+        self.bounds, self.assumptions, self.rewards = query.bounds, query.assumptions, list(query.rewards.values())
+        self.is_probability = isinstance(_unfiltered(root), Probability | LongRun)
+        if threshold:
             self.requirement = (threshold.relation, query.numbers[threshold.value])
 
-    def _translation(self, bindings: Bindings) -> Translation:
-        return Translation(self._query, bindings, self._budget, self._products)
+    def translation(self, bindings: Bindings) -> Translation:
+        return Translation(self.query, bindings, self._budget, self._products)
 
     def plan(self, bindings: Bindings) -> Plan:
-        return Plan(self._translation(bindings).values(self._query.measure, Starts.initial(self.chain, bindings)))
+        starts = Starts(np.array([0])) if self._anywhere else Starts.initial(self.chain, bindings)
+        return Plan(self.translation(bindings).values(self.query.root, starts))
+
+    def name(self, taken: list[str]) -> Name:
+        measure = _unfiltered(self.query.root)
+        if isinstance(measure, ExpectedReward):
+            return self._reward_name(measure)
+        return Name.of_probability(taken) if self.is_probability else Name.of_arithmetic(taken)
+
+    def _reward_name(self, measure: ExpectedReward) -> Name:
+        reward = self.query.rewards[measure].name or "reward"
+        words = {
+            RewardForm.AT_A_TIME: "at",
+            RewardForm.UP_TO_A_TIME: "up to",
+            RewardForm.TOTAL: "in total",
+            RewardForm.UNTIL: "until",
+            RewardForm.LONG_RUN: "per unit of time",
+        }[measure.form]
+        text = typeset = ""
+        if measure.time:
+            time = self.query.numbers[measure.time]
+            text, typeset = written(time), tex.Typesetter().doprint(time)
+        elif measure.operands:
+            goal = measure.operands[0].operands[-1]
+            text = shortened(goal, 40) if isinstance(goal, Node) else "the goal"
+            typeset = tex.condition(text) if isinstance(goal, Node) else tex.word(text)
+        return Name(
+            f"E[{reward} {words} {text}".rstrip() + "]",
+            rf"\operatorname{{E}}[{tex.name(reward)} \text{{ {words} }} {typeset}]",
+        )
+
+    def table(self, bindings: Bindings) -> Table | None:
+        part, translation = self._expression, self.translation(bindings)
+        if not (isinstance(part, Filter) and part.operation in (*PRINTING_FILTERS, "range")):
+            return None
+        operand, states = part.operands[0], translation.filter_states(part)
+        truth_values = not is_number(operand, self.chain)
+        if truth_values:
+            outputs = [ONE if holds else ZERO for holds in translation.states(operand)[states]]
+        else:
+            outputs = translation.values(operand, Starts(states))
+        if part.operation == "range":
+            return Table(["min", "max"], Plan([extreme(outputs, largest=False), extreme(outputs, largest=True)]))
+        return Table([self.chain.states[state] for state in states.tolist()], Plan(outputs), truth_values)
 
     def product(self, bindings: Bindings) -> Product:
-        (path,) = self._query.measure.operands
-        if not isinstance(path, Temporal):
+        root = self.query.root
+        if isinstance(root, LongRun):
             raise InputError("the long-run operator S has no automaton, which this needs")
-        return self._translation(bindings).product(path)
+        if not isinstance(root, Probability):
+            return super().product(bindings)
+        return self.translation(bindings).product(root.operands[0])
+
+    def require_acceptance_in_time(self) -> None:
+        root = self.query.root
+        if not isinstance(root, Probability):
+            raise InputError("a mean needs an automaton or a query P=? [ ... ]", self.place)
+        (path,) = root.operands
+        if isinstance(path, Temporal) and path.kind == "G" and path.interval.high is None:
+            raise InputError(
+                "a mean needs runs that are accepted at some moment, and under an endless G none is", path.place
+            )
 
     def nested_verdicts(self, bindings: Bindings) -> list[bytes]:
-        nested = (part for part in queries_in(self._query.measure.operands[0]) if isinstance(part, Measure))
-        return [self._translation(bindings).verdicts(measure).tobytes() for measure in nested]
+        translation = self.translation(bindings)
+        inner = (part for part in queries_in(self.query.root) if part is not self.query.root)
+        return [translation.verdicts(part).tobytes() for part in inner if _is_decided(part, self.chain)]
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_products": {}}
 
 
-def _as_measure(expression: Expression) -> Measure:
-    """A condition on states becomes the requirement that it holds at time 0."""
+def _is_decided(part: Query, chain: ChainTable) -> bool:
+    return is_comparison(part, chain) or (isinstance(part, Measure | Filter) and not is_number(part, chain))
+
+
+def _unfiltered(part: Expression) -> Expression:
+    """Without the filters that only pick a value."""
+    picks = isinstance(part, Filter) and part.operation in (*PRINTING_FILTERS, "first", "state", "min", "max", "range")
+    return _unfiltered(part.operands[0]) if picks else part
+
+
+def _as_number(expression: Expression, chain: ChainTable) -> tuple[Expression, Threshold | None]:
+    """The number that a query asks for, and the requirement that it states."""
     if isinstance(expression, Measure):
-        return expression
-    if any(isinstance(part, Measure) and part.threshold is None for part in queries_in(expression)):
-        raise InputError("arithmetic on '=?' queries is not supported; ask for one at a time", expression.place)
-    at_once = Temporal((expression,), expression.place, "F", Interval(high=Node("constant", value=0)))
-    return Probability((at_once,), expression.place, Threshold(">=", Node("constant", value=1)))
+        return expression, expression.threshold
+    if is_number(expression, chain):
+        return expression, None
+    if is_comparison(expression, chain):
+        assert isinstance(expression, Compound)
+        (left, right), relation = expression.operands, expression.kind
+        for number, bound, way in ((left, right, relation), (right, left, MIRRORED[relation])):
+            if isinstance(bound, Node) and same_in_all_states(bound, chain) and is_number(number, chain):
+                return number, Threshold(way, bound)
+        return Compound((left, Compound((right,), right.place, "neg")), left.place, "+"), Threshold(relation, _ZERO)
+    # Any other condition must hold at time 0.
+    at_once = Temporal((expression,), expression.place, "F", Interval(high=_ZERO))
+    return Probability((at_once,), expression.place, None), Threshold(">=", _ONE)

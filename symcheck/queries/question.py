@@ -4,19 +4,52 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from sympy import Expr, Symbol
 
-from symcheck.errors import InputError
+from symcheck.errors import InputError, Place
 from symcheck.models.bindings import Bindings
 from symcheck.models.dta import DTA, Assumption
+from symcheck.models.rewards import Reward
 from symcheck.models.table import ChainTable
 from symcheck.plans.plan import Plan
 from symcheck.product.product import Product
 from symcheck.queries.acceptance import acceptance_probabilities
 from symcheck.queries.starts import Starts
 from symcheck.syntax import arithmetic
+from symcheck.syntax.text import unused_name
+
+
+class Name(NamedTuple):
+    """What an answer is called."""
+
+    text: str
+    latex: str
+
+    @classmethod
+    def of_probability(cls, taken: list[str]) -> Name:
+        return cls(unused_name(("P", "Pr"), taken), r"\Pr")
+
+    @classmethod
+    def of_arithmetic(cls, taken: list[str]) -> Name:
+        word = unused_name(("value", "result"), taken)
+        return cls(word, rf"\text{{{word}}}")
+
+
+class Part(NamedTuple):
+    """One of the questions about a single chain that an answer is made of."""
+
+    question: ChainQuestion
+    bindings: Bindings
+
+
+class Table(NamedTuple):
+    """A name and an output for each row. If they are `truth_values`, the outputs are 0 or 1."""
+
+    rows: Sequence[str]
+    plan: Plan
+    truth_values: bool = False
 
 
 class Question(ABC):
@@ -24,33 +57,36 @@ class Question(ABC):
     Attributes
     ----------
     parameters
-        Those of the chain and of the specification. Two with one name are one parameter.
-    bounds, assumptions
-        The specification's time bounds, and what it takes for granted about their order.
+        Those of its chains and specifications. Two with one name are one parameter.
     requirement
         The relation and the threshold that the specification itself asks for.
     rounded
-        The irrational expressions that stand rounded in a rate or a bound.
+        The irrational expressions that stand rounded in a rate, a bound or a reward.
     """
 
-    chain: ChainTable
     parameters: tuple[Symbol, ...]
-    bounds: Sequence[Expr]
-    assumptions: Sequence[Assumption]
     requirement: tuple[str, Expr] | None = None
     rounded: tuple[str, ...]
+    is_probability = True
 
     @abstractmethod
     def plan(self, bindings: Bindings) -> Plan:
         """For the quantity itself, near the point; the caller takes the derivatives."""
 
     @abstractmethod
-    def product(self, bindings: Bindings) -> Product:
-        """The chain with the automaton whose acceptance is asked about. Raises InputError if there is none."""
+    def parts(self, bindings: Bindings) -> list[Part]: ...
 
-    def nested_verdicts(self, bindings: Bindings) -> list[bytes]:
-        """For each nested operator, the states in which it holds. The answer may jump where these change."""
-        return []
+    def name(self, taken: list[str]) -> Name:
+        """It is none of the names that are `taken`."""
+        return Name.of_probability(taken)
+
+    def product(self, bindings: Bindings) -> Product:
+        """The chain with the automaton whose acceptance is asked about."""
+        raise InputError(f"this needs the probability of an automaton or of a path formula, not {self.name([]).text}")
+
+    def table(self, bindings: Bindings) -> Table | None:
+        """The rows, if the question asks for several."""
+        return None
 
     def bindings(
         self, values: Mapping[Any, Any] | None = None, base: Bindings | None = None, chained: bool = True
@@ -64,15 +100,57 @@ class Question(ABC):
             if (name := arithmetic.name_of(key)) not in (symbol.name for symbol in base.free):
                 self.refuse_constant(name)
         bindings = base.substituted({} if values is None else values, chained)
-        bindings.validate(self.chain, self.bounds, self.assumptions)
+        for part in self.parts(bindings):
+            part.question.validate(part.bindings)
         return bindings
+
+    def refuse_constant(self, name: str) -> None:
+        """Raise if this is the name of a constant that a model has fixed."""
+        return
+
+
+class ChainQuestion(Question):
+    """A question about one chain.
+
+    Attributes
+    ----------
+    bounds, assumptions
+        The specification's time bounds, and what it takes for granted about their order.
+    rewards
+        Those that it uses. Unless they may be `signed`, no amount may be negative.
+    place
+        Where the specification was written.
+    """
+
+    chain: ChainTable
+    bounds: Sequence[Expr]
+    assumptions: Sequence[Assumption]
+    rewards: Sequence[Reward] = ()
+    signed = True
+    place: Place | None = None
+
+    def parts(self, bindings: Bindings) -> list[Part]:
+        return [Part(self, bindings)]
+
+    def validate(self, bindings: Bindings) -> None:
+        bindings.validate(self.chain, self.bounds, self.assumptions)
+        for reward in self.rewards:
+            bindings.validate_reward(reward, self.signed)
+
+    def nested_verdicts(self, bindings: Bindings) -> list[bytes]:
+        """For each nested operator, the states in which it holds. The answer may jump where these change."""
+        return []
+
+    def require_acceptance_in_time(self) -> None:
+        """Raise unless this is the probability of runs that are accepted at some moment."""
+        raise InputError(f"a mean needs an automaton or a query P=? [ ... ], not {self.name([]).text}", self.place)
 
     def refuse_constant(self, name: str) -> None:
         if name in self.chain.constants:
             raise InputError(f"the constant '{name}' is fixed in the model; free it with --symbolic {name}")
 
 
-class AutomatonQuestion(Question):
+class AutomatonQuestion(ChainQuestion):
     """The probability that an automaton accepts."""
 
     def __init__(self, chain: ChainTable, automaton: DTA, waiting: bool) -> None:
@@ -80,11 +158,19 @@ class AutomatonQuestion(Question):
         self.parameters = tuple(dict.fromkeys([*chain.parameters, *automaton.parameters]))
         self.bounds = [constraint.bound for edge in automaton.edges for constraint in edge.constraints]
         self.assumptions = automaton.assume
+        self.place = next((Place(edge.place.file) for edge in automaton.edges if edge.place and edge.place.line), None)
         self._product = Product(chain, automaton, waiting)
         self._product.warn_of_unread_labels()
 
     def product(self, bindings: Bindings) -> Product:
         return self._product
+
+    def require_acceptance_in_time(self) -> None:
+        if self._product.automaton.accept is None:
+            raise InputError(
+                "a mean needs accepting locations: under a Muller or Büchi condition no run is accepted at any moment",
+                self.place,
+            )
 
     def plan(self, bindings: Bindings) -> Plan:
         starts = Starts.initial(self.chain, bindings)

@@ -2,26 +2,46 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Callable, Hashable, Sequence
 
-from symcheck.errors import NoAnswerError, NoFormulaError, listing
+import numpy as np
+from sympy import Expr, Rational, S
+
+from symcheck.errors import InputError, NoAnswerError, NoFormulaError, listing
 from symcheck.models.bindings import Bindings
 from symcheck.models.evaluation import COMPARE
-from symcheck.models.queries import Expression, LongRun, Measure, Temporal, queries_in
-from symcheck.plans.outputs import Output
+from symcheck.models.queries import (
+    Compound,
+    ExpectedReward,
+    Expression,
+    Filter,
+    LongRun,
+    Measure,
+    Query,
+    RewardForm,
+    Temporal,
+    queries_in,
+)
+from symcheck.models.rewards import time_in
+from symcheck.plans.outputs import Output, Range, constant, extreme, product, total
 from symcheck.plans.plan import Plan
+from symcheck.product.acceptance import lasting_transitions
+from symcheck.product.graph import RegionGraph, region_graph
 from symcheck.product.product import Product
-from symcheck.queries.acceptance import acceptance_probabilities
+from symcheck.queries import rewards
+from symcheck.queries.acceptance import acceptance_probabilities, smooth_graph
 from symcheck.queries.conditions import holding
-from symcheck.queries.long_run import long_run_shares
-from symcheck.queries.paths import Window, endless_product, path_product
+from symcheck.queries.long_run import long_run_averages
+from symcheck.queries.operations import operated, term
+from symcheck.queries.paths import Window, endless_product, path_product, timed_product
 from symcheck.queries.starts import Starts
 from symcheck.queries.validation import CheckedQuery
-from symcheck.solvers.verdicts import BY_GRAPH, compare
+from symcheck.solvers.verdicts import BY_GRAPH, best_of, compare
 from symcheck.syntax import arithmetic
+from symcheck.syntax.tree import Node
 
-# For each path formula its latest product, with what that depends on. A sweep then builds it once.
-ProductCache = dict[Temporal, tuple[object, Product]]
+# For each path formula or time its latest product, with what that depends on. A sweep then builds it once.
+ProductCache = dict[Hashable, tuple[object, Product]]
 
 
 class Translation:
@@ -29,48 +49,168 @@ class Translation:
         self._query, self._chain, self._bindings = query, query.chain, bindings
         self._budget, self._products = budget, products
 
-    def values(self, measure: Measure, starts: Starts) -> list[Output]:
-        """An operator's numbers, whatever its threshold is."""
+    def values(self, part: Expression, starts: Starts) -> list[Output]:
+        """A number for each answer that the starts have. An operator gives its own, whatever its threshold is.
+
+        Over a distribution, each operator is averaged before any arithmetic is done.
+        """
+        if isinstance(part, Measure):
+            return starts.joined(self._measured(part, starts.states))
+        if isinstance(part, Filter):
+            return self._filtered(part, starts)
+        if isinstance(part, Node):
+            return self._plain(part, starts)
+        assert isinstance(part, Compound)
+        if part.kind == "?":
+            return starts.joined(self._chosen(part, starts.states))
+        columns = [self.values(operand, starts) for operand in part.operands]
+        return [operated(part.kind, operands, part.place) for operands in zip(*columns, strict=True)]
+
+    def _plain(self, node: Node, starts: Starts) -> list[Output]:
+        if node in self._query.numbers:
+            return [term(self._bindings.near_point(self._query.numbers[node]), node.place)] * starts.answers
+        by_state = self._query.rewards[node]
+        terms = [term(self._bindings.near_point(value), node.place) for value in by_state.values]
+        return starts.joined([terms[index] for index in by_state.state_index[starts.states].tolist()])
+
+    def _chosen(self, choice: Compound, states: np.ndarray) -> list[Output]:
+        """Each branch is needed only where it is taken."""
+        condition, *branches = choice.operands
+        holds = self.states(condition)[states]
+        chosen: dict[int, Output] = {}
+        for branch, own in zip(branches, (states[holds], states[~holds]), strict=True):
+            if len(own):
+                chosen.update(zip(own.tolist(), self.values(branch, Starts(own)), strict=True))
+        return [chosen[state] for state in states.tolist()]
+
+    def _measured(self, measure: Measure, states: np.ndarray) -> list[Output]:
+        bindings = self._bindings
+        if isinstance(measure, ExpectedReward):
+            return self._expected(measure, states)
         (operand,) = measure.operands
         if isinstance(measure, LongRun):
-            by_state = long_run_shares(
-                endless_product(self._chain), self._bindings, self.states(operand), starts.states
-            )
-        else:
-            assert isinstance(operand, Temporal)
-            by_state = acceptance_probabilities(self.product(operand), self._bindings, starts.states)
-        return starts.joined(by_state)
+            good = time_in(self._chain, self.states(operand))
+            return long_run_averages(self._endless_graph(states), bindings, good, Range.PROBABILITY)
+        return acceptance_probabilities(self.product(operand), bindings, states)
 
-    def product(self, path: Temporal) -> Product:
+    def _expected(self, measure: ExpectedReward, states: np.ndarray) -> list[Output]:
         bindings = self._bindings
+        reward = bindings.earned(self._query.rewards[measure])
+        if measure.form == RewardForm.LONG_RUN:
+            known = rewards.reward_range(reward, bindings)
+            return long_run_averages(self._endless_graph(states), bindings, reward, known)
+        if measure.form == RewardForm.TOTAL:
+            return rewards.earned_for_ever(self._endless_graph(states), bindings, reward, measure.place)
+        if measure.time is None:
+            ending = self.product(measure.operands[0])
+        else:
+            time = self._query.numbers[measure.time]
+            ending = self._cached(time, None, lambda: timed_product(self._chain, time))
+        at_a_time = measure.form == RewardForm.AT_A_TIME
+        expectation = rewards.reward_when_accepted if at_a_time else rewards.earned_until_accepted
+        return expectation(smooth_graph(ending, bindings, states), bindings, reward)
+
+    def _endless_graph(self, states: np.ndarray) -> RegionGraph:
+        lasting_transitions(self._chain, self._bindings)  # its components must not change near the point
+        return region_graph(self._cached(None, None, lambda: endless_product(self._chain)), self._bindings, states)
+
+    def _cached(self, name: Hashable, key: object, build: Callable[[], Product]) -> Product:
+        if not (latest := self._products.get(name)) or latest[0] != key:
+            latest = self._products[name] = (key, build())
+        return latest[1]
+
+    def product(self, path: Expression) -> Product:
+        assert isinstance(path, Temporal)
+        bindings, window = self._bindings, self._query.ends(path.interval)
         key: object = dict(bindings.values)
-        if not any(isinstance(part, Measure) for part in queries_in(path)):
+        if not any(isinstance(part, Measure | Filter) for part in queries_in(path)):
             zeros = [bindings.near_point(bound) == 0 for bound in self._query.bounds]
             key = (zeros, [mask.tobytes() for mask in bindings.live_rates(self._chain)])
-        if not (latest := self._products.get(path)) or latest[0] != key:
-            window = Window(*self._query.ends(path.interval), path.interval.open, self._query.order(path.interval))
-            operands = [self.states(operand) for operand in path.operands]
-            latest = self._products[path] = (key, path_product(self._chain, bindings, path.kind, window, operands))
-        return latest[1]
+
+        def build() -> Product:
+            times = Window(*window, path.interval.open, self._query.order(path.interval))
+            return path_product(self._chain, bindings, path.kind, times, list(map(self.states, path.operands)))
+
+        return self._cached(path, key, build)
+
+    def filter_states(self, part: Filter) -> np.ndarray:
+        states = np.flatnonzero(self.states(part.operands[1]))
+        if not len(states):
+            raise InputError("no state satisfies this filter", part.place)
+        if part.operation == "state" and len(states) > 1:
+            raise InputError(
+                f"{len(states):,} states satisfy this filter, which needs exactly one; use min, max or avg", part.place
+            )
+        return states[:1] if part.operation == "first" else states
+
+    def _filtered(self, part: Filter, starts: Starts) -> list[Output]:
+        operand, states = part.operands[0], self.filter_states(part)
+        if part.operation in ("print", "printall"):
+            return self.values(operand, starts)
+        if part.operation == "range":
+            raise InputError("a range is two numbers; ask for the table, or for min or max", part.place)
+        if part.operation == "count":
+            return [constant(int(self.states(operand)[states].sum()))] * starts.answers
+        values = self.values(operand, Starts(states))
+        if part.operation in ("min", "max"):
+            return [extreme(values, largest=part.operation == "max")] * starts.answers
+        summed = operated("+", values, part.place)
+        if part.operation == "avg":
+            known = max(value.range for value in values)
+            summed = total([product(constant(Rational(1, len(values))), summed)], known)
+        return [summed] * starts.answers
 
     def states(self, condition: Expression) -> np.ndarray:
         return holding(condition, self._chain, self.verdicts)
 
-    def verdicts(self, measure: Measure) -> np.ndarray:
-        """The states in which a nested operator holds. They must be the same everywhere near the point."""
-        assert measure.threshold
-        chain, bindings, numbers = self._chain, self._bindings, self._query.numbers
-        deciding = [*chain.rates, *(numbers[node] for part in queries_in(measure) for node in part.numbers())]
+    def verdicts(self, part: Query) -> np.ndarray:
+        """The states in which a nested operator, a filter or a comparison holds."""
+        if isinstance(part, Filter):
+            return self._filter_verdicts(part)
+        everywhere = Starts.everywhere(self._chain)
+        bound: Node | None
+        if isinstance(part, Measure):
+            assert part.threshold
+            relation, bound = part.threshold.relation, part.threshold.value
+            outputs = self._at_point(part).values(part, everywhere)
+        else:
+            assert isinstance(part, Compound)
+            relation, (left, right), at_point = part.kind, part.operands, self._at_point(part)
+            bound = right if isinstance(right, Node) and right in self._query.numbers else None
+            outputs = at_point.values(left, everywhere)
+            if bound is None:
+                pairs = zip(outputs, at_point.values(right, everywhere), strict=True)
+                outputs = [operated("-", pair, part.place) for pair in pairs]
+        return COMPARE[relation](self._signs(outputs, self._query.numbers[bound] if bound else S.Zero), 0)
+
+    def _filter_verdicts(self, part: Filter) -> np.ndarray:
+        operand, states, count = part.operands[0], self.filter_states(part), len(self._chain.states)
+        if part.operation in ("argmin", "argmax"):
+            plan = Plan(self._at_point(part).values(operand, Starts(states)))
+            best = states[best_of(plan, part.operation == "argmax", self._budget)]
+            if self._bindings.increments and len(best) > 1:
+                raise NoAnswerError("several states tie in a filter, so the result may jump here and has no derivative")
+            return np.isin(np.arange(count), best)
+        holds = self.states(operand)
+        if part.operation in ("print", "printall"):
+            return holds
+        return np.full(count, holds[states].any() if part.operation == "exists" else holds[states].all())
+
+    def _at_point(self, part: Query) -> Translation:
+        """For deciding a nested part, which needs numbers and must come out the same everywhere near the point."""
+        bindings, deciding = self._bindings, [*self._chain.rates, *self._query.expressions_in(part)]
         if free := arithmetic.symbols_in(map(bindings.at_point, deciding)):
             raise NoFormulaError(f"a nested operator needs values for its parameters: {listing(free)}")
         if any(map(bindings.leaves_zero, deciding)):
             raise NoAnswerError("a rate or a nested bound or threshold is zero here, so the result may jump")
-        at_point = Translation(self._query, bindings.without_derivatives(), self._budget, self._products)
-        threshold = bindings.at_point(numbers[measure.threshold.value])
-        threshold_moves = threshold != bindings.near_point(numbers[measure.threshold.value])
-        plan = Plan(at_point.values(measure, Starts.everywhere(chain)))
-        signs = []
-        for state, comparison in enumerate(compare(plan, arithmetic.rational(threshold), self._budget)):
+        return Translation(self._query, bindings.without_derivatives(), self._budget, self._products)
+
+    def _signs(self, outputs: Sequence[Output], bound: Expr) -> np.ndarray:
+        """For each state, that of its output minus the bound."""
+        bindings, signs = self._bindings, []
+        threshold = bindings.at_point(bound)
+        threshold_moves = threshold != bindings.near_point(bound)
+        for state, comparison in enumerate(compare(Plan(outputs), arithmetic.rational(threshold), self._budget)):
             if comparison is None:
                 raise NoAnswerError(f"undecided: {self._subject(state)} cannot be told from its threshold {threshold}")
             if bindings.increments and comparison.sign == 0 and (threshold_moves or comparison.proof != BY_GRAPH):
@@ -78,7 +218,7 @@ class Translation:
                     f"{self._subject(state)} equals its threshold, so the result may jump here and has no derivative"
                 )
             signs.append(comparison.sign)
-        return COMPARE[measure.threshold.relation](np.array(signs), 0)
+        return np.array(signs)
 
     def _subject(self, state: int) -> str:
-        return f"in the state {self._chain.states[state]}, a nested probability"
+        return f"in the state {self._chain.states[state]}, a nested value"

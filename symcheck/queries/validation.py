@@ -3,20 +3,39 @@
 from __future__ import annotations
 
 import numpy as np
-from sympy import Expr, S
+from sympy import Expr, S, Symbol
 
 from symcheck import limits
 from symcheck.errors import InputError
 from symcheck.models import letters
 from symcheck.models.dta import Assumption
-from symcheck.models.evaluation import noting_roundings
-from symcheck.models.queries import Expression, Interval, LongRun, Measure, Probability, Temporal, queries_in
+from symcheck.models.evaluation import noting_roundings, wrong_type
+from symcheck.models.queries import (
+    BOOLEAN_FILTERS,
+    NUMERIC_FILTERS,
+    Compound,
+    Elapsed,
+    ExpectedReward,
+    Expression,
+    Filter,
+    Interval,
+    LongRun,
+    Measure,
+    Query,
+    RewardForm,
+    Temporal,
+    Threshold,
+    queries_in,
+)
+from symcheck.models.rewards import Reward, passing_time, reward_named, state_values
 from symcheck.models.table import ChainTable
 from symcheck.queries.conditions import holding
+from symcheck.queries.operations import OPERATIONS
+from symcheck.queries.types import is_number, same_in_all_states
 from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import Node
 
-MOST_OPERATORS = limits.NESTING // 4
+MOST_NESTED = limits.NESTING // 4
 
 
 class CheckedQuery:
@@ -24,45 +43,125 @@ class CheckedQuery:
     Attributes
     ----------
     numbers
-        The value of each time bound and threshold. Names that the model does not know are new parameters.
+        The value of each time bound, threshold and number in arithmetic. Names that the model does not know are new
+        parameters.
+    rewards
+        That of each operator R, and the values of each number in arithmetic that depends on the state.
     bounds, assumptions
         The time bounds, and the order of the ends of each interval.
     rounded
-        The irrational expressions that stand rounded in `numbers`.
+        The irrational expressions that stand rounded in `numbers` and `rewards`.
     """
 
-    def __init__(self, chain: ChainTable, measure: Measure) -> None:
-        self.chain, self.measure = chain, measure
-        parts = list(queries_in(measure))
-        measures = [part for part in parts if isinstance(part, Measure)]
-        if any(inner.threshold is None for inner in measures[1:]):
-            raise InputError("a nested operator needs a threshold such as '>0.5', not '=?'", measure.place)
-        if len(measures) - 1 > MOST_OPERATORS:
-            raise InputError(f"more than the limit of {MOST_OPERATORS} operators are nested here", measure.place)
-        for part in measures:
-            self._check_operands(part)
+    def __init__(self, chain: ChainTable, root: Expression, threshold: Threshold | None) -> None:
+        self.chain, self.root = chain, root
+        self.numbers: dict[Node, Expr] = {}
+        self.rewards: dict[Expression, Reward] = {}
+        if _nesting(root) > MOST_NESTED + 1:
+            raise InputError(f"more than the limit of {MOST_NESTED} operators are nested here", root.place)
         with noting_roundings() as rounded:
-            self.numbers = {node: self._number(node) for part in parts for node in part.numbers()}
-        self.rounded = tuple(rounded)
+            self._check_number(root)
+            if threshold:
+                self.numbers[threshold.value] = self._number(threshold.value)
+        self.rounded = (*rounded, *(text for reward in self.rewards.values() for text in reward.rounded))
+        parts = list(queries_in(root))
         paths = [part for part in parts if isinstance(part, Temporal)]
-        self.bounds = [self.numbers[node] for path in paths for node in path.numbers()]
+        times = [part.time for part in parts if isinstance(part, ExpectedReward) and part.time]
+        self.bounds = [self.numbers[node] for node in (*(end for path in paths for end in path.numbers()), *times)]
         self.assumptions = [assumption for path in paths for assumption in self.order(path.interval)]
 
-    def _check_operands(self, measure: Measure) -> None:
+    def parameters(self) -> list[Symbol]:
+        in_rewards = (symbol for reward in self.rewards.values() for symbol in reward.parameters)
+        return [*arithmetic.symbols_in(self.numbers.values()), *in_rewards]
+
+    def expressions_in(self, whole: Query) -> list[Expr]:
+        """The numbers and the amounts of rewards that a part depends on."""
+        parts = [each for part in queries_in(whole) for each in (part, *part.numbers(), *part.operands)]
+        numbers = (self.numbers[part] for part in parts if isinstance(part, Node) and part in self.numbers)
+        return [*numbers, *(value for part in parts if part in self.rewards for value in self.rewards[part].values)]
+
+    def _check_number(self, part: Expression) -> None:
+        """An operator counts as its number, whatever its threshold is."""
+        if isinstance(part, Measure):
+            self._check_measure(part)
+        elif isinstance(part, Filter) and is_number(part, self.chain):
+            self._check_filter(part)
+        elif isinstance(part, Node) and same_in_all_states(part, self.chain):
+            self.numbers[part] = self._number(part)
+        elif isinstance(part, Node) and is_number(part, self.chain):
+            self.rewards[part] = state_values(self.chain, part)
+        elif isinstance(part, Compound) and is_number(part, self.chain):
+            if part.kind not in (*OPERATIONS, "?"):
+                raise InputError(f"the function {part.kind} is not supported on a query", part.place)
+            if part.kind == "?":
+                self._check_condition(part.operands[0])
+            for operand in part.operands[1:] if part.kind == "?" else part.operands:
+                self._check_operand(operand)
+        elif isinstance(part, Node):
+            raise wrong_type(part, "a number")
+        else:
+            raise InputError("a truth value stands where a number is needed", part.place)
+
+    def _check_operand(self, part: Expression) -> None:
+        if isinstance(part, Measure) and part.threshold:
+            raise InputError("an operator with a threshold is true or false; for its number, write '=?'", part.place)
+        if isinstance(part, Filter) and part.operation == "range":
+            raise InputError("a range is two numbers, so nothing more can be done with it", part.place)
+        self._check_number(part)
+
+    def _check_measure(self, measure: Measure) -> None:
+        self.numbers |= {node: self._number(node) for node in measure.numbers()}
+        if isinstance(measure, ExpectedReward):
+            name = measure.reward
+            self.rewards[measure] = (
+                passing_time(self.chain) if name is Elapsed else reward_named(self.chain, name, measure.place)  # type: ignore[arg-type]
+            )
+            if measure.form != RewardForm.UNTIL:
+                return
         (operand,) = measure.operands
         if isinstance(measure, LongRun):
             self._check_condition(operand)
-        elif isinstance(measure, Probability) and isinstance(operand, Temporal):
-            if operand.kind in ("W", "R"):
-                raise InputError("the operators W (weak until) and R (release) are not supported", operand.place)
-            for condition in operand.operands:
-                self._check_condition(condition)
-        else:
+        elif not isinstance(operand, Temporal):
             self._check_condition(operand)
-            raise InputError("P takes a path formula, with one of X, U, F and G", operand.place)
+            raise InputError("a state formula as a path (LTL) is not supported; write F<=0 before it", operand.place)
+        else:
+            self._check_path(operand)
+            if isinstance(measure, ExpectedReward) and (operand.kind != "F" or operand.interval != Interval()):
+                raise InputError(
+                    "rewards up to a path formula other than an unbounded F are not supported; "
+                    "ask for the mean over the runs that P accepts",
+                    operand.place,
+                )
+
+    def _check_path(self, path: Temporal) -> None:
+        if path.kind in ("W", "R"):
+            raise InputError("the operators W (weak until) and R (release) are not supported", path.place)
+        self.numbers |= {node: self._number(node) for node in path.numbers()}
+        for condition in path.operands:
+            self._check_condition(condition)
+
+    def _check_filter(self, part: Filter) -> None:
+        values, states = part.operands
+        self._check_condition(states)
+        if part.operation in NUMERIC_FILTERS or (
+            part.operation not in BOOLEAN_FILTERS and is_number(values, self.chain)
+        ):
+            self._check_operand(values)
+        else:
+            self._check_condition(values)
 
     def _check_condition(self, condition: Expression) -> None:
-        holding(condition, self.chain, lambda _: np.zeros(len(self.chain.states), dtype=bool))
+        def checked(part: Query) -> np.ndarray:
+            if isinstance(part, Measure):
+                self._check_measure(part)
+            elif isinstance(part, Filter):
+                self._check_filter(part)
+            else:
+                for operand in part.operands:
+                    self._check_operand(operand)
+            return np.zeros(len(self.chain.states), dtype=bool)
+
+        holding(condition, self.chain, checked)
 
     def _number(self, node: Node) -> Expr:
         chain = self.chain
@@ -91,3 +190,10 @@ class CheckedQuery:
         if gap.is_negative:
             raise InputError(f"the time interval [{low}, {high}] is empty", low.place)
         return [] if gap.is_Rational else [Assumption(self.numbers[low], self.numbers[high], False, low.place)]
+
+
+def _nesting(part: Expression) -> int:
+    """How many operators stand inside each other."""
+    if isinstance(part, Node):
+        return 0
+    return isinstance(part, Measure) + max(map(_nesting, part.operands), default=0)

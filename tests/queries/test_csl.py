@@ -113,15 +113,10 @@ def test_variables_constants_and_actions_of_a_prism_model():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('R=? [ F "last" ]', "reward operators"),
-        ('R{"time"}=? [ C<=1 ]', "reward operators"),
-        ('filter(max, P=? [ F "last" ])', "filters"),
-        ('P=? [ F "last" {"first"} ]', "filters"),
         ('P=? [ F G "last" ]', "nested path formulas"),
         ('P=? [ (F "last") & (G "first") ]', "nested path formulas"),
         ('P=? [ "first" W "last" ]', "weak until"),
         ('Pmax=? [ F "last" ]', "nondeterministic"),
-        ('1 - P=? [ F "last" ]', "arithmetic"),
         ('P=? [ F P=? [ X "last" ] ]', "needs a threshold"),
         ('P=? [ F "lsat" ]', ":1:9: unknown label 'lsat'; did you mean 'last'"),
         ('P=? [ F[2,1] "last" ]', "is empty"),

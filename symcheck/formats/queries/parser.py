@@ -5,16 +5,30 @@ from __future__ import annotations
 import re
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 from lark import Lark, Token, v_args
 
-from symcheck.errors import InputError, Place, shortened
+from symcheck.errors import InputError, Place, shortened, unknown_name
 from symcheck.formats.queries.refusals import refusal
-from symcheck.models.queries import Compound, Expression, Interval, LongRun, Probability, Temporal, Threshold
+from symcheck.models.queries import (
+    FILTERS,
+    Compound,
+    Elapsed,
+    ExpectedReward,
+    Expression,
+    Filter,
+    Interval,
+    LongRun,
+    Measure,
+    Probability,
+    RewardForm,
+    Temporal,
+    Threshold,
+)
 from symcheck.syntax.parser import PRISM_POWERS, SPELLINGS, ExpressionBuilder, build_parser, parsing, place_of
 from symcheck.syntax.text import clean
-from symcheck.syntax.tree import FUNCTIONS, Node
+from symcheck.syntax.tree import FUNCTIONS, TRUE, Node
 
 _ONE_TEMPORAL = """
 ?path: expression | prefix [interval] expression -> unary | expression infix [interval] expression -> binary
@@ -32,12 +46,38 @@ _DIALECTS = (
     _NESTED_TEMPORAL,
     _NESTED_TEMPORAL + _LOWER_CASE_FUNCTIONS,
 )
-_MEASURES = {"P": Probability, "S": LongRun}
+_MEASURES = {"P": Probability, "S": LongRun, "LRA": LongRun}
+_REWARD_FORMS = {
+    ("I", "="): RewardForm.AT_A_TIME,
+    ("C", "<="): RewardForm.UP_TO_A_TIME,
+    ("C", "<"): RewardForm.UP_TO_A_TIME,
+    ("C", "name"): RewardForm.TOTAL,
+    ("S", "name"): RewardForm.LONG_RUN,
+    ("LRA", "name"): RewardForm.LONG_RUN,
+}
+_FILTER_SIGNS = {"&": "forall", "|": "exists", "+": "sum"}
 
 
 def looks_like_a_query(text: str) -> bool:
     """As opposed to the name of a file."""
-    return bool(re.search(r"(?<![\w/\\.])([PSR](min|max)?\s*[=<>≤≥{]|[EA]\s*\[|(filter|multi)\s*\()", clean(text)))
+    return bool(
+        re.search(r"(?<![\w/\\.])(([PSRT]|LRA)(min|max)?\s*[=<>≤≥{]|[EA]\s*\[|(filter|multi)\s*\()", clean(text))
+    )
+
+
+class _Body(NamedTuple):
+    """What stands in an operator's brackets: a path, and perhaps a filter in its older spelling."""
+
+    path: Expression
+    states: Expression | None
+    extremes: frozenset[str]
+
+    def filtered(self, measure: Measure) -> Expression:
+        if self.states is None:
+            return measure
+        plain = "forall" if measure.threshold else "state"
+        operation = "range" if len(self.extremes) == 2 else next(iter(self.extremes), plain)
+        return Filter((measure, self.states), measure.place, operation)
 
 
 @v_args(inline=True)
@@ -50,16 +90,31 @@ class _Builder(ExpressionBuilder):
     def query(self, _: Token | None, expression: Expression) -> Expression:
         return expression
 
-    def asked(self, operator: Token, _: Token, body: Expression) -> Expression:
-        return _measure(str(operator), None, body, place_of(operator))
+    def asked(self, operator: Token, _: Token, body: _Body) -> Expression:
+        return body.filtered(_measure(str(operator), None, body.path, place_of(operator)))
 
-    def compared(self, operator: Expression, relation: Token, bound: Expression, body: Expression) -> Expression:
+    def compared(self, operator: Expression, relation: Token, bound: Expression, body: _Body) -> Expression:
         if not (isinstance(operator, Node) and operator.kind == "name"):
             raise InputError("syntax error: only an operator such as P takes a threshold and '['", operator.place)
-        return _measure(operator.value, _threshold(relation, bound), body, operator.place)
+        return body.filtered(_measure(operator.value, _threshold(relation, bound), body.path, operator.place))
 
-    def body(self, path: Expression) -> Expression:
-        return path
+    def named_reward(self, name: Expression, *rest: Any) -> Expression:
+        *test, body = rest
+        if not (isinstance(name, Node) and (name.kind in ("label", "name") or type(name.value) is int)):
+            raise InputError('a reward is given by its name or its number, as in R{"cost"} or R{2}', name.place)
+        threshold = _threshold(*test) if len(test) == 2 else None
+        return body.filtered(_reward(name.value, threshold, body.path, name.place))
+
+    def filter(self, name: Token, values: Expression, states: Expression | None) -> Filter:
+        operation = _FILTER_SIGNS.get(name, str(name))
+        if operation not in FILTERS:
+            raise unknown_name("filter", operation, FILTERS, place_of(name))
+        return Filter((values, states or TRUE), place_of(name), operation)
+
+    def body(self, path: Expression, states: Expression | None, *extremes: Token) -> _Body:
+        if odd := next((word for word in extremes if word not in ("min", "max")), None):
+            raise InputError(f"syntax error: expected min or max, not '{shortened(odd)}'", place_of(odd))
+        return _Body(path, states, frozenset(map(str, extremes)))
 
     def unary(self, operator: Token, interval: Interval | None, operand: Expression) -> Temporal:
         return Temporal((operand,), place_of(operator), str(operator), interval or Interval())
@@ -91,10 +146,21 @@ def _threshold(relation: Token, bound: Expression) -> Threshold:
     return Threshold(SPELLINGS.get(relation, str(relation)), _number(bound))
 
 
-def _measure(operator: str, threshold: Threshold | None, body: Expression, place: Place | None) -> Expression:
+def _measure(operator: str, threshold: Threshold | None, body: Expression, place: Place | None) -> Measure:
+    if operator in ("R", "T"):
+        return _reward(None if operator == "R" else Elapsed, threshold, body, place)
     if operator not in _MEASURES:
-        raise InputError(f"syntax error: '{shortened(operator)}' is not an operator; expected P or S", place)
+        raise InputError(f"syntax error: '{shortened(operator)}' is not an operator; expected P, S or R", place)
     return _MEASURES[operator]((body,), place, threshold)
+
+
+def _reward(reward: Any, threshold: Threshold | None, body: Expression, place: Place | None) -> ExpectedReward:
+    """To the grammar, `I=t` and `C<=t` are comparisons, and `C` and `S` are names."""
+    if isinstance(body, Node):
+        letter, *rest = body.operands or [body]
+        if form := _REWARD_FORMS.get((letter.value if letter.kind == "name" else "", body.kind)):
+            return ExpectedReward((), place, threshold, reward, form, *map(_number, rest))
+    return ExpectedReward((body,), place, threshold, reward, RewardForm.UNTIL)
 
 
 @cache
@@ -103,8 +169,9 @@ def _parser(dialect: str) -> Lark:
     return build_parser(PRISM_POWERS + rules + dialect, "query", _Builder())
 
 
-def parse_query(text: str) -> Expression:
-    origin, text = Place(repr(shortened(text.strip(), 80))), clean(text)
+def parse_query(text: str, origin: Place | None = None) -> Expression:
+    """`origin` is where the text starts, if it stands in a file."""
+    origin, text = origin or Place(repr(shortened(text.strip(), 80))), clean(text)
     errors = []
     for dialect in _DIALECTS:
         try:

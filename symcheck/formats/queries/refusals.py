@@ -7,9 +7,16 @@ import re
 from symcheck.errors import InputError, Place
 
 _UNSUPPORTED = {
-    r"(?<!\w)R(min|max)?\s*(\{|(min|max)?\s*=\s*\?|[<>≤≥][^\[\]]*\[)": "reward operators (R)",
-    r"(?<!\w)filter\s*\(|\{": "filters",
-    r"(?<!\w)[PS](min|max)\s*=": "Pmin and Pmax, which are for nondeterministic models,",
+    r"(?<!\w)([PSRT]|LRA|R\s*\{[^}]*\}\s*)(min|max)+\s*[=<>]": (
+        "min and max on an operator, which are for nondeterministic models,"
+    ),
+    r"\}\s*/\s*\{": "ratios of rewards in one operator (divide two queries instead)",
+    r"(?<!\w)[RT]\s*(\[\s*(exp|var)\s*\]|\(\s*(exp|var|dist)\w*\s*\))": "measure types such as R[var]",
+    r"(?<!\w)[FUGC]\s*(\^|\{\s*(\"|rew|steps|time))|(?<!\w)C\s*\(\s*\{": "bounds on rewards or steps",
+    r"(?<!\w)C(discount|\s*\{\s*discount)": "discounted rewards",
+    r"(?<!\w)quantile\s*\(": "quantiles (use solve)",
+    r"<<[^<>]*>>": "strategy operators",
+    r"(?<!\w)HOA\s*:": "automata in the HOA format",
     r"(?<!\w)[EA]\s*\[": "the path quantifiers E and A",
     r"(?<!\w)multi\s*\(": "multi-objective queries",
 }

@@ -1,0 +1,122 @@
+"""What a run has earned when it is accepted, given that it is accepted: moments, and the Laplace transform."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from sympy import Dummy, Symbol
+
+from symcheck.equations.earnings import discounted_system, earned_in
+from symcheck.equations.system import Discount
+from symcheck.errors import UndefinedResult
+from symcheck.formulas import tex
+from symcheck.models.bindings import Bindings
+from symcheck.models.rewards import NOTHING, Reward
+from symcheck.numerics.graphs import NOWHERE
+from symcheck.plans.outputs import (
+    ONE,
+    ZERO,
+    Output,
+    Range,
+    coefficient,
+    constant,
+    difference,
+    product,
+    quotient,
+    solutions,
+)
+from symcheck.plans.plan import Plan
+from symcheck.product.acceptance import prospects
+from symcheck.product.graph import RegionGraph
+from symcheck.queries.acceptance import acceptance_probabilities, smooth_graph
+from symcheck.queries.question import ChainQuestion, Name
+from symcheck.queries.rewards import reward_range
+from symcheck.queries.starts import Starts
+
+
+@dataclass(frozen=True)
+class Moment:
+    order: int
+
+
+@dataclass(frozen=True)
+class Variance:
+    pass
+
+
+@dataclass(frozen=True)
+class Transform:
+    variable: Symbol
+
+
+Statistic = Moment | Variance | Transform
+
+
+class MeanQuestion(ChainQuestion):
+    """A `statistic` of what the runs earn that the `event`, a question for a probability, accepts."""
+
+    is_probability = False
+
+    def __init__(self, event: ChainQuestion, reward: Reward, statistic: Statistic) -> None:
+        event.require_acceptance_in_time()
+        self.event, self.reward, self.statistic = event, reward, statistic
+        self.chain, self.bounds, self.assumptions = event.chain, event.bounds, event.assumptions
+        self.rounded, self.rewards = (*event.rounded, *reward.rounded), (*event.rewards, reward)
+        own = [statistic.variable] if isinstance(statistic, Transform) else []
+        self.parameters = tuple(dict.fromkeys([*event.parameters, *reward.parameters, *own]))
+        # The transform of what may be negative need not exist.
+        self.signed, self.place = not isinstance(statistic, Transform), event.place
+
+    def name(self, taken: list[str]) -> Name:
+        text, typeset = self.reward.name, tex.name(self.reward.name)
+        match self.statistic:
+            case Variance():
+                return Name(f"Var[{text} | accepted]", rf"\operatorname{{Var}}[{typeset} \mid \text{{accepted}}]")
+            case Moment(order) if order != 1:
+                text, typeset = f"{text}^{order}", f"{{{typeset}}}^{{{order}}}"
+            case Transform(variable):
+                text, typeset = f"exp(-{variable}*{text})", rf"e^{{-{tex.name(variable.name)} \cdot {typeset}}}"
+        return Name(f"E[{text} | accepted]", rf"\operatorname{{E}}[{typeset} \mid \text{{accepted}}]")
+
+    def nested_verdicts(self, bindings: Bindings) -> list[bytes]:
+        return self.event.nested_verdicts(bindings)
+
+    def plan(self, bindings: Bindings) -> Plan:
+        starts, event = Starts.initial(self.chain, bindings), self.event.product(bindings)
+        (chance,) = starts.joined(acceptance_probabilities(event, bindings, starts.states))
+        if chance.decided == 0:
+            raise UndefinedResult("no run is accepted, so there is no mean given acceptance", self.event.place)
+        graph, reward = smooth_graph(event, bindings, starts.states), bindings.earned(self.reward)
+        if isinstance(self.statistic, Transform):
+            rate = bindings.near_point(self.statistic.variable)
+            if rate == 0 or not _earns(graph, reward):
+                return Plan([ONE])
+            system = discounted_system(graph, bindings, Discount(reward, rate))
+            (transform,) = starts.joined(solutions(system, Range.PROBABILITY))
+            return Plan([quotient(transform, chance, Range.PROBABILITY)])
+        if not _earns(graph, reward):
+            return Plan([ZERO])
+        # The generating function is the transform at -s, so its coefficients are not negative where rewards are not.
+        s, known = Dummy("s"), reward_range(reward, bindings)
+        highest = self.statistic.order if isinstance(self.statistic, Moment) else 2
+        system = discounted_system(graph, bindings, Discount(reward, -s))
+        (generating,) = starts.joined(solutions(system, Range.REAL))
+        accepted = chance if chance.decided else coefficient(generating, s, 0, highest, Range.PROBABILITY)
+
+        def moment(order: int) -> Output:
+            earned = product(constant(math.factorial(order)), coefficient(generating, s, order, highest, known))
+            return quotient(earned, accepted)
+
+        if isinstance(self.statistic, Moment):
+            return Plan([moment(highest)])
+        mean = moment(1)
+        return Plan([difference(moment(2), product(mean, mean))])
+
+
+def _earns(graph: RegionGraph, reward: Reward) -> bool:
+    """Whether some run that is accepted earns something."""
+    outlook, (in_vertex, by_jump) = prospects(graph), earned_in(graph, reward)
+    paid = graph.jump_target[(by_jump != NOTHING) & (graph.jump_target != NOWHERE)]
+    return bool(np.any(outlook.possible & ~outlook.accepted & (in_vertex != NOTHING)) or outlook.possible[paid].any())
