@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from symcheck.analysis.result import task_of
 from symcheck.analysis.sweeps import empty_sweep, filling
@@ -93,6 +94,9 @@ def _executor(options: Namespace) -> Iterator[Executor | None]:
             yield pool
         finally:
             workers = set(multiprocessing.active_children()) - others
+            results: Any = pool._result_queue
             pool.shutdown(wait=False, cancel_futures=True)
             for worker in workers:
                 worker.terminate()
+            # A worker may end in the middle of a reply, and the pool would wait for the rest while the pipe is open.
+            results._writer.close()
