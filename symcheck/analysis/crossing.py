@@ -120,6 +120,10 @@ def first_crossing(task: Task, parameter: object, target: Any, between: tuple[An
             number = here.value(digits + 3)
         except UndefinedResult:  # as an average over a time of 0 is
             return _Sample(at, None, Fraction(0))
+        except NoAnswerError:
+            if not here.plan.doubtful_divisors():
+                raise
+            return _Sample(at, None, Fraction(0))  # a pole
         if mpmath.isinf(number.value):
             sign = int(mpmath.sign(number.value))
             return _Sample(at, sign, Fraction(sign))

@@ -25,6 +25,7 @@ from symcheck.formulas import tex
 from symcheck.formulas.formula import Formula
 from symcheck.formulas.naming import formula_of
 from symcheck.formulas.points import formula_enclosure, formula_symbols
+from symcheck.formulas.shortening import cancelled
 from symcheck.lazy import lazy
 from symcheck.models.bindings import Bindings, Derivative
 from symcheck.models.ctmc import CTMC, table_of
@@ -229,7 +230,8 @@ def closed_forms(task: Task, plan: Plan) -> list[Formula]:
         if any(derivative.relative for derivative in bindings.derivatives):
             raise NoAnswerError("the value is 0 here, so it has no elasticity")
         raise UndefinedResult("division by a query whose value is 0")
-    return [formula_of(workspace, tidied(body, workspace), bindings.forms) for body in bodies]
+    formulas = [formula_of(workspace, tidied(body, workspace), bindings.forms) for body in bodies]
+    return formulas if task.question.is_probability else list(map(cancelled, formulas))
 
 
 def _differ(first: Task, second: Task) -> bool:
