@@ -29,6 +29,7 @@ def build() -> argparse.ArgumentParser:
     def command(name: str, module: str, summary: str, spec: str | None = "required") -> Any:
         sub = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=_EPILOG)
         sub.set_defaults(module=module, engine="auto", budget=30.0, diff=[], within=None, disabled="reject", spec=None)
+        sub.set_defaults(mean=None, variance=None, moment=None, laplace=None)
         sub.add_argument("model", metavar="MODEL", help="a .ctmc, PRISM, .tra or .drn file")
         if spec:
             sub.add_argument(
@@ -58,7 +59,18 @@ def build() -> argparse.ArgumentParser:
         )
         return sub
 
+    def statistics(sub: Any) -> None:
+        group = sub.add_argument_group(
+            "what a run has earned when it is accepted, given that it is",
+            "NAME is a reward, a label, a state, an action, or time",
+        ).add_mutually_exclusive_group()
+        group.add_argument("--mean", metavar="NAME", help="its mean")
+        group.add_argument("--variance", metavar="NAME", help="its variance")
+        group.add_argument("--moment", metavar="NAME,ORDER", help="the mean of a power of it")
+        group.add_argument("--laplace", metavar="NAME,SYMBOL", help="the mean of exp(-SYMBOL * it)")
+
     def solving(sub: Any, digits: int, diff: bool = True) -> None:
+        statistics(sub)
         sub.add_argument(
             "--digits", type=int, default=digits, metavar="N", help="significant digits (default: %(default)s)"
         )
@@ -100,6 +112,7 @@ def build() -> argparse.ArgumentParser:
     formats(sub, "text", "json")
 
     sub = command("simulate", "answers", "an estimate from random paths, with a confidence interval")
+    statistics(sub)
     sub.add_argument("--runs", type=float, default=100_000, metavar="N", help="default: %(default)s")
     sub.add_argument("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
     sub.add_argument("--confidence", type=float, default=0.99, metavar="P", help="default: %(default)s")

@@ -118,6 +118,7 @@ def unset(options: Namespace) -> tuple[Result, dict[str, str]]:
             Place(options.model if isinstance(chain, DTA) else options.spec),
         )
     result = Result(Task.of(chain, spec, None, options.disabled, options.engine, options.budget, options.within))
+    result = _statistic(result, options)
     for name in (by := names(options.diff)):
         task_of(result).question.refuse_constant(name)
     used = {symbol.name for symbol in result.parameters}
@@ -128,6 +129,33 @@ def unset(options: Namespace) -> tuple[Result, dict[str, str]]:
     ties = {name: value for name, value in values.items() if name not in by and _has_names(name, value)}
     result = with_values(result, ties)
     return result.diff(*by) if by else result, {name: value for name, value in values.items() if name not in ties}
+
+
+def _statistic(result: Result, options: Namespace) -> Result:
+    """The mean, variance, moment or transform that is asked for; otherwise the result itself."""
+    if options.mean is not None:
+        return result.mean(_reward_name(options.mean))
+    if options.variance is not None:
+        return result.variance(_reward_name(options.variance))
+    if options.moment is not None:
+        reward, order = _reward_with(options.moment, "--moment", "NAME,ORDER, such as time,2")
+        if not re.fullmatch("[0-9]{1,9}", order):
+            raise InputError(f"the order of a moment is a whole number, not {shortened(order)!r}", Place("--moment"))
+        return result.moment(reward, int(order))
+    if options.laplace is not None:
+        return result.laplace(*_reward_with(options.laplace, "--laplace", "NAME,SYMBOL, such as time,s"))
+    return result
+
+
+def _reward_name(text: str) -> str:
+    return clean(text).strip().strip('"')
+
+
+def _reward_with(text: str, option: str, form: str) -> tuple[str, str]:
+    reward, _, detail = (part.strip() for part in clean(text).rpartition(","))
+    if not (reward and detail):
+        raise InputError(f"expected {form}, not {shortened(text)!r}", Place(option))
+    return _reward_name(reward), detail
 
 
 def _has_names(name: str, value: str) -> bool:
