@@ -10,8 +10,10 @@ from sympy import Expr, S, Symbol
 
 from symcheck.errors import InputError, Place, shortened, unknown_name
 from symcheck.formats.declarations import declare, keyword_of, unknown_statement, warn_of_typos
+from symcheck.formats.reward_lines import parse_rewards
 from symcheck.formats.rows import TransitionRows
-from symcheck.models.ctmc import CTMC, table_of
+from symcheck.models.ctmc import CTMC, chain_of, table_of
+from symcheck.models.reward_entries import with_rewards
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import decimal_comma
 from symcheck.syntax.text import ARROW, IDENTIFIER, NAME, identifier, names_in, spelled, statements
@@ -19,17 +21,18 @@ from symcheck.syntax.text import ARROW, IDENTIFIER, NAME, identifier, names_in, 
 _HEAD = re.compile(rf"({IDENTIFIER})\s*(?:{ARROW})")
 _TRANSITION = re.compile(rf"({IDENTIFIER})\s*(?:{ARROW})\s*({IDENTIFIER})\s*:([^@]*)(?:@\s*({NAME}))?")
 _NAMED = re.compile(rf"\s*({IDENTIFIER})\s*(?::(.*))?")
-_KEYWORDS = ("parameters", "initial", "label", "states")
+_KEYWORDS = ("parameters", "initial", "label", "states", "reward")
 
 
 @dataclass
 class _Declarations:
-    """A file's lines by kind. `states` gives each name its number; the last three fields hold text yet to be read."""
+    """A file's lines by kind. `states` gives each name its number; the other fields hold text yet to be read."""
 
     parameters: dict[str, Symbol] = field(default_factory=dict)
     states: dict[str, int] = field(default_factory=dict)
     initial: tuple[str, Place] | None = None
     labels: list[tuple[str, Place]] = field(default_factory=list)
+    rewards: list[tuple[str, Place]] = field(default_factory=list)
     transitions: list[tuple[str, Place]] = field(default_factory=list)
 
     def state(self, name: str, place: Place) -> int:
@@ -65,7 +68,8 @@ def parse_ctmc(text: str, file: str) -> CTMC:
         mask = labels.setdefault(identifier(match[1]), np.zeros(len(found.states), dtype=bool))
         mask[[found.state(*named) for named in names_in(match[2], place.right(match.start(2)), "state")]] = True
     parameters = tuple(found.parameters.values())
-    return rows.chain(tuple(found.states), initial, labels, parameters, initial_place=found.initial[1])
+    chain = rows.chain(tuple(found.states), initial, labels, parameters, initial_place=found.initial[1])
+    return chain_of(with_rewards(table_of(chain), parse_rewards(found.rewards, lookup))) if found.rewards else chain
 
 
 def _declarations(text: str, file: str) -> _Declarations:
@@ -84,6 +88,8 @@ def _declarations(text: str, file: str) -> _Declarations:
                 found.states[name] = len(found.states)
         elif keyword == "label":
             found.labels.append((rest, where))
+        elif keyword in ("reward", "rewards"):
+            found.rewards.append((rest, where))
         elif keyword == "initial":
             if found.initial:
                 raise InputError("there is a second 'initial' line", place)

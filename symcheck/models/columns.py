@@ -6,7 +6,7 @@ Exact values are slow, so an expression is computed only for the `distinct` valu
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -44,6 +44,16 @@ def distinct(names: Iterable[str], columns: Columns, states: np.ndarray) -> Dist
         values, value_of = np.unique(columns[name][states], return_inverse=True)
         _, firsts, sample_of = np.unique(sample_of * len(values) + value_of, return_index=True, return_inverse=True)
     return Distinct({name: columns[name][states[firsts]] for name in variables}, len(firsts), sample_of)
+
+
+def not_rational(rate: Node) -> Iterator[Node]:
+    """The parts of a rate or an amount in which a symbol cannot stand."""
+    if rate.kind in ("+", "*", "neg", "inv", "^", "?"):
+        for position, operand in enumerate(rate.operands):
+            is_exponent_or_test = (rate.kind, position) in (("^", 1), ("?", 0))
+            yield from [operand] if is_exponent_or_test else not_rational(operand)
+    elif rate.operands:
+        yield rate
 
 
 def _parameter(name: Node) -> Expr:

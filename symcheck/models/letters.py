@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,16 @@ def resolved(node: Node, chain: ChainTable, labels_first: bool) -> Node:
 
     A bare name that is both a label and something else is the label in a letter (`labels_first`), and not in CSL.
     """
+    return _resolved(node, chain, labels_first, None)
+
+
+def resolved_number(node: Node, chain: ChainTable, symbolic: Collection[str]) -> Node:
+    """The same for a number, in which the `symbolic` names may stand too."""
+    return _resolved(node, chain, False, symbolic)
+
+
+def _resolved(node: Node, chain: ChainTable, labels_first: bool, symbolic: Collection[str] | None) -> Node:
+    """A condition if `symbolic` is None."""
     labels = [*chain.labels, *chain.partial_labels]
     others = [*chain.variables, *chain.formulas, *chain.constants]
     declared = {*labels, *others, *chain.unused_constants}
@@ -36,6 +47,8 @@ def resolved(node: Node, chain: ChainTable, labels_first: bool) -> Node:
         if node.kind == "label" and name not in labels:
             raise unknown_name("label", name, labels, node.place)
         if node.kind != "name":
+            return node
+        if symbolic and name in symbolic:
             return node
         if name in labels and (name not in others or (labels_first and truth_value)):
             return resolve(replace(node, kind="label"), truth_value)
@@ -63,12 +76,15 @@ def resolved(node: Node, chain: ChainTable, labels_first: bool) -> Node:
         return meaning.rewritten(rule)
 
     def leaf_type(leaf: Node) -> str:
+        if leaf.kind == "name" and leaf.value not in chain.variables:
+            return "double"
         return "int" if leaf.kind == "name" and chain.variables[leaf.value].dtype != bool else "bool"
 
-    condition = resolve(node, True)
-    if type_of(condition, leaf_type) != "bool":
-        raise wrong_type(node, "true or false")
-    return condition
+    is_condition = symbolic is None
+    expression = resolve(node, is_condition)
+    if (type_of(expression, leaf_type) == "bool") != is_condition:
+        raise wrong_type(node, "true or false" if is_condition else "a number")
+    return expression
 
 
 def rational_function(node: Node, lookup: arithmetic.Lookup) -> Expr:

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from sympy import Expr, S, Symbol
 
-from symcheck.errors import InputError, Place, unknown_name
+from symcheck.errors import InputError, Place, listing, shortened, unknown_name
 from symcheck.models import letters
-from symcheck.models.columns import distinct, exact_values
-from symcheck.models.table import ChainTable
+from symcheck.models.columns import distinct, exact_values, holds, not_rational
+from symcheck.models.evaluation import noting_roundings, warn_of_doubles
+from symcheck.models.reward_blocks import Earnings, ListedReward, RewardBlock
+from symcheck.models.table import ChainTable, StateNames
+from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import Node
 
 NOTHING = 0  # the position of 0 among a reward's values
 TIME = "time"
+_MOST_SUGGESTED_STATES = 2000  # limits the time that looking for a hint takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +60,11 @@ def reward_named(chain: ChainTable, key: str | int | None, place: Place | None =
 
     A name means a declared reward; else a label or a state; else an action; else, if it is `time`, time itself.
     """
+    names = [declared.name for declared in chain.rewards]
     if not isinstance(key, str):
-        raise InputError("the model declares no reward", place)
+        return _declared(chain, _position(names, 1 if key is None else key, place))
+    if key and key in names:
+        return _declared(chain, names.index(key))
     if key in chain.labels or key in chain.partial_labels:
         condition = letters.resolved(Node("label", value=key, place=place), chain, labels_first=True)
         return time_in(chain, letters.on_states(condition, chain), key)
@@ -67,15 +75,99 @@ def reward_named(chain: ChainTable, key: str | int | None, place: Place | None =
         return Reward(key, (S.Zero, S.One), np.zeros(len(chain.states), dtype=np.int8), jumps)
     if key == TIME:
         return passing_time(chain)
-    raise unknown_name("reward", key, [TIME, *chain.labels, *chain.actions], place)
+    states = chain.states[:_MOST_SUGGESTED_STATES] if not isinstance(chain.states, StateNames) else ()
+    raise unknown_name("reward", key, [*filter(None, names), TIME, *chain.labels, *chain.actions, *states], place)
+
+
+def _position(names: Sequence[str], number: int, place: Place | None) -> int:
+    if not names:
+        raise InputError('the model declares no reward; name a label, a state, an action or "time" as one', place)
+    if not 1 <= number <= len(names):
+        known = listing([f'{own} ("{name}")' if name else str(own) for own, name in enumerate(names, 1)])
+        raise InputError(f"there is no reward number {number}; the model declares {known}", place)
+    return number - 1
+
+
+def _declared(chain: ChainTable, position: int) -> Reward:
+    declared = chain.rewards[position]
+    with noting_roundings() as rounded:
+        listed = _evaluated(declared, chain) if isinstance(declared, RewardBlock) else declared
+    parameters = tuple(arithmetic.symbols_in(listed.values))
+    name = listed.name or str(position + 1)
+    return Reward(name, listed.values, listed.state_index, listed.transition_index, parameters, tuple(rounded))
+
+
+def _evaluated(block: RewardBlock, chain: ChainTable) -> ListedReward:
+    """An amount is computed only where it is earned, so it may be undefined elsewhere."""
+    earnings = Earnings(len(chain.states), len(chain.sources))
+    for item in block.items:
+        if item.action is None:
+            rows = states = np.arange(len(chain.states))
+        else:
+            rows = chain.rows_with(item.action)
+            states = chain.sources[rows]
+        if not len(rows):
+            continue
+        guard, value = _written_out(item.guard, chain), _written_out(item.value, chain)
+        _refuse_open_constants([guard, *not_rational(value)], chain)
+        earning = _holds_in(guard, states, chain)
+        if earning.any():
+            found = distinct(value.names(), chain.variables, states[earning])
+            amounts = exact_values(value, found.samples, found.size)
+            earnings.add(item.action is not None, rows[earning], amounts, found.sample_of)
+    return earnings.listed(block.name)
+
+
+def _holds_in(guard: Node, states: np.ndarray, chain: ChainTable) -> np.ndarray:
+    columns = {name: chain.variables[name][states] for name in guard.names()}
+    truth = holds(guard, columns, len(states))
+    warn_of_doubles(guard, lambda leaf: columns[leaf.value])
+    return truth
+
+
+def _written_out(node: Node, chain: ChainTable) -> Node:
+    """With the model's formulas and constants put in."""
+
+    def rule(leaf: Node) -> Node | None:
+        meaning = chain.formulas.get(leaf.value) or chain.constants.get(leaf.value) if leaf.kind == "name" else None
+        return meaning and replace(meaning, place=leaf.place)
+
+    return node.rewritten(rule)
+
+
+def _refuse_open_constants(parts: Iterable[Node], chain: ChainTable) -> None:
+    for leaf in (leaf for part in parts for leaf in part.walk()):
+        if leaf.kind != "name" or leaf.value in chain.variables:
+            continue
+        if leaf.value in chain.unused_constants:
+            raise InputError(f"this reward needs a value for '{leaf.value}' (--set {leaf.value}=...)", leaf.place)
+        raise InputError(
+            f"the parameter '{leaf.value}' cannot stand in a reward's condition, exponent or function; "
+            "give it a value in the model",
+            leaf.place,
+        )
 
 
 def state_values(chain: ChainTable, node: Node) -> Reward:
-    """A numeric expression of a query in each state."""
-    condition = letters.resolved(Node(">", (node, Node("constant", value=0)), place=node.place), chain, False)
-    written_out = condition.operands[0]
-    found = distinct(written_out.names(), chain.variables, np.arange(len(chain.states)))
-    amounts = exact_values(written_out, found.samples, found.size)
-    positions = {value: position for position, value in enumerate(dict.fromkeys([S.Zero, *amounts]))}
-    state_index = np.array([positions[amount] for amount in amounts])[found.sample_of]
-    return Reward(str(node), tuple(positions), state_index, np.zeros(len(chain.sources), dtype=np.int8))
+    """A numeric expression of a query in each state. Parameters and constants without a value stay symbolic."""
+    symbols = {name: arithmetic.parameter(name) for name in chain.unused_constants}
+    symbols |= arithmetic.by_name(chain.parameters)
+    expression = letters.resolved_number(node, chain, symbols).rewritten(_label_as_name)
+    for part in not_rational(expression):
+        if symbolic := [name for name in part.names() if name in symbols]:
+            raise InputError(f"'{shortened(part)}' needs a value for '{symbolic[0]}'", part.place)
+    columns = {**chain.variables, **{f'"{name}"': mask for name, mask in chain.labels.items()}}
+    states = np.arange(len(chain.states))
+    found = distinct(expression.names(), columns, states)
+    with noting_roundings() as rounded:
+        amounts = exact_values(expression, found.samples, found.size)
+    own = {arithmetic.parameter(name): symbol for name, symbol in symbols.items()}
+    earnings = Earnings(len(states), len(chain.sources))
+    earnings.add(False, states, [amount.xreplace(own) for amount in amounts], found.sample_of)
+    listed = earnings.listed(str(node))
+    parameters = tuple(arithmetic.symbols_in(listed.values))
+    return Reward(listed.name, listed.values, listed.state_index, listed.transition_index, parameters, tuple(rounded))
+
+
+def _label_as_name(leaf: Node) -> Node | None:
+    return replace(leaf, kind="name", value=f'"{leaf.value}"') if leaf.kind == "label" else None

@@ -11,7 +11,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from symcheck.errors import InputError, Place, shortened, warn
-from symcheck.models.reward_blocks import RewardBlock
+from symcheck.models.reward_blocks import ListedReward, RewardBlock
 from symcheck.models.signs import never_negative
 from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import Node
@@ -66,7 +66,7 @@ class ChainTable:
     unused_constants
         The constants that have no value and stand in no rate.
     rewards
-        The model's reward structures.
+        The rewards that the model declares, in order; `rewards.reward_named` gives their values.
     partial_labels
         The conditions of the labels that are undefined in some state, and so are not in `labels`.
     rounded
@@ -91,7 +91,7 @@ class ChainTable:
     formulas: Mapping[str, Node] = field(default_factory=dict)
     constants: Mapping[str, Node] = field(default_factory=dict)
     unused_constants: tuple[str, ...] = ()
-    rewards: tuple[RewardBlock, ...] = ()
+    rewards: tuple[RewardBlock | ListedReward, ...] = ()
     partial_labels: Mapping[str, Node] = field(default_factory=dict)
     rounded: tuple[str, ...] = ()
     any_start: bool = False
@@ -120,6 +120,12 @@ class ChainTable:
 
     def rate_place(self, index: int) -> Place | None:
         return self.rate_places[index] if index < len(self.rate_places) else None
+
+    def rows_with(self, action: str) -> np.ndarray:
+        """The transitions that have an action, or, for "", those that have none."""
+        if action and action not in self.actions:
+            return np.zeros(0, dtype=np.int64)
+        return np.flatnonzero(self.action_index == (self.actions.index(action) if action else NO_ACTION))
 
     def jump(self, row: int) -> str:
         """One transition, for a message."""

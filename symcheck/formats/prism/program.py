@@ -11,6 +11,7 @@ from symcheck import limits
 from symcheck.errors import InputError, Place, listing, shortened, unknown_name
 from symcheck.formats.network.model import Command
 from symcheck.formats.prism.syntax import Definition, ModuleDeclaration, Renamed, VariableDeclaration
+from symcheck.models.columns import not_rational
 from symcheck.models.evaluation import UndefinedValue, folded, type_of, wrong_type
 from symcheck.models.reward_blocks import RewardBlock
 from symcheck.syntax import arithmetic
@@ -78,11 +79,16 @@ def program_of(
     rates = [unfolded(rate) for rate in dict.fromkeys(command.rate for command in commands)]
     need_values = {
         name
-        for node in (*map(unfolded, shaping), *(part for rate in rates for part in _not_rational(rate)))
+        for node in (*map(unfolded, shaping), *(part for rate in rates for part in not_rational(rate)))
         for name in node.names()
     }
+    # These need a value only once their reward is used.
+    rewards = [item for item in items if isinstance(item, RewardBlock)]
+    shape_rewards = {name for part in _shaping_parts(rewards, formulas, unfolded) for name in part.names()}
+    shape_rewards -= {name for rate in rates for name in rate.names()}
     for name, constant in constants.items():
-        can_stay_symbolic = name not in need_values and (constant.kind == "double" or name in symbolic)
+        shapes = name in need_values or name in shape_rewards
+        can_stay_symbolic = not shapes and (constant.kind == "double" or name in symbolic)
         if name in given and not (offered and can_stay_symbolic):
             values[name] = _given_value(constant, given[name])
     if missing := [name for name in constants if name in need_values and name not in values]:
@@ -106,10 +112,31 @@ def program_of(
         constants={name: put_in.meaning(name) for name in values},
         parameters=[name for name in open_names if name in in_rates],
         unused_constants=[name for name in open_names if name not in in_rates],
-        rewards=[item for item in items if isinstance(item, RewardBlock)],
+        rewards=rewards,
     )
     _check(program, types, {variable.name for variable in shared})
+    _check_rewards(rewards, types, lambda node: put_in(formulas(node)))
     return program
+
+
+def _shaping_parts(rewards: list[RewardBlock], formulas: _Expansion, unfolded: _Expansion) -> Iterator[Node]:
+    for item in (item for block in rewards for item in block.items):
+        yield unfolded(formulas(item.guard))
+        yield from not_rational(unfolded(formulas(item.value)))
+
+
+def _check_rewards(rewards: list[RewardBlock], types: Mapping[str, str], written_out: Callable[[Node], Node]) -> None:
+    named = set()
+    for block in rewards:
+        if block.name in named:
+            raise InputError(f'the reward "{block.name}" is declared twice', block.place)
+        if block.name:
+            named.add(block.name)
+        for item in block.items:
+            if _type(written_out(item.guard), types) != "bool":
+                raise wrong_type(item.guard, "true or false")
+            if _type(written_out(item.value), types) == "bool":
+                raise wrong_type(item.value, "a number")
 
 
 def _unique(declarations: list[Any]) -> dict[str, Any]:
@@ -208,16 +235,6 @@ def _renamer(names: Mapping[str, str], formulas: _Expansion) -> Callable[[Node],
         return formulas(replace(leaf, value=names[leaf.value])) if leaf.kind == "name" and leaf.value in names else None
 
     return lambda node: node.rewritten(rule)
-
-
-def _not_rational(rate: Node) -> Iterator[Node]:
-    """The parts of a rate in which a symbol cannot stand."""
-    if rate.kind in ("+", "*", "neg", "inv", "^", "?"):
-        for position, operand in enumerate(rate.operands):
-            is_exponent_or_test = (rate.kind, position) in (("^", 1), ("?", 0))
-            yield from [operand] if is_exponent_or_test else _not_rational(operand)
-    elif rate.operands:
-        yield rate
 
 
 def _given_value(constant: Definition, given: Any) -> Node:

@@ -127,7 +127,7 @@ class _Builder(ExpressionBuilder):
         return str(name), value
 
     def rewards(self, name: Token | None, *items: RewardItem) -> RewardBlock:
-        return RewardBlock(name[1:-1] if name else "", items)
+        return RewardBlock(name[1:-1] if name else "", items, place_of(name) if name else None)
 
     def reward(self, action: str | None, guard: Node, value: Node) -> RewardItem:
         return RewardItem(action, guard, value)
