@@ -22,7 +22,8 @@ def earned_in(graph: RegionGraph, reward: Reward) -> tuple[np.ndarray, np.ndarra
     # A query may have added transitions to the chain, which earn nothing.
     added = len(graph.product.chain.sources) - len(reward.transition_index)
     by_transition = np.pad(reward.transition_index, (0, added), constant_values=NOTHING)
-    return reward.state_index[graph.state_of_vertex], by_transition[graph.jump_transition]
+    # Callers add offsets to these positions, which a narrow type would wrap around.
+    return reward.state_index[graph.state_of_vertex].astype(int), by_transition[graph.jump_transition].astype(int)
 
 
 def accumulating(system: System, assembly: Assembly, reward: Reward) -> System:
