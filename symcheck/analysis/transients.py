@@ -96,7 +96,8 @@ def transient(chain: CTMC, time: Any, *, budget: float = 30) -> dict[str, Expr]:
     moment = _time(time, list(chain.parameters))
     if moment.is_negative:
         raise InputError("the time is negative")
-    start = [chain.initial.get(state, sympy.S.Zero) for state in chain.states]
+    weights = table_of(chain).distribution()
+    start = [weights.get(state, sympy.S.Zero) for state in range(len(chain.states))]
     row = within_budget(budget, exponential, chain.generator().tolist(), moment, start)[0]
     return dict(zip(chain.states, row, strict=True))
 

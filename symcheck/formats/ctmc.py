@@ -122,7 +122,13 @@ def _initial(text: str, place: Place, found: _Declarations, lookup: arithmetic.L
 
 
 def write_ctmc(chain: CTMC) -> str:
-    table_of(chain).warn_of_unwritten()
+    table = table_of(chain)
+    if table.any_start:
+        raise InputError(
+            f"a .ctmc file cannot hold {len(table.initial):,} initial states without a distribution; write .prism",
+            table.initial_place,
+        )
+    table.warn_of_unwritten()
     for name in (*chain.actions, *(symbol.name for symbol in chain.parameters)):
         if not re.fullmatch(NAME, name):
             raise InputError(f"the name {name!r} cannot be written to a file")
@@ -133,7 +139,7 @@ def write_ctmc(chain: CTMC) -> str:
     start = [spelled(state) + ("" if p == 1 else f": {arithmetic.written(p)}") for state, p in chain.initial.items()]
     lines.append(f"initial {', '.join(start)}")
     lines += [f"label {spelled(name)}: {', '.join(map(spelled, held))}".rstrip() for name, held in chain.labels.items()]
-    rates = {rate: arithmetic.written(rate) for rate in table_of(chain).rates}
+    rates = {rate: arithmetic.written(rate) for rate in table.rates}
     for source, target, rate, action in transitions:
         lines.append(f"{spelled(source)} -> {spelled(target)} : {rates[rate]}" + (f" @{action}" if action else ""))
     return "\n".join(lines) + "\n"

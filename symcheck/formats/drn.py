@@ -76,7 +76,7 @@ def parse_drn(text: str, file: str, most_states: int) -> CTMC:
     # Storm leaves out a label that no state has.
     for name, mask in rows.built_in_labels(numbering.size, initial).items():
         labels.setdefault(name, mask)
-    return rows.chain(names, initial, labels, tuple(symbols.values()))
+    return rows.chain(names, initial, labels, tuple(symbols.values()), any_start=len(initial) > 1)
 
 
 def _sections(text: str, file: str) -> dict[str, Lines]:

@@ -95,6 +95,8 @@ def parse_tra(text: str, file: str, path: Path | None, labels: Path | None, most
     variables = _variables(states, numbering.size) if states else {}
     names = StateNames(numbering.size, {}, header.first_state)
     initial = initial_from_labels(masks, names, Place(str(labels or file)))
+    if len(initial) > 1:
+        masks["init"] = rows.built_in_labels(numbering.size, initial)["init"]  # in whichever case it was spelled
     rows.drop_exported_loops(masks)
     if not labels:
         masks = rows.built_in_labels(numbering.size, initial)
@@ -104,7 +106,9 @@ def parse_tra(text: str, file: str, path: Path | None, labels: Path | None, most
                 "to a deadlock, give the label file too",
                 Place(file),
             )
-    return rows.chain(names, initial, masks, tuple(parameters.symbols.values()), variables=variables)
+    return rows.chain(
+        names, initial, masks, tuple(parameters.symbols.values()), variables=variables, any_start=len(initial) > 1
+    )
 
 
 def combined_export(place: Place) -> InputError:

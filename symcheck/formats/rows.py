@@ -13,7 +13,7 @@ from sympy import Expr, Symbol
 
 from symcheck.errors import InputError, NoAnswerError, Place, shortened, warn
 from symcheck.models.ctmc import CTMC, chain_of
-from symcheck.models.table import NO_ACTION, ChainTable
+from symcheck.models.table import NO_ACTION, ChainTable, uniform
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import exact_number
 
@@ -145,10 +145,6 @@ def too_many_states(most: int, place: Place) -> NoAnswerError:
 
 def initial_from_labels(labels: Mapping[str, np.ndarray], names: Sequence[str], place: Place) -> dict[int, Expr]:
     marked = [int(state) for name, mask in labels.items() if name.lower() == "init" for state in np.flatnonzero(mask)]
-    if len(set(marked)) > 1:
-        raise InputError(
-            f"{len(set(marked)):,} states are labelled init; only a single initial state is supported", place
-        )
     if not marked:
         warn(f"no state is labelled init, so the chain starts in its first state, {names[0]}", place)
-    return {marked[0] if marked else 0: sympy.S.One}
+    return uniform(np.unique(marked or [0]))

@@ -235,7 +235,7 @@ class Bindings:
 
     def initial_weights(self, chain: ChainTable) -> dict[int, Expr]:
         """The states in which a run can start, with their probabilities."""
-        weights = {state: self.near_point(weight) for state, weight in chain.initial.items()}
+        weights = {state: self.near_point(weight) for state, weight in chain.distribution().items()}
         return {state: weight for state, weight in weights.items() if weight != 0}
 
     def live_rates(self, chain: ChainTable) -> LiveRates:

@@ -189,7 +189,10 @@ class CTMC:
 
     @property
     def initial(self) -> Mapping[str, Expr]:
-        """The probability of each state in which the chain may start."""
+        """The probability of each state in which the chain may start.
+
+        If a file names several initial states and no distribution, they have equal shares here, which no answer uses.
+        """
         return MappingProxyType({self.states[state]: weight for state, weight in self._table.initial.items()})
 
     @property
@@ -241,7 +244,7 @@ class CTMC:
         for source, target, rate, action in self.transitions():
             totals[source, target, action] = totals.get((source, target, action), 0) + rate
         labels = {name: set(states) for name, states in self.labels.items()}
-        return set(self.states), totals, dict(self.initial), labels, set(self.parameters)
+        return set(self.states), totals, dict(self.initial), self._table.any_start, labels, set(self.parameters)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CTMC) and self._meaning() == other._meaning()

@@ -19,6 +19,10 @@ from symcheck.syntax.tree import Node
 NO_ACTION = -1
 
 
+def uniform(states: np.ndarray) -> dict[int, Expr]:
+    return dict.fromkeys(states.tolist(), sympy.Rational(1, len(states)))
+
+
 @dataclass(frozen=True, eq=False)
 class StateNames(Sequence[str]):
     """Names made on demand: the values of the variables, as in (1,true), or else numbers from `first`."""
@@ -109,7 +113,7 @@ class ChainTable:
         for index, rate in enumerate(self.rates):
             if never_negative(-rate) and not arithmetic.vanishes(rate):
                 raise InputError(f"the rate {shortened(arithmetic.written(rate))} is negative", self.rate_place(index))
-        for state, weight in self.initial.items():
+        for weight, state in {weight: state for state, weight in self.initial.items()}.items():
             if weight != 0 and never_negative(-weight):
                 raise InputError(f"the initial probability of {self.states[state]} is negative", self.initial_place)
         total = sympy.Add(*self.initial.values())
@@ -117,6 +121,16 @@ class ChainTable:
             shown = shortened(arithmetic.written(total))
             raise InputError(f"the initial distribution sums to {shown}, not to 1", self.initial_place)
         return self
+
+    def distribution(self) -> Mapping[int, Expr]:
+        """`initial`, for those who weight by it."""
+        if self.any_start:
+            raise InputError(
+                f"the model has {len(self.initial):,} initial states and no distribution over them; "
+                'ask with a filter, as in filter(max, QUERY, "init")',
+                self.initial_place,
+            )
+        return self.initial
 
     def rate_place(self, index: int) -> Place | None:
         return self.rate_places[index] if index < len(self.rate_places) else None

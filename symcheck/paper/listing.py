@@ -81,7 +81,8 @@ def listed_product(product: Product, bindings: Bindings) -> DMTA:
     rates = [bindings.near_point(rate) for rate in chain.rates]
     live = bindings.live_rates(chain).present[chain.rate_index]
     initial = {
-        (state, product.automaton.initial): bindings.near_point(weight) for state, weight in chain.initial.items()
+        (state, product.automaton.initial): bindings.near_point(weight)
+        for state, weight in chain.distribution().items()
     }
     order, exit_rates, edges = list(initial), {}, []
 

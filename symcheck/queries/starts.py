@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 from sympy import Expr
 
-from symcheck.errors import InputError
 from symcheck.models.bindings import Bindings
 from symcheck.models.table import ChainTable
 from symcheck.plans.outputs import Output, average
@@ -23,12 +22,6 @@ class Starts:
 
     @classmethod
     def initial(cls, chain: ChainTable, bindings: Bindings) -> Starts:
-        if chain.any_start:
-            raise InputError(
-                f"the model has {len(chain.initial):,} initial states and no distribution over them; "
-                'ask with a filter, as in filter(max, QUERY, "init")',
-                chain.initial_place,
-            )
         weights = bindings.initial_weights(chain)
         return cls(np.array(list(weights)), list(weights.values()))
 

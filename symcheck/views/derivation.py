@@ -128,7 +128,8 @@ class _Derivation:
 
     def _chain(self) -> None:
         chain, bindings = chain_of(self.product.chain), self.task.bindings
-        start = _distribution({state: bindings.near_point(weight) for state, weight in chain.initial.items()})
+        weights = {state: bindings.near_point(weight) for state, weight in self.product.chain.distribution().items()}
+        start = _distribution({chain.states[state]: weight for state, weight in weights.items()})
         sentences = [f"It has {len(chain.states)} states and starts in {start}."]
         sentences += [f"The label {_names([name])} holds in {_names(held)}." for name, held in chain.labels.items()]
         if given := {symbol: value for symbol, value in bindings.values.items() if value != symbol}:

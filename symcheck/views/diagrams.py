@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from sympy import Expr
+from sympy import Expr, S
 
 from symcheck.analysis.construction import Construction
 from symcheck.errors import InputError, shortened
@@ -124,12 +124,11 @@ def _start(weight: Expr | None) -> Label | None:
 def chain_diagram(chain: CTMC) -> Diagram:
     table = table_of(chain)
     check_listable(len(table.states), "the chain")
+    weights = dict.fromkeys(table.initial, S.One) if table.any_start else table.initial
     boxes = []
     for state, name in enumerate(table.states):
         own = [named(label) for label, mask in table.labels.items() if mask[state]]
-        boxes.append(
-            Box([named(name), *([joined(own, "{", "}")] if own else [])], initial=_start(table.initial.get(state)))
-        )
+        boxes.append(Box([named(name), *([joined(own, "{", "}")] if own else [])], initial=_start(weights.get(state))))
     arrows = [
         Arrow(
             int(source),

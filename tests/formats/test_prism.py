@@ -117,7 +117,7 @@ def test_a_single_state_from_init():
         ("dtmc\nmodule m x : bool; endmodule", "is a dtmc"),
         ("module m x : bool; endmodule", "as an MDP"),
         ("ctmc module m x : bool; endmodule\nsystem m endsystem", ":2: the 'system"),
-        ("ctmc init true endinit module m x : bool; endmodule", "allows 2 states"),
+        ("ctmc init false endinit module m x : bool; endmodule", "allows 0 states"),
         ("ctmc module m x : [0..1];\n[] true -> (x'=x+1); endmodule", r":2:\d+: the update x' = x \+ 1 leaves .* x=1"),
         ("ctmc const double r = 1/0; module m x : bool; [] true -> r : true; endmodule", "division by zero"),
         ("ctmc module m x : bool; [] true -> -1 : true; endmodule", "negative"),
@@ -198,7 +198,6 @@ def test_labels_elsewhere_and_no_initial_label(tmp_path):
         ({"tra": "2 1\n0 1 -1\n", "lab": '0="init"\n0: 0'}, "m.tra:2:5: the rate -1 is negative"),
         ({"tra": "2 1 1\n0 0 1 1\n"}, "MDP"),
         ({"tra": "# Transitions (DTMC)\n2 1\n0 1 1\n"}, "is a DTMC"),
-        ({"tra": "2 1\n0 1 1\n", "lab": '0="init"\n0: 0\n1: 0\n'}, "2 states are labelled init"),
         ({"tra": "2 1\n0 1 1\n", "sta": "(x)\n0:(1)\n"}, "lists 1 states"),
     ],
 )

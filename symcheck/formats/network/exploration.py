@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-import sympy
 
 from symcheck.errors import InputError, Place
 from symcheck.formats.network.differences import warn_of_differences
@@ -17,7 +16,7 @@ from symcheck.formats.rows import too_many_states
 from symcheck.models.columns import holds
 from symcheck.models.ctmc import CTMC, chain_of
 from symcheck.models.evaluation import UndefinedValue, noting_roundings, warn_of_doubles
-from symcheck.models.table import ChainTable, StateNames
+from symcheck.models.table import ChainTable, StateNames, uniform
 from symcheck.progress import report
 from symcheck.syntax import arithmetic
 
@@ -28,10 +27,10 @@ def explored(network: Network, most_states: int, file: str) -> CTMC:
     """The states are sorted by the values of their variables. `file` serves in messages."""
     encoding = Encoding(network.variables)
     generator = Generator(network, encoding)
-    start = _initial_code(network.initial, encoding)
+    starts = _initial_codes(network.initial, encoding)
     parts = []
     count = 0
-    for codes, found in batches(generator, start):
+    for codes, found in batches(generator, starts):
         parts.append((codes, found._replace(source=found.source + count)))
         count += len(codes)
         report("exploring states", count)
@@ -43,12 +42,12 @@ def explored(network: Network, most_states: int, file: str) -> CTMC:
     rank = np.empty_like(order)
     rank[order] = np.arange(count)
     targets = np.searchsorted(codes[order], codes[found.source] + found.change)
-    return _chain(network, generator, codes[order], start, found._replace(source=rank[found.source]), targets)
+    return _chain(network, generator, codes[order], starts, found._replace(source=rank[found.source]), targets)
 
 
-def _initial_code(initial: Mapping[str, int] | InitialCondition, encoding: Encoding) -> int:
+def _initial_codes(initial: Mapping[str, int] | InitialCondition, encoding: Encoding) -> list[int]:
     if not isinstance(initial, InitialCondition):
-        return encoding.code(initial)
+        return [encoding.code(initial)]
     if encoding.size > _LARGEST_ENUMERATED:
         raise InputError(
             f"{initial.construct} is not supported in a model this large; give each variable an initial value",
@@ -57,21 +56,27 @@ def _initial_code(initial: Mapping[str, int] | InitialCondition, encoding: Encod
     columns = encoding.columns(np.arange(encoding.size))
     matches = np.flatnonzero(holds(initial.condition, columns, encoding.size))
     warn_of_doubles(initial.condition, lambda name: columns[name.value])
-    if len(matches) != 1:
-        raise InputError(
-            f"{initial.construct} allows {len(matches):,} states; only a single initial state is supported",
-            initial.condition.place,
-        )
-    return int(matches[0])
+    if not len(matches):
+        raise InputError(f"{initial.construct} allows 0 states", initial.condition.place)
+    return list(matches.tolist())
 
 
 def _chain(
-    network: Network, generator: Generator, codes: np.ndarray, start: int, found: Transitions, targets: np.ndarray
+    network: Network,
+    generator: Generator,
+    codes: np.ndarray,
+    starts: list[int],
+    found: Transitions,
+    targets: np.ndarray,
 ) -> CTMC:
     columns, count = generator.encoding.columns(codes), len(codes)
     with noting_roundings() as rounded:
         rate_index, rates, places = generator.rates.table(found.rate, found.source, columns)
-    labels = {"init": codes == start, "deadlock": np.bincount(found.source, minlength=count) == 0}
+    initial = np.searchsorted(codes, np.array(starts, dtype=codes.dtype))
+    labels = {
+        "init": np.bincount(initial, minlength=count) > 0,
+        "deadlock": np.bincount(found.source, minlength=count) == 0,
+    }
     partial_labels = {}
     for name, condition in network.labels.items():
         try:
@@ -87,7 +92,9 @@ def _chain(
         rates=tuple(rates),
         action_index=found.action,
         actions=tuple(generator.actions),
-        initial={int(np.searchsorted(codes, start)): sympy.S.One},
+        initial=uniform(initial),
+        any_start=len(starts) > 1,
+        initial_place=network.initial.condition.place if isinstance(network.initial, InitialCondition) else None,
         labels=labels,
         partial_labels=partial_labels,
         parameters=tuple(map(arithmetic.parameter, network.parameters)),

@@ -95,7 +95,7 @@ class Synchronisation:
 
 @dataclass(frozen=True)
 class InitialCondition:
-    """The initial state as the only one in which `condition` holds. Messages call that condition `construct`."""
+    """The initial states as those in which `condition` holds. Messages call that condition `construct`."""
 
     condition: Node
     construct: str
@@ -112,7 +112,7 @@ class Network:
     modules, synchronisations
         Between them they give the transitions; see `Command` and `Synchronisation`.
     initial
-        Each variable's initial value, or a condition that picks the initial state.
+        Each variable's initial value, or a condition that picks the initial states.
     labels
         The condition of each label. Exploration adds "init" and "deadlock".
     parameters

@@ -24,10 +24,10 @@ _MOST_DIRECTIONS = 8
 _Guesses = Sequence[int] | np.ndarray  # codes of states that may be reachable
 
 
-def batches(generator: Generator, start: int) -> Iterator[tuple[np.ndarray, Transitions]]:
-    """Disjoint sets of codes that together are all that `start` reaches, each with its transitions."""
+def batches(generator: Generator, starts: Sequence[int]) -> Iterator[tuple[np.ndarray, Transitions]]:
+    """Disjoint sets of codes that together are all that `starts` reach, each with its transitions."""
     encoding = generator.encoding
-    frontier, seen = np.array([start], dtype=encoding.dtype), {start}
+    frontier, seen = np.array(starts, dtype=encoding.dtype), set(starts)
     guesses: _Guesses = np.arange(encoding.size) if encoding.size <= _SMALL_SPACE else ()
     thin_levels, stretch, may_guess = 0, _FIRST_STRETCH, True
     while len(frontier):

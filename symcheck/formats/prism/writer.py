@@ -77,14 +77,18 @@ def write_prism(chain: CTMC) -> str:
         if old != new
     ]
     lines += [f"const double {name};" for name in parameters.values()]
-    if len(table.initial) > 1:
+    if table.any_start:
+        first = ""
+    elif len(table.initial) == 1:
+        first = f" init {next(iter(table.initial))}"
+    else:
+        first = f" init {start}"
         weights = ", ".join(
             f"{start}={state}: {_rate(weight.xreplace(symbols))}" for state, weight in table.initial.items()
         )
         lines.append(f"const int {start}; // weight the results as {weights}")
         warn(f"PRISM has no initial distributions; run it once for each start, and weight the results as {weights}")
-    first = start if len(table.initial) > 1 else next(iter(table.initial))
-    lines += ["", f"module {module}", f"  {variable} : [0..{max(len(table.states) - 1, 1)}] init {first};"]
+    lines += ["", f"module {module}", f"  {variable} : [0..{max(len(table.states) - 1, 1)}]{first};"]
     for row in np.argsort(table.sources, kind="stable"):
         action = "" if table.action_index[row] == NO_ACTION else actions[table.actions[table.action_index[row]]]
         jump = (
@@ -92,6 +96,8 @@ def write_prism(chain: CTMC) -> str:
         )
         lines.append(f"  [{action}] {jump} // {table.jump(row)!a}")
     lines += ["endmodule", ""]
+    if table.any_start:
+        lines += [f"init {_membership(variable, automatic['init'])} endinit", ""]
     lines += [f'label "{new}" = {_membership(variable, table.labels[old])};' for old, new in labels.items()]
     return "\n".join(lines) + "\n"
 

@@ -67,7 +67,7 @@ class Simulator:
             for e, c in zip(self.edges, conditions, strict=True)
         ]
         self.bounds = {c.bound: float(bindings.at_point(c.bound)) for edge in self.edges for c in edge.constraints}
-        self.initial = {state: float(bindings.at_point(weight)) for state, weight in chain.initial.items()}
+        self.initial = {state: float(bindings.at_point(weight)) for state, weight in chain.distribution().items()}
         rates = np.array([float(bindings.at_point(rate)) for rate in chain.rates])[chain.rate_index]
         self.live = rates > 0
         self.order = np.flatnonzero(self.live)[np.argsort(chain.sources[self.live], kind="stable")]
