@@ -10,10 +10,11 @@ from sympy import Expr, S, Symbol
 
 from symcheck.errors import InputError, Place, shortened, unknown_name
 from symcheck.formats.declarations import declare, keyword_of, unknown_statement, warn_of_typos
-from symcheck.formats.reward_lines import parse_rewards
+from symcheck.formats.reward_lines import parse_rewards, written_rewards
 from symcheck.formats.rows import TransitionRows
 from symcheck.models.ctmc import CTMC, chain_of, table_of
 from symcheck.models.reward_entries import with_rewards
+from symcheck.models.rewards import parameters_with, rewards_to_write
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import decimal_comma
 from symcheck.syntax.text import ARROW, IDENTIFIER, NAME, identifier, names_in, spelled, statements
@@ -129,10 +130,12 @@ def write_ctmc(chain: CTMC) -> str:
             table.initial_place,
         )
     table.warn_of_unwritten()
-    for name in (*chain.actions, *(symbol.name for symbol in chain.parameters)):
+    rewards = rewards_to_write(table)
+    parameters = [symbol.name for symbol in parameters_with(table, rewards)]
+    for name in (*chain.actions, *parameters):
         if not re.fullmatch(NAME, name):
             raise InputError(f"the name {name!r} cannot be written to a file")
-    lines = [f"parameters {', '.join(symbol.name for symbol in chain.parameters)}"] if chain.parameters else []
+    lines = [f"parameters {', '.join(parameters)}"] if parameters else []
     transitions = list(chain.transitions())
     if list(dict.fromkeys(end for jump in transitions for end in jump[:2])) != list(chain.states):
         lines.append(f"states {', '.join(map(spelled, chain.states))}")
@@ -142,4 +145,5 @@ def write_ctmc(chain: CTMC) -> str:
     rates = {rate: arithmetic.written(rate) for rate in table.rates}
     for source, target, rate, action in transitions:
         lines.append(f"{spelled(source)} -> {spelled(target)} : {rates[rate]}" + (f" @{action}" if action else ""))
+    lines += written_rewards(rewards, table)
     return "\n".join(lines) + "\n"

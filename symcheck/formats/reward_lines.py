@@ -7,11 +7,14 @@ from collections.abc import Iterable, Iterator
 
 from symcheck.errors import InputError, Place, shortened
 from symcheck.formats.rows import rate_value
-from symcheck.models.reward_entries import Earner, Entry
+from symcheck.models.reward_entries import Earner, Entry, entries_of
+from symcheck.models.rewards import Reward
+from symcheck.models.table import ChainTable
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import decimal_comma
-from symcheck.syntax.text import ARROW, IDENTIFIER, NAME, identifier
+from symcheck.syntax.text import ARROW, IDENTIFIER, NAME, identifier, spelled, unused_name
 
+_ENTRIES_PER_LINE = 6
 _HEAD = re.compile(rf"\s*({IDENTIFIER})?\s*:")
 _ENTRY = re.compile(
     rf"\s*(?:(?P<state>{IDENTIFIER})\s*(?:(?:{ARROW})\s*(?P<target>{IDENTIFIER})\s*)?)?"
@@ -49,3 +52,20 @@ def _entries(text: str, place: Place, lookup: arithmetic.Lookup) -> Iterator[Ent
         state, target = (name and identifier(name) for name in match.group("state", "target"))
         amount = rate_value(match["amount"], lookup, start.right(match.start("amount")))
         yield Entry(Earner(state, target, match["action"]), amount, where)
+
+
+def written_rewards(rewards: Iterable[Reward], chain: ChainTable) -> Iterator[str]:
+    names: set[str] = set()
+    for reward in rewards:
+        name = unused_name([reward.name], names)  # the number of an unnamed one may be another's name
+        names.add(name)
+        entries = [
+            f"{_written(entry.earner)} = {arithmetic.written(entry.amount)}" for entry in entries_of(reward, chain)
+        ]
+        for first in range(0, max(len(entries), 1), _ENTRIES_PER_LINE):
+            yield f"reward {spelled(name)}: {', '.join(entries[first : first + _ENTRIES_PER_LINE])}".rstrip()
+
+
+def _written(earner: Earner) -> str:
+    states = " -> ".join(spelled(state) for state in (earner.state, earner.target) if state is not None)
+    return f"{states} @{earner.action}".lstrip() if earner.action else states

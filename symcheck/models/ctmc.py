@@ -12,10 +12,15 @@ from sympy import Expr, Symbol
 
 from symcheck.errors import InputError, shortened, unknown_name
 from symcheck.models.letters import on_states
+from symcheck.models.reward_blocks import ListedReward
+from symcheck.models.reward_entries import as_block, meaning_of, with_given_rewards
+from symcheck.models.rewards import declared_rewards, parameters_with
 from symcheck.models.table import NO_ACTION, ChainTable
 from symcheck.syntax import arithmetic
 from symcheck.syntax.text import clean
 from symcheck.tables import html_table
+
+Rewards = Mapping[str, Mapping[Any, Any]]
 
 
 class Transition(NamedTuple):
@@ -55,6 +60,10 @@ class CTMC:
         The states in order; by default, in order of appearance.
     parameters
         If given, every name in a rate must be among these.
+    rewards
+        For each reward's name, a mapping to amounts: from a state, per unit of time there; from `"@action"`,
+        `(source, target)` or `(source, target, action)`, per jump. For example,
+        `{"cost": {"down": "k", "@repair": 10}}`.
 
     Raises
     ------
@@ -81,9 +90,10 @@ class CTMC:
         *,
         states: Iterable[Hashable] | None = None,
         parameters: Iterable[str | Symbol] | None = None,
+        rewards: Rewards | None = None,
     ) -> None:
         self._table = _tabulated(
-            [tuple(row) for row in transitions], initial, labels or {}, states, parameters
+            [tuple(row) for row in transitions], initial, labels or {}, states, parameters, rewards
         ).validated()
 
     @classmethod
@@ -94,6 +104,7 @@ class CTMC:
         labels: Mapping[str, Any] | None = None,
         *,
         states: Sequence[Hashable] | None = None,
+        rewards: Rewards | None = None,
     ) -> CTMC:
         """The chain of a generator matrix Q, whose rows sum to zero. States are 0, 1, ... unless they are named.
         The matrix is nested lists, or from SymPy, NumPy or SciPy. `initial` may also be a row's number or a vector;
@@ -110,7 +121,7 @@ class CTMC:
         for index, row in enumerate(rows):
             _check_sum(generator[index], row, 0, row[index], f"row {names[index]} of the generator")
         jumps = [(names[i], names[j], rate) for i, row in enumerate(rows) for j, rate in enumerate(row) if i != j]
-        return cls(jumps, _by_position(initial, names), labels, states=names)
+        return cls(jumps, _by_position(initial, names), labels, states=names, rewards=rewards)
 
     @classmethod
     def from_embedded(
@@ -121,6 +132,7 @@ class CTMC:
         labels: Mapping[str, Any] | None = None,
         *,
         states: Sequence[Hashable] | None = None,
+        rewards: Rewards | None = None,
     ) -> CTMC:
         """The chain of the paper's jump probabilities P and exit rates E.
         The other arguments are those of `from_generator`. Raises InputError if a row of P does not sum to 1,
@@ -144,11 +156,16 @@ class CTMC:
                 )
                 total = sum(row) if all(share.is_Rational for share in row) else 1
                 jumps += [(name, target, rate * share / total) for target, share in zip(names, row, strict=True)]
-        return cls(jumps, _by_position(initial, names), labels, states=names)
+        return cls(jumps, _by_position(initial, names), labels, states=names, rewards=rewards)
 
     @classmethod
     def from_networkx(
-        cls, graph: Any, initial: Hashable | Mapping[Any, Any], labels: Mapping[str, Any] | None = None
+        cls,
+        graph: Any,
+        initial: Hashable | Mapping[Any, Any],
+        labels: Mapping[str, Any] | None = None,
+        *,
+        rewards: Rewards | None = None,
     ) -> CTMC:
         """The chain of a directed graph: edges have a `rate` and perhaps an `action`, nodes perhaps `labels`.
         The other arguments are those of `CTMC`. Raises InputError if the graph is undirected or an edge has no rate.
@@ -170,7 +187,7 @@ class CTMC:
             if "rate" not in data:
                 raise InputError(f"the edge {source} -> {target} has no 'rate'")
             jumps.append((source, target, data["rate"], data.get("action")))
-        return cls(jumps, initial, holders, states=graph.nodes)
+        return cls(jumps, initial, holders, states=graph.nodes, rewards=rewards)
 
     @property
     def states(self) -> Sequence[str]:
@@ -179,7 +196,7 @@ class CTMC:
 
     @property
     def parameters(self) -> tuple[Symbol, ...]:
-        """The symbols that may stand in the rates and the initial probabilities."""
+        """The symbols that may stand in the rates and the initial probabilities, and in rewards other than PRISM's."""
         return self._table.parameters
 
     @property
@@ -202,8 +219,9 @@ class CTMC:
 
     @property
     def rewards(self) -> tuple[Any, ...]:
-        """A PRISM model's reward blocks as they were parsed, each with a `name` and `items`."""
-        return self._table.rewards
+        """The declared rewards, each with a `name` and `items`. A PRISM model's are as they were parsed."""
+        table = self._table
+        return tuple(as_block(each, table) if isinstance(each, ListedReward) else each for each in table.rewards)
 
     def transitions(self) -> Iterator[Transition]:
         """Each transition, as a named tuple of `source`, `target`, `rate` and `action`.
@@ -244,13 +262,16 @@ class CTMC:
         for source, target, rate, action in self.transitions():
             totals[source, target, action] = totals.get((source, target, action), 0) + rate
         labels = {name: set(states) for name, states in self.labels.items()}
-        return set(self.states), totals, dict(self.initial), self._table.any_start, labels, set(self.parameters)
+        rewards, _ = declared_rewards(self._table)
+        earned = [meaning_of(reward, self._table) for reward in rewards]
+        start = dict(self.initial), self._table.any_start
+        return set(self.states), totals, start, labels, earned, set(parameters_with(self._table, rewards))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CTMC) and self._meaning() == other._meaning()
 
     def __hash__(self) -> int:
-        return hash((len(self.states), frozenset(self.parameters)))
+        return hash(len(self.states))
 
     def __repr__(self) -> str:
         names = f", parameters {', '.join(symbol.name for symbol in self.parameters)}" if self.parameters else ""
@@ -294,12 +315,15 @@ def _tabulated(
     labels: Mapping[str, Any],
     states: Iterable[Hashable] | None,
     parameters: Iterable[str | Symbol] | None,
+    rewards: Rewards | None,
 ) -> ChainTable:
     if odd := next((row for row in rows if len(row) not in (3, 4)), None):
         raise InputError(f"a transition is (source, target, rate) or (source, target, rate, action), not {odd!r}")
     start = dict(initial) if isinstance(initial, Mapping) else {initial: 1}
     listed = _members(parameters or ())
-    own = _own_symbols([*listed, *start.values(), *(row[2] for row in rows)])
+    earned = rewards.values() if isinstance(rewards, Mapping) else ()
+    amounts = [amount for reward in earned if isinstance(reward, Mapping) for amount in reward.values()]
+    own = _own_symbols([*listed, *start.values(), *amounts, *(row[2] for row in rows)])
     known = {name: own.get(name) or arithmetic.parameter(name) for name in map(arithmetic.name_of, listed)}
     lookup = arithmetic.declaring(own) if parameters is None else arithmetic.declared(known | own)
 
@@ -325,7 +349,7 @@ def _tabulated(
     for label, holders in labels.items():
         masks[_name(label)][[number(state) for state in _members(holders)]] = True
     used = arithmetic.symbols_in([*rates, *weights.values()])
-    return ChainTable(
+    table = ChainTable(
         states=tuple(index),
         sources=np.array([number(row[0]) for row, _ in kept], dtype=np.int64),
         targets=np.array([number(row[1]) for row, _ in kept], dtype=np.int64),
@@ -337,6 +361,7 @@ def _tabulated(
         labels=masks,
         parameters=tuple(arithmetic.by_name([*known.values(), *used]).values()),
     )
+    return table if rewards is None else with_given_rewards(table, rewards, lookup)
 
 
 def _as_lists(matrix: Any) -> Any:

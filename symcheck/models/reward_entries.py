@@ -10,9 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from sympy import Expr, S
 
-from symcheck.errors import InputError, Place, unknown_name
-from symcheck.models.reward_blocks import Earnings, ListedReward
+from symcheck.errors import InputError, Place, shortened, unknown_name
+from symcheck.models.reward_blocks import Earnings, ListedReward, RewardBlock, RewardItem
+from symcheck.models.rewards import NOTHING, Reward
 from symcheck.models.table import NO_ACTION, ChainTable
+from symcheck.syntax import arithmetic
+from symcheck.syntax.parser import parse_expression
+from symcheck.syntax.text import clean
+from symcheck.syntax.tree import TRUE, Node
 
 
 class Earner(NamedTuple):
@@ -35,6 +40,84 @@ def with_rewards(chain: ChainTable, rewards: Mapping[str, Iterable[Entry]]) -> C
         return chain
     finder = _Finder(chain)
     return replace(chain, rewards=tuple(finder.listed(name, entries) for name, entries in rewards.items()))
+
+
+def with_given_rewards(chain: ChainTable, rewards: object, lookup: arithmetic.Lookup) -> ChainTable:
+    """From the `rewards` of `CTMC`. Their parameters become the chain's, as they are in a `.ctmc` file."""
+    if not isinstance(rewards, Mapping):
+        raise InputError(f"rewards are given as a mapping from names to rewards, not as {shortened(repr(rewards))}")
+    entries = {clean(str(name)): _given_entries(name, amounts, chain, lookup) for name, amounts in rewards.items()}
+    used = arithmetic.symbols_in(entry.amount for own in entries.values() for entry in own)
+    parameters = tuple(arithmetic.by_name([*chain.parameters, *used]).values())
+    return with_rewards(replace(chain, parameters=parameters), entries)
+
+
+def _given_entries(name: str, amounts: object, chain: ChainTable, lookup: arithmetic.Lookup) -> list[Entry]:
+    place, states = Place(f"the reward {name}"), set(chain.states)
+    if not isinstance(amounts, Mapping):
+        raise InputError(
+            f"expected a mapping such as {{'up': 1, '@repair': 10}}, not {shortened(repr(amounts))}", place
+        )
+
+    def earner(key: object) -> Earner:
+        text = clean(str(key))
+        if text not in states and text.startswith("@"):
+            return Earner(action=text[1:])
+        if text not in states and isinstance(key, tuple) and len(key) in (2, 3):
+            action = clean(str(key[2])) if len(key) == 3 and key[2] else None
+            return Earner(clean(str(key[0])), clean(str(key[1])), action)
+        return Earner(text)
+
+    return [Entry(earner(key), arithmetic.exact(amount, lookup, place), place) for key, amount in amounts.items()]
+
+
+def entries_of(reward: Reward | ListedReward, chain: ChainTable) -> list[Entry]:
+    """The inverse of `with_rewards`. An action whose transitions all earn the same has one entry."""
+    earning = np.flatnonzero(reward.state_index).tolist()
+    entries = [Entry(Earner(chain.states[state]), reward.values[reward.state_index[state]]) for state in earning]
+    for action in (*chain.actions, ""):
+        rows = chain.rows_with(action)
+        index = reward.transition_index[rows]
+        if not index.any():
+            continue
+        if action and (index == index[0]).all():
+            entries.append(Entry(Earner(action=action), reward.values[index[0]]))
+            continue
+        positions: dict[Earner, int] = {}
+        for row, earner, position in zip(rows, transition_earners(chain, rows), index.tolist(), strict=True):
+            if positions.setdefault(earner, position) != position:
+                raise InputError(
+                    f'the reward "{reward.name}" cannot be listed: it differs between the transitions {chain.jump(row)}'
+                )
+        entries += [Entry(earner, reward.values[at]) for earner, at in positions.items() if at != NOTHING]
+    return entries
+
+
+def as_block(reward: ListedReward, chain: ChainTable) -> RewardBlock:
+    """For users to read. A guard names a state in quotes, with a prime if it is the target."""
+
+    def item(earner: Earner, amount: Expr) -> RewardItem:
+        value = parse_expression(arithmetic.written(amount), None)
+        if earner.state is None:
+            return RewardItem(earner.action, TRUE, value)
+        source = Node("label", value=earner.state)
+        if earner.target is None:
+            return RewardItem(None, source, value)
+        target = Node("label", value=earner.target, primed=True)
+        return RewardItem(earner.action or "", Node("&", (source, target)), value)
+
+    return RewardBlock(reward.name, tuple(item(entry.earner, entry.amount) for entry in entries_of(reward, chain)))
+
+
+def meaning_of(reward: Reward, chain: ChainTable) -> tuple[object, ...]:
+    """What equal rewards share, however states and transitions are ordered or split."""
+    earning = np.flatnonzero(reward.state_index).tolist()
+    on_states = {chain.states[state]: reward.values[reward.state_index[state]] for state in earning}
+    rows = np.flatnonzero(reward.transition_index)
+    rates: dict[tuple[Earner, Expr], Expr] = defaultdict(lambda: S.Zero)
+    for row, earner in zip(rows, transition_earners(chain, rows), strict=True):
+        rates[earner, reward.values[reward.transition_index[row]]] += chain.rates[chain.rate_index[row]]
+    return reward.name, on_states, rates
 
 
 def transition_earners(chain: ChainTable, rows: np.ndarray) -> list[Earner]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sympy import Expr, S, Symbol
 
-from symcheck.errors import InputError, Place, listing, shortened, unknown_name
+from symcheck.errors import InputError, Place, listing, shortened, unknown_name, warn
 from symcheck.models import letters
 from symcheck.models.columns import distinct, exact_values, holds, not_rational
 from symcheck.models.evaluation import noting_roundings, warn_of_doubles
@@ -28,6 +28,8 @@ class Reward:
 
     Attributes
     ----------
+    name
+        Its number, if it was declared without a name.
     values
         The distinct amounts, as rational functions. The first is 0, and no other is.
     state_index, transition_index
@@ -77,6 +79,31 @@ def reward_named(chain: ChainTable, key: str | int | None, place: Place | None =
         return passing_time(chain)
     states = chain.states[:_MOST_SUGGESTED_STATES] if not isinstance(chain.states, StateNames) else ()
     raise unknown_name("reward", key, [*filter(None, names), TIME, *chain.labels, *chain.actions, *states], place)
+
+
+def declared_rewards(chain: ChainTable) -> tuple[list[Reward], dict[str, InputError]]:
+    """Those that have a value everywhere, and why each of the others has none."""
+    rewards, faults = [], {}
+    for position, declared in enumerate(chain.rewards):
+        try:
+            rewards.append(_declared(chain, position))
+        except InputError as error:
+            faults[declared.name or str(position + 1)] = error
+    return rewards, faults
+
+
+def rewards_to_write(chain: ChainTable) -> list[Reward]:
+    """With a warning of what a file cannot keep."""
+    rewards, faults = declared_rewards(chain)
+    for name, error in faults.items():
+        warn(f'the reward "{name}" is not written: {error.message}', error.place)
+    for text in (text for reward in rewards for text in reward.rounded if text not in chain.rounded):
+        warn(f"'{text}' is written as its rounded value, which will be read as exact")
+    return rewards
+
+
+def parameters_with(chain: ChainTable, rewards: Iterable[Reward]) -> list[Symbol]:
+    return list(dict.fromkeys([*chain.parameters, *(symbol for reward in rewards for symbol in reward.parameters)]))
 
 
 def _position(names: Sequence[str], number: int, place: Place | None) -> int:

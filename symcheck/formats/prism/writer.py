@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import operator
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import sympy
@@ -13,7 +14,8 @@ from sympy.printing.str import StrPrinter
 from symcheck.errors import warn
 from symcheck.formats.prism.syntax import OTHER_TYPES
 from symcheck.models.ctmc import CTMC, table_of
-from symcheck.models.table import NO_ACTION
+from symcheck.models.rewards import Reward, parameters_with, rewards_to_write
+from symcheck.models.table import NO_ACTION, ChainTable
 from symcheck.syntax.text import ascii_name
 
 _KEYWORDS = """A C E F G I P R S U W X atLeastOneOf atMostOneOf bool ceil clock const csg ctmc double endinit
@@ -60,19 +62,23 @@ def _without_keywords(name: str) -> str:
 def write_prism(chain: CTMC) -> str:
     table, taken = table_of(chain), set(_RESERVED)
     table.warn_of_unwritten()
-    parameters = _legal((symbol.name for symbol in chain.parameters), taken)
+    rewards = rewards_to_write(table)
+    used = parameters_with(table, rewards)
+    parameters = _legal((symbol.name for symbol in used), taken)
     actions = _legal(table.actions, taken)
     variable, start, module = _legal(["s", "start", "chain"], taken).values()
     automatic = {"init": np.isin(np.arange(len(table.states)), list(table.initial)), "deadlock": table.never_left()}
     own = [name for name, mask in table.labels.items() if not np.array_equal(mask, automatic.get(name, ()))]
     labels = _legal(own, {*_RESERVED, "deadlock"})
-    symbols = {symbol: sympy.Symbol(parameters[symbol.name]) for symbol in chain.parameters}
+    named = (reward.name for number, reward in enumerate(rewards, 1) if reward.name != str(number))
+    reward_names = _legal(named, set(_RESERVED))
+    symbols = {symbol: sympy.Symbol(parameters[symbol.name]) for symbol in used}
     rates = [_rate(rate.xreplace(symbols)) for rate in table.rates]
 
     lines = ["ctmc", ""]
     lines += [
         f"// {old!a} is called {new} here"
-        for names in (parameters, actions, labels)
+        for names in (parameters, actions, labels, reward_names)
         for old, new in names.items()
         if old != new
     ]
@@ -99,13 +105,68 @@ def write_prism(chain: CTMC) -> str:
     if table.any_start:
         lines += [f"init {_membership(variable, automatic['init'])} endinit", ""]
     lines += [f'label "{new}" = {_membership(variable, table.labels[old])};' for old, new in labels.items()]
+    for reward in rewards:
+        lines += ["", f'rewards "{reward_names[reward.name]}"' if reward.name in reward_names else "rewards"]
+        for action, states, amount in list(_items(reward, table)) or [(None, None, sympy.S.Zero)]:
+            head = "" if action is None else f"[{actions.get(action, '')}] "
+            guard = "true" if states is None else _among(variable, states)
+            lines.append(f"  {head}{guard} : {_rate(amount.xreplace(symbols))};")
+        lines.append("endrewards")
     return "\n".join(lines) + "\n"
 
 
+def _items(reward: Reward, table: ChainTable) -> Iterator[tuple[str | None, list[int] | None, Expr]]:
+    """Each item's action, its states unless it holds in all, and its amount."""
+    for action in (None, *table.actions, ""):
+        if action is None:
+            amounts = {state: reward.values[index] for state, index in enumerate(reward.state_index.tolist())}
+        else:
+            amounts = _per_source(reward, table, table.rows_with(action))
+        holders: dict[Expr, list[int]] = {}
+        for state, amount in sorted(amounts.items()):
+            holders.setdefault(amount, []).append(state)
+        for amount, states in holders.items():
+            if amount != 0:
+                yield action, states if len(holders) > 1 else None, amount
+
+
+def _per_source(reward: Reward, table: ChainTable, rows: np.ndarray) -> dict[int, Expr]:
+    """What these transitions earn, by the state that they leave. In PRISM it cannot depend on the target."""
+    if not reward.transition_index[rows].any():
+        return {}
+    leaving: dict[int, list[int]] = {}
+    for row, source in zip(rows.tolist(), table.sources[rows].tolist(), strict=True):
+        leaving.setdefault(source, []).append(row)
+    amounts, averaged = {}, False
+    for source, own in leaving.items():
+        earned = [reward.values[index] for index in reward.transition_index[own]]
+        if len(set(earned)) == 1:
+            amounts[source] = earned[0]
+        else:
+            rates = [table.rates[index] for index in table.rate_index[own]]
+            amounts[source] = sympy.Add(*map(operator.mul, rates, earned)) / sympy.Add(*rates)
+            averaged = True
+    if averaged:
+        warn(
+            f'the reward "{reward.name}" depends on the target of a jump, which PRISM cannot say; its average over '
+            "the targets is written, which keeps R queries but not variances or means over accepted runs"
+        )
+    return amounts
+
+
 def _membership(variable: str, mask: np.ndarray) -> str:
-    """A condition that holds in the states of `mask`, with one term for each run of them."""
-    ends = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-    runs = (
-        f"{variable}={low}" if high == low + 1 else f"({variable}>={low} & {variable}<{high})" for low, high in ends
+    return _among(variable, np.flatnonzero(mask).tolist())
+
+
+def _among(variable: str, states: list[int]) -> str:
+    """A condition that holds in these ascending states, with one term for each run of them."""
+    runs: list[list[int]] = []
+    for state in states:
+        if runs and runs[-1][1] == state:
+            runs[-1][1] += 1
+        else:
+            runs.append([state, state + 1])
+    terms = (
+        f"{variable}={low}" if high == low + 1 else f"({variable}>={low} & {variable}<{high})" for low, high in runs
     )
-    return " | ".join(runs) or "false"
+    return " | ".join(terms) or "false"
