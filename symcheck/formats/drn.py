@@ -1,15 +1,18 @@
-"""Storm's DRN format, for CTMCs with numeric or parametric rates. Rewards are skipped."""
+"""Storm's DRN format, for CTMCs with numeric or parametric rates and rewards."""
 
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
+from sympy import Expr
 
 from symcheck.errors import InputError, Place, shortened, unknown_name
+from symcheck.formats.drn_rewards import RewardVectors
 from symcheck.formats.exit_rates import ExitRates
-from symcheck.formats.rows import Numbering, TransitionRows, initial_from_labels, whole_number
-from symcheck.models.ctmc import CTMC
+from symcheck.formats.rows import Numbering, TransitionRows, initial_from_labels, rate_value, whole_number
+from symcheck.models.ctmc import CTMC, chain_of, table_of
 from symcheck.models.table import StateNames
 from symcheck.syntax import arithmetic
 from symcheck.syntax.text import identifier, names_in, statements
@@ -39,7 +42,12 @@ def parse_drn(text: str, file: str, most_states: int) -> CTMC:
             raise unknown_name("placeholder", rate.strip(), placeholders, place)
         return placeholders.get(rate.strip(), (rate, place))
 
+    def amount(text: str, place: Place) -> Expr:
+        text, place = resolved(text, place)
+        return rate_value(text, arithmetic.declared(symbols), place)
+
     rows, exits = TransitionRows(arithmetic.declared(symbols)), ExitRates(symbols)
+    rewards = RewardVectors(_reward_names(sections), numbering.size, amount)
     labels: dict[str, np.ndarray] = {}
     state, action_blocks = -1, 0
     for line, place in sections["model"]:
@@ -50,6 +58,7 @@ def parse_drn(text: str, file: str, most_states: int) -> CTMC:
             exits.end_row()
             if head[2]:
                 exits.start_row(state, *resolved(head[2], place.right(head.start(2))))
+            rewards.add(state, False, head[3], place.right(head.start(3)))
             for label in re.findall(r'"[^"]+"|\S+', re.sub(r"\[[^\]]*\]", " ", head[3])):
                 if identifier(label) not in labels:
                     labels[identifier(label)] = np.zeros(numbering.size, dtype=bool)
@@ -57,6 +66,7 @@ def parse_drn(text: str, file: str, most_states: int) -> CTMC:
         elif line.lower().startswith("action"):
             if (action_blocks := action_blocks + 1) > 1:
                 raise InputError("a state of a CTMC has only one 'action' block", place)
+            rewards.add(state, True, line, place)
         else:
             target, colon, rate = line.partition(":")
             if not colon or state < 0:
@@ -76,7 +86,19 @@ def parse_drn(text: str, file: str, most_states: int) -> CTMC:
     # Storm leaves out a label that no state has.
     for name, mask in rows.built_in_labels(numbering.size, initial).items():
         labels.setdefault(name, mask)
-    return rows.chain(names, initial, labels, tuple(symbols.values()), any_start=len(initial) > 1)
+    table = table_of(rows.chain(names, initial, labels, tuple(symbols.values()), any_start=len(initial) > 1))
+    return chain_of(replace(table, rewards=rewards.listed(table)))
+
+
+def _reward_names(sections: dict[str, Lines]) -> str:
+    """The line of names with its leading space, which stands for an unnamed reward."""
+    if not sections.get("reward_models"):
+        return ""
+    line, place = sections["reward_models"][0]
+    for name in line.split():
+        if line.split().count(name) > 1:
+            raise InputError(f'the reward "{name}" is declared twice', place)
+    return f" {line}" if place.column == 2 else line
 
 
 def _sections(text: str, file: str) -> dict[str, Lines]:

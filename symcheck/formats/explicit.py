@@ -12,8 +12,9 @@ from sympy import Expr, Symbol
 
 from symcheck.errors import InputError, Place, shortened, unknown_name, warn
 from symcheck.formats.prism.syntax import OTHER_TYPES
+from symcheck.formats.reward_files import with_reward_files
 from symcheck.formats.rows import Numbering, TransitionRows, initial_from_labels, whole_number
-from symcheck.models.ctmc import CTMC
+from symcheck.models.ctmc import CTMC, chain_of, table_of
 from symcheck.models.table import StateNames
 from symcheck.syntax import arithmetic
 from symcheck.syntax.text import NAME, read_text, statements
@@ -106,9 +107,10 @@ def parse_tra(text: str, file: str, path: Path | None, labels: Path | None, most
                 "to a deadlock, give the label file too",
                 Place(file),
             )
-    return rows.chain(
+    chain = rows.chain(
         names, initial, masks, tuple(parameters.symbols.values()), variables=variables, any_start=len(initial) > 1
     )
+    return chain_of(with_reward_files(table_of(chain), path, numbering.closed(Place(file)))) if path else chain
 
 
 def combined_export(place: Place) -> InputError:

@@ -131,6 +131,14 @@ class Numbering:
             self._grow(state + 1, place)
         return state
 
+    def is_count(self, text: str) -> bool:
+        """Whether this is the number of states, and cannot be a state."""
+        return self._first == 0 and text == str(self.size)
+
+    def closed(self, place: Place) -> Numbering:
+        """The same states, and no further ones."""
+        return Numbering(self.size, self._first, self._most, place)
+
     def _grow(self, size: int, place: Place) -> None:
         if size > self._most:
             raise too_many_states(self._most, place)
