@@ -7,6 +7,7 @@ from typing import Any
 
 from symcheck.analysis.task import Task
 from symcheck.errors import InputError
+from symcheck.formats.queries.properties import Property
 from symcheck.lazy import lazy
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
@@ -21,7 +22,7 @@ from symcheck.product.product import Product
 
 def construct(
     chain: CTMC,
-    spec: DTA | str,
+    spec: DTA | str | Property,
     values: Mapping[Any, Any] | None = None,
     *,
     disabled: str = "reject",

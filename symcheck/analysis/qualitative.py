@@ -12,6 +12,7 @@ from sympy import Expr
 
 from symcheck.analysis.conditions import provided
 from symcheck.analysis.task import Task
+from symcheck.formats.queries.properties import Property
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
 from symcheck.numerics.graphs import NOWHERE, search
@@ -70,7 +71,7 @@ class Qualitative:
 
 def qualitative(
     chain: CTMC,
-    spec: DTA | str,
+    spec: DTA | str | Property,
     values: Mapping[Any, Any] | None = None,
     *,
     disabled: str = "reject",

@@ -14,6 +14,7 @@ from symcheck.analysis import crossing, derived, expansions, functions, requirem
 from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value, check_digits
 from symcheck.errors import InputError, NoFormulaError
+from symcheck.formats.queries.properties import Property
 from symcheck.formulas import export, tex
 from symcheck.formulas.formula import Formula
 from symcheck.formulas.points import formula_symbols
@@ -29,7 +30,7 @@ ParameterValues = Mapping[Any, Any]
 
 def check(
     chain: CTMC,
-    spec: DTA | str,
+    spec: DTA | str | Property,
     values: ParameterValues | None = None,
     *,
     disabled: str = "reject",

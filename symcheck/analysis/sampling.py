@@ -8,6 +8,7 @@ from typing import Any
 from symcheck import limits
 from symcheck.analysis.task import Task
 from symcheck.errors import InputError, listing
+from symcheck.formats.queries.properties import Property
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
 from symcheck.solvers.simulation.estimates import Simulation
@@ -19,7 +20,7 @@ _STEPS_TO_ACCEPTANCE, _STEPS_FOR_EVER = 20_000, 3_200  # the default lengths of 
 
 def simulate(
     chain: CTMC,
-    spec: DTA | str,
+    spec: DTA | str | Property,
     values: Mapping[Any, Any] | None = None,
     *,
     runs: int = 100_000,

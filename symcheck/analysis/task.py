@@ -21,6 +21,8 @@ from symcheck.analysis.value import Value, value_of
 from symcheck.budget import within_budget
 from symcheck.errors import InputError, NoAnswerError, NoFormulaError, UndefinedResult, listing, shortened, warn
 from symcheck.formats.queries.parser import parse_query
+from symcheck.formats.queries.properties import Properties, Property, is_property_file, offering
+from symcheck.formats.queries.resolution import resolved
 from symcheck.formulas import tex
 from symcheck.formulas.formula import Formula
 from symcheck.formulas.naming import formula_of
@@ -38,6 +40,7 @@ from symcheck.queries.query_question import QueryQuestion
 from symcheck.queries.question import AutomatonQuestion, ChainQuestion, Question
 from symcheck.solvers.closed_form import ExactEvaluator, tidied, workspace_for
 from symcheck.solvers.numeric import Numbers, to_digits
+from symcheck.syntax.arithmetic import name_of
 
 _ONE_TERM = r"P|Pr|PP+|(E|Var)\[.*\]"  # a name that needs no brackets after a d
 ENGINES = ("auto", "exact", "numeric", "mpmath")
@@ -58,23 +61,34 @@ def question_of(chain: Any, spec: Any, disabled: str, budget: float = 30, within
         raise InputError(f"the model must be a CTMC, not {shortened(repr(chain))}; symcheck.load reads one from a file")
     if isinstance(spec, DTA):
         return AutomatonQuestion(table_of(chain), spec if within is None else spec.within(within), waiting)
-    if not isinstance(spec, str):
+    if isinstance(spec, Properties):
+        raise InputError("pick one of the file's properties, by its name or its number, as in properties[1]")
+    if not isinstance(spec, str | Property):
         raise InputError(f"the specification must be an automaton or a CSL string, not {shortened(repr(spec))}")
-    if spec.lower().endswith(".dta"):
-        raise InputError(f"{shortened(repr(spec))} is not a CSL formula; symcheck.load reads an automaton from a file")
+    if isinstance(spec, str) and (spec.lower().endswith(".dta") or is_property_file(spec)):
+        raise InputError(
+            f"{shortened(repr(spec))} is not a CSL formula; symcheck.load reads a specification from a file"
+        )
     if within is not None or waiting:
         raise InputError("'within' and disabled='wait' are for automata; in CSL, put a time bound in the formula")
+    if isinstance(spec, Property):
+        alone = resolved(spec, table_of(chain))
+        return QueryQuestion(alone.chain, alone.expression, budget)
     return QueryQuestion(table_of(chain), parse_query(spec), budget)
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """What a Result is made of: a question, the bindings of its parameters, and how it may be answered."""
+    """What a Result is made of: a question, the bindings of its parameters, and how it may be answered.
+
+    `spare` names the constants of a property file that may be given a value although the question does not use them.
+    """
 
     question: Question
     bindings: Bindings
     engine: str = "auto"
     budget: float = 30
+    spare: frozenset[str] = frozenset()
 
     @classmethod
     def of(
@@ -91,7 +105,13 @@ class Task:
             raise InputError(f"the engine must be one of {', '.join(ENGINES)}, not {engine!r}")
         if not isinstance(budget, Real) or math.isnan(budget) or budget < 0:
             raise InputError("the budget is a number of seconds, 0 or more")
+        if isinstance(spec, Property) and isinstance(values, Mapping):
+            spec = offering(spec, values)
         question = question_of(chain, spec, disabled, budget, within)
+        if isinstance(spec, Property):
+            alone = resolved(spec, table_of(chain))
+            task = cls(question, question.bindings(), engine, float(budget), alone.spare)
+            return task.at(_without(values, alone.put_in))
         return cls(question, question.bindings(values), engine, float(budget))
 
     @property
@@ -102,9 +122,12 @@ class Task:
         return self.question
 
     def at(self, values: Mapping[Any, Any] | None, chained: bool = True) -> Task:
-        return (
-            self if values is None else replace(self, bindings=self.question.bindings(values, self.bindings, chained))
-        )
+        if values is None:
+            return self
+        if self.spare:
+            used = {symbol.name for symbol in (*self.bindings.forms, *self.bindings.free)}
+            values = _without(values, self.spare - used)
+        return replace(self, bindings=self.question.bindings(values, self.bindings, chained))
 
     @lazy
     def plan(self) -> Plan:
@@ -200,6 +223,12 @@ class Task:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "plan"}
+
+
+def _without(values: Mapping[Any, Any] | None, names: frozenset[str]) -> Mapping[Any, Any] | None:
+    if not isinstance(values, Mapping):
+        return values
+    return {key: value for key, value in values.items() if name_of(key) not in names}
 
 
 def _written_derivative(name: str, derivative: Derivative) -> str:

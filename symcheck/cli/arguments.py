@@ -20,7 +20,7 @@ class _Parser(argparse.ArgumentParser):
 def build() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="symcheck",
-        description="How likely is a continuous-time Markov chain to satisfy a timed automaton or a CSL formula?",
+        description="How likely is a continuous-time Markov chain to satisfy a timed automaton or a query?",
         epilog=_EPILOG,
     )
     parser.add_argument("--version", action="version", version=f"symcheck {__version__}")
@@ -33,8 +33,12 @@ def build() -> argparse.ArgumentParser:
         sub.add_argument("model", metavar="MODEL", help="a .ctmc, PRISM, .tra or .drn file")
         if spec:
             sub.add_argument(
-                "spec", metavar="SPEC", nargs=None if spec == "required" else "?", help="a .dta file or a CSL formula"
+                "spec",
+                metavar="SPEC",
+                nargs=None if spec == "required" else "?",
+                help="a .dta file, a query, or a property file",
             )
+            sub.add_argument("--property", metavar="NAME|NUMBER", help="one property of the file, numbered from 1")
             sub.add_argument(
                 "--disabled", choices=["reject", "wait"], help="what a jump that no edge allows does (default: reject)"
             )
@@ -44,10 +48,10 @@ def build() -> argparse.ArgumentParser:
             action="append",
             default=[],
             metavar="NAME=VALUE,...",
-            help="values of parameters and PRISM constants",
+            help="values of parameters, and of the constants of a PRISM model or a property file",
         )
         sub.add_argument(
-            "--symbolic", action="append", default=[], metavar="NAME,...", help="PRISM constants to keep symbolic"
+            "--symbolic", action="append", default=[], metavar="NAME,...", help="defined constants to keep symbolic"
         )
         sub.add_argument("--labels", metavar="FILE", help="the label file of a .tra file")
         sub.add_argument(
@@ -92,18 +96,18 @@ def build() -> argparse.ArgumentParser:
             "-o", "--output", metavar="FILE", required=required, help=None if required else "default: standard output"
         )
 
-    sub = command("check", "answers", "the probability, as a formula or as a number")
+    sub = command("check", "checking", "a probability, a mean or the answer to a query, as a formula or as a number")
     solving(sub, 15)
-    sub.add_argument("--require", metavar="'>=P'", help="decide this requirement by proof")
+    sub.add_argument("--require", metavar="'>=VALUE'", help="decide this requirement by proof")
     formats(sub, "text", "latex", "json", "python", "mathematica")
 
     sub = command("sensitivity", "answers", "rank the parameters by their effect at the values set")
     solving(sub, 6, diff=False)
     formats(sub, "text", "json")
 
-    sub = command("solve", "answers", "the value of a parameter at which the probability crosses a target")
+    sub = command("solve", "answers", "the value of a parameter at which the answer crosses a target")
     sub.add_argument("--for", dest="unknown", required=True, metavar="NAME", help="the parameter to solve for")
-    sub.add_argument("--target", required=True, metavar="P", help="the probability to reach")
+    sub.add_argument("--target", required=True, metavar="VALUE", help="the value to reach")
     sub.add_argument("--between", required=True, metavar="LOW,HIGH", help="the range to search")
     solving(sub, 15)
     formats(sub, "text", "json")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from decimal import Context
 from fractions import Fraction
@@ -17,11 +17,21 @@ from symcheck.analysis.task import Task
 from symcheck.errors import InputError, Place, shortened
 from symcheck.formats.loading import Reading
 from symcheck.formats.queries.parser import looks_like_a_query
+from symcheck.formats.queries.properties import (
+    Properties,
+    Property,
+    is_property_file,
+    offering,
+    read_properties,
+    source_of,
+)
 from symcheck.models.ctmc import CTMC, table_of
 from symcheck.models.dta import DTA
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import decimal_comma, parse_expression
 from symcheck.syntax.text import NAME, clean
+
+Specification = DTA | str | Property | Properties
 
 
 def assignments(texts: Sequence[str], option: str = "--set") -> dict[str, str]:
@@ -77,20 +87,28 @@ def _range(parts: list[str], points: int) -> list[Fraction]:
     return [low, *(low * Fraction(short.power(ratio, wide.divide(*s.as_integer_ratio()))) for s in shares[1:-1]), high]
 
 
-def model(options: Namespace) -> tuple[CTMC | DTA, dict[str, str]]:
-    """The first file, and the values from `--set` that it did not take as constants."""
-    given = assignments(options.set)
+def _require_model_first(options: Namespace) -> None:
     if looks_like_a_query(options.model) and not _is_file(options.model):
         raise InputError("the model and the formula are swapped: the chain comes first")
-    reading = Reading.of(given, names(options.symbolic), options.labels, options.max_states)
+    if is_property_file(options.model):
+        raise InputError("this is a property file: the chain comes first", Place(options.model))
+
+
+def model(options: Namespace, besides: Container[str] = ()) -> tuple[CTMC | DTA, dict[str, str]]:
+    """The first file, and the values from `--set` that it did not take as constants.
+
+    The names `besides` belong to another file, so `--symbolic` does not look for them here.
+    """
+    given = assignments(options.set)
+    _require_model_first(options)
+    symbolic = [name for name in names(options.symbolic) if name not in besides]
+    reading = Reading.of(given, symbolic, options.labels, options.max_states)
     loaded = replace(reading, offered=True).file(Path(options.model))
     constants = table_of(loaded).constants if isinstance(loaded, CTMC) else {}
     return loaded, {name: value for name, value in given.items() if name not in constants}
 
 
 def specification(text: str) -> CTMC | DTA | str:
-    if text.lower().endswith((".csl", ".props", ".pctl")):
-        raise InputError("property files are not supported; give one CSL formula itself, in quotes", Place(text))
     is_formula = looks_like_a_query(text) or bool(re.search(r'["\[=<>]', text))
     return text if is_formula and not _is_file(text) else Reading().file(Path(text))
 
@@ -102,10 +120,13 @@ def _is_file(text: str) -> bool:
         return False
 
 
-def unset(options: Namespace) -> tuple[Result, dict[str, str]]:
-    """The result, differentiated as asked but with no number put in yet, and those numbers."""
-    chain, given = model(options)
-    spec = specification(options.spec)
+def chain_and_spec(options: Namespace) -> tuple[CTMC, Specification, dict[str, str]]:
+    """The two arguments, and the values from `--set` that the model did not take as constants."""
+    _require_model_first(options)
+    properties = _properties(options)
+    theirs = source_of(properties[1])[1].constants if properties else {}
+    chain, given = model(options, besides=theirs)
+    spec = properties or specification(options.spec)
     if not isinstance(chain, CTMC) or isinstance(spec, CTMC):
         swapped = isinstance(spec, CTMC) and isinstance(chain, DTA)
         fault = (
@@ -117,16 +138,50 @@ def unset(options: Namespace) -> tuple[Result, dict[str, str]]:
             f"{fault}: the chain comes first, then the automaton",
             Place(options.model if isinstance(chain, DTA) else options.spec),
         )
+    if properties and options.property is not None:
+        return chain, properties[_bare_name(options.property)], given
+    return chain, spec, given
+
+
+def _properties(options: Namespace) -> Properties | None:
+    if not is_property_file(options.spec):
+        if options.property is not None:
+            raise InputError("--property picks from a property file (.props, .csl or .pctl), and SPEC is none")
+        return None
+    properties = read_properties(Path(options.spec), {}, names(options.symbolic), offered=True)
+    source_of(properties[1])[1].refuse_defined([*assignments(options.set), *names(options.diff)])
+    return properties
+
+
+def unset(options: Namespace) -> tuple[Result, dict[str, str]]:
+    """The result, differentiated as asked but with no number put in yet, and those numbers."""
+    return posed(*chain_and_spec(options), options)
+
+
+def posed(
+    chain: CTMC, spec: Specification, given: Mapping[str, str], options: Namespace
+) -> tuple[Result, dict[str, str]]:
+    """As `unset`, for files that have been read."""
+    if isinstance(spec, Properties):
+        if len(spec) > 1:
+            raise InputError(
+                f"this needs one of the {len(spec)} properties; pick it with --property", Place(options.spec)
+            )
+        spec = spec[1]
+    harmless = set(table_of(chain).unused_constants)
+    if isinstance(spec, Property):
+        spec = offering(spec, given)
+        harmless |= source_of(spec)[1].constants.keys()
     result = Result(Task.of(chain, spec, None, options.disabled, options.engine, options.budget, options.within))
     result = _statistic(result, options)
     for name in (by := names(options.diff)):
         task_of(result).question.refuse_constant(name)
     used = {symbol.name for symbol in result.parameters}
-    values = {
-        name: value for name, value in given.items() if name in used or name not in table_of(chain).unused_constants
-    }
+    harmless |= task_of(result).spare
+    used |= {inner for name in used & given.keys() for inner in _names_in(name, given[name])}
+    values = {name: value for name, value in given.items() if name in used or name not in harmless}
     # A parameter that is defined by others moves with them, so the derivative is that of the formula printed.
-    ties = {name: value for name, value in values.items() if name not in by and _has_names(name, value)}
+    ties = {name: value for name, value in values.items() if name not in by and _names_in(name, value)}
     result = with_values(result, ties)
     return result.diff(*by) if by else result, {name: value for name, value in values.items() if name not in ties}
 
@@ -134,9 +189,9 @@ def unset(options: Namespace) -> tuple[Result, dict[str, str]]:
 def _statistic(result: Result, options: Namespace) -> Result:
     """The mean, variance, moment or transform that is asked for; otherwise the result itself."""
     if options.mean is not None:
-        return result.mean(_reward_name(options.mean))
+        return result.mean(_bare_name(options.mean))
     if options.variance is not None:
-        return result.variance(_reward_name(options.variance))
+        return result.variance(_bare_name(options.variance))
     if options.moment is not None:
         reward, order = _reward_with(options.moment, "--moment", "NAME,ORDER, such as time,2")
         if not re.fullmatch("[0-9]{1,9}", order):
@@ -147,7 +202,7 @@ def _statistic(result: Result, options: Namespace) -> Result:
     return result
 
 
-def _reward_name(text: str) -> str:
+def _bare_name(text: str) -> str:
     return clean(text).strip().strip('"')
 
 
@@ -155,11 +210,11 @@ def _reward_with(text: str, option: str, form: str) -> tuple[str, str]:
     reward, _, detail = (part.strip() for part in clean(text).rpartition(","))
     if not (reward and detail):
         raise InputError(f"expected {form}, not {shortened(text)!r}", Place(option))
-    return _reward_name(reward), detail
+    return _bare_name(reward), detail
 
 
-def _has_names(name: str, value: str) -> bool:
-    return bool(parse_expression(value, Place(f"the value of {name}")).names())
+def _names_in(name: str, value: str) -> list[str]:
+    return parse_expression(value, Place(f"the value of {name}")).names()
 
 
 def with_values(result: Result, values: Mapping[str, str]) -> Result:

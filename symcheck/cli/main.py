@@ -11,9 +11,8 @@ from importlib import import_module
 
 from symcheck.cli import arguments
 from symcheck.cli.progress_display import showing_progress
-from symcheck.errors import InternalError, NoAnswerError, SymcheckError, SymcheckWarning
-
-BAD_INPUT, NO_ANSWER, INTERRUPTED, PIPE_CLOSED = 2, 3, 130, 141
+from symcheck.cli.statuses import INTERRUPTED, NO_ANSWER, PIPE_CLOSED, status_of
+from symcheck.errors import SymcheckError, SymcheckWarning
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,9 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return int(status or 0)
     except SymcheckError as error:
-        no_answer = isinstance(error, NoAnswerError | InternalError)
-        print(f"symcheck: {'' if no_answer else 'error: '}{error}", file=sys.stderr)
-        return NO_ANSWER if no_answer else BAD_INPUT
+        status = status_of(error)
+        print(f"symcheck: {'' if status == NO_ANSWER else 'error: '}{error}", file=sys.stderr)
+        return status
     except MemoryError:
         print("symcheck: out of memory", file=sys.stderr)
         return NO_ANSWER

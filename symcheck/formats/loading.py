@@ -20,6 +20,7 @@ from symcheck.formats.network.exploration import explored
 from symcheck.formats.prism.reader import parse_prism
 from symcheck.formats.prism.syntax import OTHER_TYPES
 from symcheck.formats.prism.writer import write_prism
+from symcheck.formats.queries.properties import Properties, is_property_file, read_properties
 from symcheck.formats.rows import too_many_states
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
@@ -133,8 +134,8 @@ def load(
     symbolic: Iterable[Any] = (),
     labels: PathLike | None = None,
     max_states: int = limits.STATES,
-) -> CTMC | DTA:
-    r"""Read a chain (`.ctmc`, PRISM, `.tra`, `.drn`) or an automaton (`.dta`).
+) -> CTMC | DTA | Properties:
+    r"""Read a chain (`.ctmc`, PRISM, `.tra`, `.drn`), an automaton (`.dta`) or properties (`.props`, `.csl`, `.pctl`).
 
     Parameters
     ----------
@@ -151,8 +152,8 @@ def load(
 
     Returns
     -------
-    CTMC or DTA
-        Whichever the file holds.
+    CTMC, DTA or Properties
+        Whichever the file holds. Properties are picked by name or by number from 1, and serve as specifications.
 
     Raises
     ------
@@ -168,7 +169,10 @@ def load(
     ...     symcheck.load(path)
     <CTMC: 2 states, 2 transitions>
     """
-    return Reading.of(constants, symbolic, labels, max_states).file(Path(path))
+    reading = Reading.of(constants, symbolic, labels, max_states)
+    if is_property_file(Path(path).name):
+        return read_properties(Path(path), reading.constants, reading.symbolic, offered=False)
+    return reading.file(Path(path))
 
 
 def parse(

@@ -56,7 +56,11 @@ class QueryQuestion(ChainQuestion):
         self.parameters = tuple(dict.fromkeys([*chain.parameters, *query.parameters()]))
         self.bounds, self.assumptions, self.rewards = query.bounds, query.assumptions, list(query.rewards.values())
         self.is_probability = isinstance(_unfiltered(root), Probability | LongRun)
+        written_out = self._expression
+        if isinstance(written_out, Filter) and written_out.operation in (*PRINTING_FILTERS, "range"):
+            self.table_filter = written_out.operation
         if threshold:
+            self.is_condition = not any(root is part for part in (expression, *expression.operands))
             self.requirement = (threshold.relation, query.numbers[threshold.value])
 
     def translation(self, bindings: Bindings) -> Translation:
@@ -96,7 +100,7 @@ class QueryQuestion(ChainQuestion):
 
     def table(self, bindings: Bindings) -> Table | None:
         part, translation = self._expression, self.translation(bindings)
-        if not (isinstance(part, Filter) and part.operation in (*PRINTING_FILTERS, "range")):
+        if not (isinstance(part, Filter) and self.table_filter):
             return None
         operand, states = part.operands[0], translation.filter_states(part)
         truth_values = not is_number(operand, self.chain)
@@ -118,7 +122,7 @@ class QueryQuestion(ChainQuestion):
 
     def require_acceptance_in_time(self) -> None:
         root = self.query.root
-        if not isinstance(root, Probability):
+        if self.is_condition or not isinstance(root, Probability):
             raise InputError("a mean needs an automaton or a query P=? [ ... ]", self.place)
         (path,) = root.operands
         if isinstance(path, Temporal) and path.kind == "G" and path.interval.high is None:

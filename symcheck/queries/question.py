@@ -62,12 +62,18 @@ class Question(ABC):
         The relation and the threshold that the specification itself asks for.
     rounded
         The irrational expressions that stand rounded in a rate, a bound or a reward.
+    is_condition
+        Whether only the verdict was asked for, so that the number is just a means to it.
+    table_filter
+        The filter `print`, `printall` or `range`, if the answer is its table.
     """
 
     parameters: tuple[Symbol, ...]
     requirement: tuple[str, Expr] | None = None
     rounded: tuple[str, ...]
     is_probability = True
+    is_condition = False
+    table_filter: str | None = None
 
     @abstractmethod
     def plan(self, bindings: Bindings) -> Plan:

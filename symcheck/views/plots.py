@@ -33,9 +33,10 @@ def _label(name: str) -> str:
 
 
 def _title(result: Result) -> str:
-    return (
-        task_of(result).name(latex=False).replace("$", r"\$") if task_of(result).bindings.increments else "probability"
-    )
+    task = task_of(result)
+    if task.question.is_probability and not task.bindings.increments:
+        return "probability"
+    return task.name(latex=False).replace("$", r"\$")
 
 
 def _is_geometric(values: np.ndarray) -> bool:
@@ -95,6 +96,11 @@ def plot(result: Result, grid: Mapping[Any, Iterable[Any]], *, digits: int = 6, 
     values = np.array([np.nan if row.value is None else float(row.value) for row in table]).reshape(
         [len(axis) for axis in axes]
     )
+    if infinite := np.count_nonzero(np.isinf(values)):
+        if not np.isfinite(values).any():
+            raise NoAnswerError("no point of the plot has a finite value")
+        warn(f"{infinite:,} of {len(table):,} points are infinite, and are left blank")
+        values[np.isinf(values)] = np.nan
     spread_out = (
         np.nanmin(values) > 0 and np.nanmax(values) > 1000 * np.nanmin(values) and any(map(_is_geometric, axes))
     )
@@ -163,5 +169,5 @@ def plot_sensitivities(result: Result, values: Mapping[Any, Any], *, ax: Axes | 
     ax.axvline(0, color="black", linewidth=0.8)
     ax.use_sticky_edges = False
     ax.margins(x=0.18)
-    ax.set_xlabel("elasticity: % change of the result for a 1% rise")
+    ax.set_xlabel(f"elasticity: % change of {_title(result)} for a 1% rise")
     return ax
