@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from lark import Lark, Token, v_args
 
 from symcheck.errors import InputError, Place, shortened, unknown_name
-from symcheck.formats.queries.refusals import refusal
+from symcheck.formats.queries.refusals import CUMULATIVE_FROM, refusal, refuse_conditional
 from symcheck.models.queries import (
     FILTERS,
     Compound,
@@ -54,8 +54,15 @@ _REWARD_FORMS = {
     ("C", "name"): RewardForm.TOTAL,
     ("S", "name"): RewardForm.LONG_RUN,
     ("LRA", "name"): RewardForm.LONG_RUN,
+    ("MP", "name"): RewardForm.LONG_RUN,
 }
-_FILTER_SIGNS = {"&": "forall", "|": "exists", "+": "sum"}
+_REFUSED_REWARD_FORMS = {
+    ("C", ">"): CUMULATIVE_FROM,
+    ("C", ">="): CUMULATIVE_FROM,
+    ("C", "="): CUMULATIVE_FROM,
+    ("Cdiscount", "="): "discounted rewards",
+}
+_FILTER_SIGNS = {"&": "forall", "|": "exists", "+": "sum", "values": "printall"}
 
 
 def looks_like_a_query(text: str) -> bool:
@@ -101,7 +108,7 @@ class _Builder(ExpressionBuilder):
     def named_reward(self, name: Expression, *rest: Any) -> Expression:
         *test, body = rest
         if not (isinstance(name, Node) and (name.kind in ("label", "name") or type(name.value) is int)):
-            raise InputError('a reward is given by its name or its number, as in R{"cost"} or R{2}', name.place)
+            raise InputError('an expression for a reward is not supported; write R{"cost"} or R{2}', name.place)
         threshold = _threshold(*test) if len(test) == 2 else None
         return body.filtered(_reward(name.value, threshold, body.path, name.place))
 
@@ -137,7 +144,7 @@ class _Builder(ExpressionBuilder):
 
 def _number(bound: Expression) -> Node:
     if not isinstance(bound, Node):
-        raise InputError("a time bound or a threshold cannot hold a query", bound.place)
+        raise InputError("a time bound or a threshold cannot hold a query; that is not supported", bound.place)
     # Where a number is wanted, `TRUE` can only be a name.
     return bound.with_declared({part.spelling for part in bound.walk()})
 
@@ -158,7 +165,10 @@ def _reward(reward: Any, threshold: Threshold | None, body: Expression, place: P
     """To the grammar, `I=t` and `C<=t` are comparisons, and `C` and `S` are names."""
     if isinstance(body, Node):
         letter, *rest = body.operands or [body]
-        if form := _REWARD_FORMS.get((letter.value if letter.kind == "name" else "", body.kind)):
+        shape = (letter.value if letter.kind == "name" else "", body.kind)
+        if what := _REFUSED_REWARD_FORMS.get(shape):
+            raise InputError(f"{what} are not supported", body.place)
+        if form := _REWARD_FORMS.get(shape):
             return ExpectedReward((), place, threshold, reward, form, *map(_number, rest))
     return ExpectedReward((body,), place, threshold, reward, RewardForm.UNTIL)
 
@@ -174,6 +184,8 @@ def parse_query(text: str, origin: Place | None = None) -> Expression:
     origin, text = origin or Place(repr(shortened(text.strip(), 80))), clean(text)
     errors = []
     for dialect in _DIALECTS:
+        if dialect == _NESTED_TEMPORAL:
+            refuse_conditional(text, origin)
         try:
             with parsing(text, origin):
                 return _parser(dialect).parse(text)  # type: ignore[return-value]
