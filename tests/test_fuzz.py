@@ -18,7 +18,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::symcheck.SymcheckWarning")
 WORDS = """-> → : ; , ( ) [ ] { } ' " @ ! & | < <= = != => <=> ? + - * / ^ .. # // $0 0 1 2 -1 0.5 1e3 1e999
 99999999999999999999 x y T N a up true false on if at reset initial accept muller label clocks parameters assume
 const int bool double init
-module endmodule formula min( mod( log( floor( pow( state P=? P>0.5 S=? F G U X λ ² ٣"""
+module endmodule formula min( mod( log( floor( pow( state P=? P>0.5 S=? F G U X
+R{ R=? T=? C I filter( print || /* λ ² ٣"""
 TOKENS = st.sampled_from([*WORDS.split(), "\n", " ", ""]) | st.text(max_size=3)
 DUPLEX = example("duplex.ctmc")
 WORKSHOP = sc.load(EXAMPLES / "workshop.prism", {"N": 2})
@@ -76,6 +77,28 @@ def test_csl(text):
         ask(WORKSHOP, text)
 
 
+@given(
+    damaged(
+        'R{"fail"}=? [ C<=T ] / (1 + R{"stopped"}=? [ I=2 ])',
+        'filter(max, T=? [ F "stopped" ], down > 0) >= 2 * LRA=? [ present ]',
+        'P=? [ F<=1 R{"repair"}<1 [ S ] {present}{min} ]',
+    )
+)
+def test_rewards_and_filters(text):
+    with contextlib.suppress(sc.SymcheckError):
+        ask(WORKSHOP, text)
+
+
+@given(damaged(*texts("workshop.props"), 'const K\nconst bool b = K > 1\n"a": P=? [ X down = K | b ]\n1 - "a"'))
+def test_property_files(tmp_path_factory, text):
+    path = tmp_path_factory.getbasetemp() / "damaged.props"
+    path.write_bytes(text.encode(errors="replace"))
+    with contextlib.suppress(sc.SymcheckError):
+        for item in sc.load(path):
+            with contextlib.suppress(sc.SymcheckError):
+                sc.check(WORKSHOP, item, {"K": 1} if "K" in text else None)
+
+
 @given(damaged(DRN))
 def test_drn(text):
     with contextlib.suppress(sc.SymcheckError):
@@ -94,7 +117,7 @@ def test_explicit_files(tmp_path_factory, dialect, victim, data):
 
 @given(
     st.binary(max_size=60) | st.lists(TOKENS, max_size=20).map(lambda words: " ".join(words).encode()),
-    st.sampled_from(["ctmc", "dta", "prism", "tra", "drn", "txt"]),
+    st.sampled_from(["ctmc", "dta", "prism", "tra", "drn", "props", "txt"]),
 )
 def test_anything(tmp_path_factory, data, suffix):
     path = tmp_path_factory.getbasetemp() / f"anything.{suffix}"
