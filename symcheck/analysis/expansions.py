@@ -1,7 +1,8 @@
 """Series and limits.
 
 A series comes from the differentiated equations at the point of expansion, so it needs no closed form away from
-that point. Only where those equations are singular is SymPy asked to expand the formula itself.
+that point. Where those equations are singular, and at infinity, the formula itself is expanded. SymPy is the last
+resort, for limits and for series at a finite point.
 """
 
 from __future__ import annotations
@@ -14,38 +15,45 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
+from symcheck.algebra.puiseux import NoExpansion
 from symcheck.algebra.residue_sum import ResidueSum
 from symcheck.algebra.taylor import Expansion
 from symcheck.analysis.task import Task
 from symcheck.budget import stoppable_from_here, within_budget
 from symcheck.errors import InputError, NoFormulaError
+from symcheck.formulas.singular import Approach
 from symcheck.plans.outputs import Constant
 from symcheck.product.acceptance import SingularError
 from symcheck.solvers.closed_form import ExactEvaluator, tidied, workspace_for
 from symcheck.syntax.arithmetic import count
 
+_INFINITY = (math.inf, sympy.oo, "oo", "inf", "∞")
+
 
 def series(task: Task, parameter: object, point: Any, order: int) -> Expr:
     order = count(order, "the order of a series", 1)
     symbol = task.bindings.symbol(parameter)
+    if point in _INFINITY:
+        _require_room_to_grow(task, symbol)
+        return _from_formula(task, symbol, sympy.oo, order)
     centre = _centre(task, symbol, point)
     try:
         coefficients = _coefficients(task, symbol, centre, order)
     except SingularError:
-        return _by_sympy(task, sympy.series, symbol, centre, order)
+        return _from_formula(task, symbol, centre, order)
     terms = (coefficient * (symbol - centre) ** power for power, coefficient in enumerate(coefficients))
     return sympy.Add(*terms) + sympy.Order((symbol - centre) ** order, (symbol, centre))
 
 
 def limit(task: Task, parameter: object, point: Any) -> Expr:
     symbol = task.bindings.symbol(parameter)
-    if point in (math.inf, sympy.oo, "oo", "inf", "∞"):
+    if point in _INFINITY:
         return _at_infinity(task, symbol)
     centre = _centre(task, symbol, point)
     try:
         return _coefficients(task, symbol, centre, 1)[0]
     except SingularError:
-        return _by_sympy(task, sympy.limit, symbol, centre)
+        return _from_formula(task, symbol, centre)
 
 
 def _centre(task: Task, symbol: Symbol, point: Any) -> Expr:
@@ -74,29 +82,40 @@ def _written_out(task: Task, endless: Symbol | None) -> list[Expr]:
     return values
 
 
+def _in_chains(task: Task) -> list[Expr]:
+    """The rates and the initial probabilities."""
+    return [
+        bindings.at_point(expr)
+        for question, bindings in task.question.parts(task.bindings)
+        for expr in (*question.chain.rates, *question.chain.initial.values())
+    ]
+
+
+def _require_room_to_grow(task: Task, symbol: Symbol) -> None:
+    signed = _in_chains(task)
+    for question, bindings in task.question.parts(task.bindings):
+        orders = [assumption.upper - assumption.lower for assumption in question.assumptions]
+        signed += map(bindings.at_point, (*question.bounds, *orders))
+    if any(sympy.limit(expr, symbol, sympy.oo).is_extended_negative for expr in signed if expr.has(symbol)):
+        raise InputError(f"{symbol} cannot grow without bound: the model would stop being valid")
+
+
 def _at_infinity(task: Task, symbol: Symbol) -> Expr:
     def grows(expr: Expr) -> Expr:
         return sympy.limit(expr, symbol, sympy.oo)
 
-    in_chain: list[Expr] = []
-    signed: list[Expr] = []
-    for question, bindings in task.question.parts(task.bindings):
-        in_chain += map(bindings.at_point, (*question.chain.rates, *question.chain.initial.values()))
-        orders = [assumption.upper - assumption.lower for assumption in question.assumptions]
-        signed += map(bindings.at_point, (*question.bounds, *orders))
-    if any(grows(expr).is_extended_negative for expr in (*in_chain, *signed) if expr.has(symbol)):
-        raise InputError(f"{symbol} cannot grow without bound: the model would stop being valid")
+    _require_room_to_grow(task, symbol)
     durations = [cell.duration for system in task.plan.systems for cell in system.cells if cell.duration]
     elsewhere = [weight for system in task.plan.systems for weight in system.weights]
     elsewhere += [node.value for node, _ in task.plan.nodes() if isinstance(node, Constant)]
     expanded = any(part.bindings.increments for part in task.question.parts(task.bindings))
-    only_a_bound = not expanded and not any(expr.has(symbol) for expr in (*in_chain, *elsewhere))
+    only_a_bound = not expanded and not any(expr.has(symbol) for expr in (*_in_chains(task), *elsewhere))
     if only_a_bound and all(grows(duration) == sympy.oo for duration in durations if duration.has(symbol)):
         try:
             return within_budget(task.budget, _endless, task, symbol)
         except SingularError:
             pass
-    return _by_sympy(task, sympy.limit, symbol, sympy.oo)
+    return _from_formula(task, symbol, sympy.oo)
 
 
 def _endless(task: Task, symbol: Symbol) -> Expr:
@@ -106,16 +125,27 @@ def _endless(task: Task, symbol: Symbol) -> Expr:
         raise SingularError from None
 
 
-def _by_sympy(task: Task, operation: Callable[..., Expr], *arguments: Any) -> Expr:
-    return within_budget(task.budget, _applied, task, operation, arguments)
+def _from_formula(task: Task, symbol: Symbol, point: Expr, order: int | None = None) -> Expr:
+    """The series, or without an order the limit."""
+    return within_budget(task.budget, _approached, task, symbol, point, order)
 
 
-def _applied(task: Task, operation: Callable[..., Expr], arguments: tuple[Any, ...]) -> Expr:
+def _approached(task: Task, symbol: Symbol, point: Expr, order: int | None) -> Expr:
     stoppable_from_here()
-    expr = task.formula(math.inf).expr
-    what = f"the {operation.__name__} in {arguments[0]} at {arguments[1]} is singular"
-    if expr.has(ResidueSum):
-        raise NoFormulaError(f"{what}, which is not supported for sums over roots")
+    formula = task.formula(math.inf)
+    try:
+        approach = Approach(formula, symbol, point)
+        return approach.limit() if order is None else approach.series(order)
+    except NoExpansion as error:
+        refusal = f"no {'limit' if order is None else 'series'} in {symbol} at {point} was found: {error}"
+    if formula.expr.has(ResidueSum) or (order is not None and point == sympy.oo):
+        raise NoFormulaError(refusal)
+    if order is None:
+        return _by_sympy(formula.expr, refusal, sympy.limit, symbol, point)
+    return _by_sympy(formula.expr, refusal, sympy.series, symbol, point, order)
+
+
+def _by_sympy(expr: Expr, refusal: str, operation: Callable[..., Expr], *arguments: Any) -> Expr:
     try:
         result = operation(expr.rewrite([sympy.cosh, sympy.sinh], sympy.exp), *arguments)
     except (NotImplementedError, ValueError, TypeError, sympy.PoleError):
@@ -123,5 +153,5 @@ def _applied(task: Task, operation: Callable[..., Expr], arguments: tuple[Any, .
     if result.has(sympy.nan, sympy.zoo, sympy.Limit, sympy.AccumBounds, sympy.sign) or (
         result.has(sympy.oo, -sympy.oo) and result.free_symbols
     ):
-        raise NoFormulaError(f"{what}, and SymPy cannot find it")
+        raise NoFormulaError(f"{refusal}, and SymPy cannot find it")
     return result

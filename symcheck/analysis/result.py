@@ -372,10 +372,13 @@ class Result:
     def series(self, parameter: str | Symbol, point: Any = 0, order: int = 6) -> Expr:
         """The expansion around `point`, as SymPy writes one: the powers below `order`, and an O term.
 
+        At infinity (`sympy.oo`) they are powers of 1/parameter, and exponentially small terms are dropped. There, and
+        at a singular point, powers may be negative or fractional. The other parameters are held fixed.
+
         Raises
         ------
         NoAnswerError
-            If no expansion is found within the budget.
+            If no expansion can be justified, or none is found within the budget.
 
         Examples
         --------
@@ -384,11 +387,14 @@ class Result:
         >>> result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
         >>> result.series("T", order=3)
         T*a - T**2*a**2/2 + O(T**3)
+        >>> unit = symcheck.CTMC([("up", "down", "a"), ("down", "up", "mu")], "up", {"down": ["down"]})
+        >>> symcheck.check(unit, 'P=? [ F[T,T] "down" ]').series("mu", "oo", 3)
+        a/mu - a**2/mu**2 + O(mu**(-3), (mu, oo))
         """
         return expansions.series(self._task, parameter, point, order)
 
     def limit(self, parameter: str | Symbol, point: Any) -> Expr:
-        """The limit at a value, from above, or at infinity (`sympy.oo`).
+        """The limit at a value, from above, or at infinity (`sympy.oo`). That of a mean or a ratio may be infinite.
 
         Raises
         ------
