@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from scipy import special
@@ -47,3 +48,33 @@ class Simulation:
                 "each run was judged by its second half; the interval does not allow for runs that were too short"
             )
         return "\n".join(lines)
+
+
+@dataclass(frozen=True)
+class MeanEstimate:
+    """An `estimate` of the quantity `name` from `runs`, with an approximate `interval` at the given `confidence`.
+
+    The interval allows for the `undecided` runs, which were cut off, earning anything that they could; an end may
+    then be infinite. The estimate leaves them out. It is infinite only if the chain's graph shows the value to be.
+    `notes` say what else there is to know.
+    """
+
+    name: str
+    estimate: float
+    interval: tuple[float, float]
+    runs: int
+    undecided: int
+    confidence: float
+    notes: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        if math.isinf(self.estimate):
+            return f"{self.name} = infinity (by the chain's graph; no run was needed)"
+        low, high = self.interval
+        return "\n".join(
+            [
+                f"{self.name} ≈ {self.estimate:.6g} (an estimate from {self.runs:,} runs)",
+                f"approximate {100 * self.confidence:g}% confidence interval (normal theory): [{low:.6g}, {high:.6g}]",
+                *self.notes,
+            ]
+        )
