@@ -107,8 +107,8 @@ def write_prism(chain: CTMC) -> str:
     lines += [f'label "{new}" = {_membership(variable, table.labels[old])};' for old, new in labels.items()]
     for reward in rewards:
         lines += ["", f'rewards "{reward_names[reward.name]}"' if reward.name in reward_names else "rewards"]
-        for action, states, amount in list(_items(reward, table)) or [(None, None, sympy.S.Zero)]:
-            head = "" if action is None else f"[{actions.get(action, '')}] "
+        for earner, states, amount in list(_items(reward, table)) or [(None, None, sympy.S.Zero)]:
+            head = "" if earner is None else f"[{actions.get(earner, '')}] "
             guard = "true" if states is None else _among(variable, states)
             lines.append(f"  {head}{guard} : {_rate(amount.xreplace(symbols))};")
         lines.append("endrewards")
