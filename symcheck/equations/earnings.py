@@ -27,7 +27,12 @@ def earned_in(graph: RegionGraph, reward: Reward) -> tuple[np.ndarray, np.ndarra
 
 
 def accumulating(system: System, assembly: Assembly, reward: Reward) -> System:
-    """An assembly's system, with the rate of earning as its source."""
+    """An assembly's system, with the rate of earning as its source, on the vertices that matter."""
+    return with_earnings(system, assembly, reward).pruned()
+
+
+def with_earnings(system: System, assembly: Assembly, reward: Reward) -> System:
+    """The same on all vertices."""
     graph, kept, values = assembly.graph, assembly.kept, list(map(assembly.bindings.near_point, reward.values))
     in_vertex, by_jump = earned_in(graph, reward)
     staying = np.flatnonzero(kept & (in_vertex != NOTHING))
@@ -41,7 +46,7 @@ def accumulating(system: System, assembly: Assembly, reward: Reward) -> System:
             Source(jumps.row, first + len(values) + flow_index),
         ]
     )
-    return replace(system, source=source, weights=[*system.weights, *values, *flows], order=1).pruned()
+    return replace(system, source=source, weights=[*system.weights, *values, *flows], order=1)
 
 
 def final_reward_system(graph: RegionGraph, bindings: Bindings, reward: Reward) -> System:

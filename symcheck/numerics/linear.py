@@ -1,42 +1,47 @@
-"""Large sparse linear systems to any precision: corrections in doubles, residuals in exact integers."""
+"""Large sparse linear systems to any precision: doubles propose, and a bound on the residual proves.
+
+docs/error-bounds.md derives the bounds in this file, in the section on linear systems.
+"""
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import linalg
 
+from symcheck.numerics.fixed_point import FixedVector
 from symcheck.numerics.matrices import RationalMatrix, magnitude, to_doubles, to_integers
+from symcheck.numerics.proposals import GMRES_TOLERANCE, Approximation, IllConditioned, RoughInverse, RoughInverses
+from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES, UNIT_ROUNDOFF
 from symcheck.progress import report
 
-Approximation = Callable[[np.ndarray], np.ndarray]
+# Proof: in a row of fewer than 2^31 entries, these cover a residual's second-order errors with the rounding of the
+# bound itself, and all underflow relative to 1 plus the largest value.
+_SECOND_ORDER, _UNDERFLOW = 1 + 2.0**-19, 2.0**-1000
+# Proof: larger numbers are left to integers, so no entry was cut down to fit a double.
+_LARGEST_IN_DOUBLES = 2**200
 
-# Speed: whatever doubles propose is judged by its exact residual.
-_LARGEST_FACTORED_AT_ONCE = 3000
-_GMRES_TOLERANCE, _GMRES_STEPS, _GMRES_RESTARTS = 1e-7, 60, 6
 # Speed: the residual to aim for, in units, and how far above its aim one may stall and still be of use.
 _RESIDUAL_AIM, _STALL_FACTOR = 4, 1 << 24
 # Speed: the fixed-point unit of expected numbers of jumps. One that is too coarse fails the check in `amplification`.
 _ONE_JUMP = 1 << 32
-
-
-class IllConditioned(Exception):
-    """Doubles cannot even point in the right direction."""
+# Speed: a correction aims this many times below the residual that would do.
+_AIM_MARGIN = 8
 
 
 def refined(
-    residual: Callable[[np.ndarray], np.ndarray], approximate: Approximation, size: int, tolerance: int
+    residual: Callable[[np.ndarray], np.ndarray], approximate: Approximation, start: np.ndarray, tolerance: int
 ) -> tuple[np.ndarray, int]:
     """Integers x whose residual is at most `tolerance` or stops shrinking, and that residual's size.
 
     `approximate(r)` gives, in doubles, the change of x that removes the residual r.
     """
-    solution = np.zeros(size, dtype=object)
-    remainder = residual(solution)
+    solution, remainder = start, residual(start)
     while (current := magnitude(remainder)) > tolerance:
         report("solving a linear system", 0)
         shift = current.bit_length()
@@ -54,87 +59,138 @@ def refined(
     return solution, current
 
 
-def krylov(
-    apply: Approximation, size: int, tolerance: float, preconditioner: Approximation | None = None
-) -> Approximation:
-    """An approximate inverse of `apply`, by GMRES."""
-    operator = linalg.LinearOperator((size, size), apply, dtype=float)
-    helper = linalg.LinearOperator((size, size), preconditioner, dtype=float) if preconditioner else None
-    steps = min(size, _GMRES_STEPS)
-    return lambda right: linalg.gmres(
-        operator, right, rtol=tolerance, restart=steps, maxiter=_GMRES_RESTARTS, M=helper
-    )[0]
-
-
-def _gauss_seidel(matrix: sparse.csc_array) -> Approximation:
-    """A pass forwards and one backwards, for a unit diagonal. Factoring a triangle fills nothing in."""
-    plain = {"permc_spec": "NATURAL", "diag_pivot_thresh": 0.0, "relax": 1, "panel_size": 1}
-    lower, upper = (linalg.splu(sparse.tril(part).tocsc(), **plain) for part in (matrix, matrix.T))
-    return lambda vector: upper.solve(lower.solve(vector), "T")
-
-
 class Absorption:
     """Solves A [x; known] = 0 for x, where the first columns of A belong to x and its diagonal is negative."""
 
-    def __init__(self, matrix: RationalMatrix) -> None:
-        self._matrix = matrix
+    def __init__(self, matrix: RationalMatrix, inverses: RoughInverses | None = None) -> None:
+        self._matrix, self._inverses = matrix, inverses or RoughInverses()
         self._size = matrix.shape[0]
         self._exits = -matrix.diagonal()
-        self._iterative = self._size > _LARGEST_FACTORED_AT_ONCE
 
     @cached_property
     def _scaled(self) -> sparse.csr_array:
-        """In doubles, with each row divided by its exit rate. An entry that is too large for a double is cut down."""
-        values, exits = self._matrix.values.astype(object), self._exits[self._matrix.rows]
+        """Each row divided by its exit rate, correctly rounded. An entry that is too large for a double is cut down."""
+        values = self._matrix.values
+        exits = self._exits.astype(values.dtype)[self._matrix.rows]
         try:
             ratios = values / exits
         except OverflowError:
             largest = exits * int(sys.float_info.max)
             ratios = np.clip(values, -largest, largest) / exits
-        return self._matrix.with_values(ratios.astype(float))
+        return self._matrix.with_values(ratios.astype(float, copy=False))
 
     @cached_property
-    def _inverse(self) -> Approximation:
-        square = -self._scaled[:, : self._size].tocsc()
-        try:
-            if self._iterative:
-                return krylov(square.dot, self._size, _GMRES_TOLERANCE, _gauss_seidel(square))
-            # An M-matrix needs no pivoting, which lets the ordering do its work.
-            return linalg.splu(square, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve
-        except RuntimeError:
-            raise IllConditioned from None
+    def _inverse(self) -> RoughInverse:
+        return self._inverses.of(-self._scaled[:, : self._size])
 
     def rough(self, known: np.ndarray) -> np.ndarray:
         """In doubles, with no bound."""
-        solution = self._inverse(self._scaled[:, self._size :] @ known)
-        if not np.isfinite(solution).all():
-            raise IllConditioned
-        return solution
+        return self._inverse(self._scaled[:, self._size :] @ known)
 
-    def solve(self, known: np.ndarray, source: np.ndarray | int = 0) -> tuple[np.ndarray, int]:
+    def solve(
+        self, known: np.ndarray, source: np.ndarray | int = 0, start: np.ndarray | None = None, aim: int = _RESIDUAL_AIM
+    ) -> tuple[np.ndarray, int]:
         """Integers x, and a bound on |A [x; known] + source| in each row, relative to that row's diagonal entry."""
 
         def residual(solution: np.ndarray) -> np.ndarray:
             return (self._matrix.times(np.concatenate([solution, known])) + source) // self._exits
 
+        start = np.zeros(self._size, dtype=object) if start is None else start
         while True:
             try:
-                solution, left = refined(residual, self._inverse, self._size, _RESIDUAL_AIM)
+                solution, left = refined(residual, self._inverse, start, aim)
                 return solution, left + 1  # the residual was rounded down
             except IllConditioned:
-                if not self._iterative:
+                if not self._inverse.iterative:
                     raise
-                self._iterative = False
-                self.__dict__.pop("_inverse", None)
+                self._inverse.iterative = False
+
+    def to_accuracy(self, known: FixedVector, wanted: np.ndarray, bits: int, accuracy: int) -> FixedVector | None:
+        """The wanted rows, aiming at only `accuracy` correct bits. None if signs or sizes do not suit doubles."""
+        if bits > MOST_BITS_IN_DOUBLES:
+            return None
+        if known.units.min(initial=0) < 0 or magnitude(known.units) >> bits > _LARGEST_IN_DOUBLES:
+            return None
+        if self._proven_jumps is None:
+            return None
+        amplification = float(self._proven_jumps[wanted].max(initial=1))
+        share = 2.0**-accuracy / amplification
+        solution, residual = self._in_doubles(to_doubles(known.units, bits), wanted, share)
+        if residual <= (aim := share * solution[wanted].min(initial=_LARGEST_IN_DOUBLES)):
+            units, left = to_integers(solution[wanted], bits), math.ceil(Fraction(residual) * (1 << bits))
+        else:
+            aim_in_units = max(_RESIDUAL_AIM, int(Fraction(aim) * (1 << bits)))
+            units, left = self.solve(known.units, start=to_integers(solution, bits), aim=aim_in_units)
+            units = np.maximum(units[wanted], 0)
+        inherited = self.spread * known.absolute if known.absolute else 0
+        # Proof: the 1 is for rounding down to units. The relative error refers to the exact solution, and the last
+        # factor covers its distance from the computed one.
+        error = (Fraction(amplification) * (left + inherited) + 1) * (1 + Fraction(known.relative))
+        return FixedVector(units, known.relative, math.ceil(error))
+
+    def _in_doubles(self, known: np.ndarray, wanted: np.ndarray, share: float) -> tuple[np.ndarray, float]:
+        """An x and a bound on its residual: at most this `share` of each wanted value, if doubles get that far."""
+        solution = np.zeros(self._size)
+        remainder, bound = self._residual_in_doubles(solution, known)
+        while bound > (aim := share * solution[wanted].min(initial=_LARGEST_IN_DOUBLES)):
+            report("solving a linear system", 0)
+            current = abs(remainder).max()
+            rounding = bound - current
+            if current <= rounding / _AIM_MARGIN:
+                break
+            tolerance = max(GMRES_TOLERANCE, max(aim, rounding) / current / _AIM_MARGIN**2)
+            try:
+                candidate = np.maximum(solution + current * self._inverse(remainder / current, tolerance), 0)
+            except IllConditioned:
+                break
+            remainder, next_bound = self._residual_in_doubles(candidate, known)
+            if not abs(remainder).max() <= current / 2:
+                break
+            solution, bound = candidate, next_bound
+        return solution, bound
+
+    def _residual_in_doubles(
+        self, solution: np.ndarray, known: np.ndarray, source: float = 0.0
+    ) -> tuple[np.ndarray, float]:
+        """That of the scaled rows, and a proven bound on the exact one. Only the diagonal of A may be negative."""
+        values = np.concatenate([solution, known])
+        remainder = self._scaled @ values + source
+        # Proof: a term is rounded as an entry, as a known value, as their product, and in each addition.
+        roundings = np.diff(self._scaled.indptr) + 3
+        bounds = abs(remainder) + 2 * UNIT_ROUNDOFF * roundings * solution
+        return remainder, float((bounds.max() + _UNDERFLOW * (1 + values.max())) * _SECOND_ORDER)
+
+    @cached_property
+    def _is_signed(self) -> bool:
+        matrix = self._matrix
+        return bool(((matrix.values < 0) != (matrix.rows == matrix.columns)).any())
+
+    @cached_property
+    def _proven_jumps(self) -> np.ndarray | None:
+        """For each row, a bound on the error of x per unit of residual, if doubles can prove one."""
+        if self._is_signed or self._scaled.data.max() > _LARGEST_IN_DOUBLES:
+            return None
+        try:
+            jumps = self._inverse.jumps
+        except IllConditioned:
+            return None
+        if jumps.min() <= 0 or jumps.max() > _LARGEST_IN_DOUBLES:
+            return None
+        _, left = self._residual_in_doubles(jumps, np.zeros(self._matrix.shape[1] - self._size), 1.0)
+        # Proof: a positive h with -A h >= c > 0 shows that the inverse of -A is nonnegative, with row sums below h / c.
+        return jumps / (1 - left) * _SECOND_ORDER if left <= 1 / 2 else None
 
     @cached_property
     def amplification(self) -> int:
         """A proven bound on the error of x per unit of residual: the expected number of jumps, for a chain."""
+        if self._proven_jumps is not None:
+            return math.ceil(self._proven_jumps.max())
         comparison = self._matrix.comparison()
-        solver = self if np.array_equal(comparison.values, self._matrix.values) else Absorption(comparison)
+        if not np.array_equal(comparison.values, self._matrix.values):
+            return Absorption(comparison, self._inverses).amplification
         nothing = np.zeros(self._matrix.shape[1] - self._size, dtype=object)
-        jumps, left = solver.solve(nothing, self._exits * _ONE_JUMP)
-        # Proof: a positive h with -A h >= 1/2 shows that the inverse of -A is nonnegative and at most 2 h.
+        jumps, left = self.solve(nothing, self._exits * _ONE_JUMP)
+        # Proof: as above, with c = 1/2.
         if 2 * left > _ONE_JUMP or jumps.min() <= 0:
             raise IllConditioned
         return 2 * (magnitude(jumps) // _ONE_JUMP + 1)

@@ -103,7 +103,7 @@ class RationalMatrix:
     def diagonal(self) -> np.ndarray:
         """The numerators on the diagonal, as Python integers."""
         diagonal, on = np.zeros(self.shape[0], dtype=object), self.rows == self.columns
-        diagonal[self.rows[on]] = self._big_values[on]
+        diagonal[self.rows[on]] = self.values[on].astype(object)
         return diagonal
 
     def comparison(self) -> RationalMatrix:

@@ -1,8 +1,8 @@
 """exp(A) v for a large sparse A, by uniformisation, with the error bounds that docs/error-bounds.md derives.
 
 With a rate q at least as large as any entry, P = I + A/q has no negative entry if A is a generator, and
-exp(A) v is the sum over k of Poisson(k; q) P^k v. Derivatives add `order` levels of block-triangular coupling,
-whose signs are arbitrary; then the powers of |P| grow at most like (1 + k |P|)^order.
+exp(A) v is the sum over k of Poisson(k; q) P^k v. Derivatives and a source that earns add `order` levels of
+block-triangular coupling, whose signs are arbitrary; then the powers of |P| grow at most like (1 + k |P|)^order.
 """
 
 from __future__ import annotations
@@ -64,7 +64,7 @@ class _Window(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Exponential:
-    """Applies the exponential of `matrix`, made square by rows of zeros. `order` is that of its derivatives."""
+    """Applies the exponential of `matrix`, made square by rows of zeros. `order` counts its levels of coupling."""
 
     matrix: RationalMatrix
     order: int

@@ -8,7 +8,7 @@ import numpy as np
 from sympy import Expr
 
 from symcheck.equations.assembly import Assembly
-from symcheck.equations.earnings import accumulating, earned_in
+from symcheck.equations.earnings import accumulating, earned_in, with_earnings
 from symcheck.models.bindings import Bindings
 from symcheck.models.rewards import NOTHING, Reward, passing_time
 from symcheck.numerics.graphs import bottom_components, reachable
@@ -68,8 +68,13 @@ def _cycle_average(graph: RegionGraph, bindings: Bindings, members: np.ndarray, 
         return total((constant(source.weights[index], known) for index in source.source.weight_index), known)
     returning = (whole.terms.column == reference) & (whole.terms.row != reference)
     cycle = replace(whole, terms=whole.terms.where(~returning), starts=np.array([reference]))
-    (earned,) = solutions(accumulating(cycle, assembly, reward), max(known, Range.NOT_NEGATIVE))
-    (time,) = solutions(accumulating(cycle, assembly, passing_time(chain)), Range.NOT_NEGATIVE)
+    earning = with_earnings(cycle, assembly, reward)
+    # Speed: unless pruning halves it, it is better to keep the matrix of the time's system, and share its solver.
+    if 2 * (pruned := earning.pruned()).unknowns <= earning.unknowns:
+        earning = pruned
+    (earned,) = solutions(earning, max(known, Range.NOT_NEGATIVE))
+    # Time passes in every vertex, and a cycle may visit each, so there is nothing to prune.
+    (time,) = solutions(with_earnings(cycle, assembly, passing_time(chain)), Range.NOT_NEGATIVE)
     return quotient(earned, time, known)
 
 

@@ -13,6 +13,7 @@ from flint import arb
 from symcheck import limits
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.precision import NeedsPrecision, working_precision
+from symcheck.numerics.proposals import RoughInverses
 from symcheck.plans.outputs import Extreme, Range
 from symcheck.plans.plan import Plan
 from symcheck.solvers.interval_evaluators import BallEvaluator, MpmathEvaluator
@@ -55,7 +56,8 @@ class Numbers:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._systems = {solve: prepared(*solve) for solve in plan.solves}
+        inverses = RoughInverses()
+        self._systems = {solve: prepared(*solve, inverses) for solve in plan.solves}
         self.several_clocks = any(each.several_clocks for each in self._systems.values())
         self.size = sum(each.system.unknowns for each in self._systems.values())
 

@@ -17,7 +17,7 @@ from symcheck.equations.cells import CellEquations, CoupledCells, solving_order
 from symcheck.equations.derivatives import differentiated
 from symcheck.equations.system import GOAL, System
 from symcheck.errors import NoAnswerError
-from symcheck.numerics.linear import IllConditioned
+from symcheck.numerics.proposals import IllConditioned, RoughInverses
 from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES
 from symcheck.solvers.irrational_weights import enclose_by_rounding
 from symcheck.solvers.one_clock.algorithm import solve_one_clock
@@ -30,6 +30,9 @@ _LARGEST_DENSE = 1500
 # Speed: bits for the sparse back end's error allowances, and more for a cycle, which amplifies them.
 # If they are too few, the ball comes out wider and the precision is raised.
 _SPARE_BITS, _SPARE_BITS_FOR_CYCLES = 30, 30
+
+# Speed: a first attempt asks for some two dozen bits more than are needed. A quick linear solve does without these.
+_DISPENSABLE_BITS = 21
 
 # Speed: a row may have several sources, which together should stay below the fastest rate.
 _SOURCE_HALVINGS = 3
@@ -57,11 +60,12 @@ class PreparedSystem:
         Whether some weights stay SymPy expressions, since they hold a factor such as exp(-2).
     """
 
-    def __init__(self, system: System, scales: Sequence[Any] = (1,)) -> None:
+    def __init__(self, system: System, scales: Sequence[Any] = (1,), inverses: RoughInverses | None = None) -> None:
         self.system, self.scales = system, scales
         self.irrational = not all(isinstance(weight, Fraction) for weight in system.weights)
         self.several_clocks = system.live_clocks > 1
         self._operators: dict[tuple[CellEquations, bool], Any] = {}
+        self._inverses = inverses or RoughInverses()
         self._ill_conditioned = False
 
     @cached_property
@@ -111,7 +115,16 @@ class PreparedSystem:
         # and a unit far above underflow.
         doubles = quick and not cyclic and not signed and most_bits < MOST_BITS_IN_DOUBLES
         working_bits = most_bits if cyclic else bits + _SPARE_BITS
-        return SparseBackend(working_bits, self.system.order, signed, doubles, operators=self._operators)
+        accuracy = bits - _DISPENSABLE_BITS if doubles and bits > _DISPENSABLE_BITS else None
+        return SparseBackend(
+            working_bits,
+            self.system.order,
+            signed,
+            doubles,
+            accuracy=accuracy,
+            operators=self._operators,
+            inverses=self._inverses,
+        )
 
     def _largest_dense_matrix(self) -> int:
         """Cells without a clock do not count, as the large ones stay sparse."""
@@ -133,13 +146,13 @@ class PreparedSystem:
         return dense < sparse
 
 
-def prepared(system: System, expansion: Expansion) -> PreparedSystem:
+def prepared(system: System, expansion: Expansion, inverses: RoughInverses | None = None) -> PreparedSystem:
     whole, scales = differentiated(system, expansion, balanced=True)
     whole = whole.with_weights(lambda weight: Fraction(weight.p, weight.q) if weight.is_Rational else weight)
     if system.order and whole.unknowns:  # its source earns, and is all that it has
         whole, unit = _with_balanced_source(whole)
         scales = [scale * unit for scale in scales]
-    return PreparedSystem(whole, scales)
+    return PreparedSystem(whole, scales, inverses)
 
 
 def _with_balanced_source(system: System) -> tuple[System, Fraction]:

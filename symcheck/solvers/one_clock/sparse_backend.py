@@ -12,8 +12,9 @@ import numpy as np
 
 from symcheck.equations.cells import CellEquations
 from symcheck.numerics.fixed_point import FixedVector
-from symcheck.numerics.linear import Absorption, IllConditioned, krylov, refined
+from symcheck.numerics.linear import Absorption, refined
 from symcheck.numerics.matrices import magnitude, to_doubles, to_integers
+from symcheck.numerics.proposals import IllConditioned, RoughInverses, krylov
 from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES, Exponential
 from symcheck.solvers.one_clock.algorithm import CyclePass
 
@@ -46,8 +47,12 @@ class SparseBackend:
         Linear solves give no error bound. `fixed_point` uses this for proposals that it checks afterwards.
     comparison
         Entries off the diagonal count by their absolute values, so that the solutions dominate the system's own.
+    accuracy
+        If set, a linear solve may stop at so many correct bits.
     operators
         Each cell's `Exponential` or `Absorption`, by the cell and `comparison`. They serve every precision.
+    inverses
+        What proposes the solutions of linear systems. Other systems may share them.
     """
 
     bits: int
@@ -56,7 +61,9 @@ class SparseBackend:
     doubles: bool = False
     rough: bool = False
     comparison: bool = False
+    accuracy: int | None = None
     operators: dict[tuple[CellEquations, bool], Any] = field(default_factory=dict)
+    inverses: RoughInverses = field(default_factory=RoughInverses)
 
     def filled(self, size: int, value: int) -> FixedVector:
         return FixedVector(np.full(size, value << self.bits, dtype=object))
@@ -67,7 +74,9 @@ class SparseBackend:
         key = (equations, comparison)
         if key not in self.operators:
             matrix = equations.matrix().comparison() if comparison else equations.matrix()
-            self.operators[key] = Exponential(matrix, self.order) if equations.timed else Absorption(matrix)
+            self.operators[key] = (
+                Exponential(matrix, self.order) if equations.timed else Absorption(matrix, self.inverses)
+            )
         return self.operators[key]
 
     def transient(self, equations: CellEquations, inputs: FixedVector) -> FixedVector:
@@ -83,6 +92,8 @@ class SparseBackend:
             return FixedVector(
                 to_integers(solver.rough(to_doubles(inputs.units, self.bits))[equations.wanted], self.bits)
             )
+        if self.accuracy and (result := solver.to_accuracy(inputs, equations.wanted, self.bits, self.accuracy)):
+            return result
         units, residual = solver.solve(inputs.units)
         units = np.maximum(units, 0) if not self.signed or self.comparison else units
         error = solver.amplification * (residual + solver.spread * inputs.absolute)
@@ -102,7 +113,7 @@ class SparseBackend:
             return image.units - units
 
         correction = _rough_inverse(cycle_pass, size, rough, _CORRECTION_TOLERANCE)
-        units, left = refined(residual, correction, size, _RESIDUAL_AIM * amplification)
+        units, left = refined(residual, correction, np.zeros(size, dtype=object), _RESIDUAL_AIM * amplification)
         return FixedVector(np.maximum(units, 0) if not self.signed else units, 0.0, amplification * (left + worst))
 
 
