@@ -140,6 +140,13 @@ class Expander:
         duration = self.steady(self.parts(time))
         if duration.order <= 0:
             raise TooFewTerms("a time bound is not known well enough")
+        if duration.lowest < 0 and polynomial.has(SMALL) and is_rational(time):
+            # In units of the time bound, only the roots move.
+            rescaled = {ROOT: ROOT / time}
+            cleared, divisor = sympy.fraction(sympy.together(polynomial.xreplace(rescaled)))
+            if not self._constants.is_nonzero(duration.leading()):
+                raise NoExpansion("a time bound could not be told from 0")
+            return self._over_roots(rational.xreplace(rescaled) * divisor / time, S.One, cleared)
         if duration.lowest < 0:
             return self._after_a_long_time(duration, polynomial)
         numerator = moving_roots.without_poles(rational, polynomial)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Callable
+from itertools import product
 from typing import TypeVar
 
 import sympy
@@ -26,10 +27,11 @@ Answer = TypeVar("Answer")
 # These limit work.
 _EXTRA_DEPTHS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24)
 _SAMPLES = 2000
-_CHECKING_BITS = (2000, 8000, 32000)
-# The check is made at h = _NEAR, where the constant of an O term may be up to _LEEWAY. It proves nothing.
-_NEAR = Rational(1, 2**240)
-_LEEWAY = 2**70
+_CHECKING_BITS = (2000, 6000, 18000)
+# The check is made at these values of h in turn: large coefficients need a small one, which is slower. It allows an
+# O term the constant _LEEWAY, which still exposes a missing term of half a power less. It proves nothing.
+_DISTANCES = tuple(Rational(1, 2**bits) for bits in (150, 450, 900))
+_LEEWAY = SMALL ** Rational(-1, 3)
 
 
 class Approach:
@@ -77,7 +79,7 @@ class Approach:
         sign = self._constants.sign(dominant.leading())
         if sign is None:
             raise NoExpansion("the sign of the term that grows is not known")
-        self._confirm(lambda value: sign * value > _LEEWAY)
+        self._confirm(lambda value, point: sign * value > enclosure(_LEEWAY, {}, point).real)
         return sign * sympy.oo
 
     def _up_to(self, expander: Expander, order: int) -> Series:
@@ -106,7 +108,7 @@ class Approach:
         generator = random.Random(0)
         for _ in range(_SAMPLES):
             sample = {other: Rational(generator.randint(1, 1000), generator.choice((499, 4999))) for other in others}
-            sample[self._symbol] = self._moving[self._symbol].xreplace({**sample, SMALL: _NEAR})
+            sample[self._symbol] = self._moving[self._symbol].xreplace({**sample, SMALL: _DISTANCES[0]})
             if meets_conditions(self._formula, sample):
                 return sample
         raise NoExpansion("no values were found there that meet the formula's conditions")
@@ -115,15 +117,18 @@ class Approach:
         kept = (value * SMALL**power for power, value in found.terms.items() if power < order)
         approximation = self._constants.written_out(sympy.Add(*kept))
         allowed = _LEEWAY * SMALL ** min(found.order, order)
-        point = {**self._sample, SMALL: _NEAR}
-        self._confirm(
-            lambda value: abs(value - enclosure(approximation, {}, point)) < enclosure(allowed, {}, point).real
-        )
 
-    def _confirm(self, holds: Callable[[arb], bool]) -> None:
-        for bits in _CHECKING_BITS:
+        def is_close(value: arb, point: dict[Symbol, Expr]) -> bool:
+            return bool(abs(value - enclosure(approximation, {}, point)) < enclosure(allowed, {}, point).real)
+
+        self._confirm(is_close)
+
+    def _confirm(self, holds: Callable[[arb, dict[Symbol, Expr]], bool]) -> None:
+        for distance, bits in product(_DISTANCES, _CHECKING_BITS):
+            point = {**self._sample, SMALL: distance}
+            point[self._symbol] = self._moving[self._symbol].xreplace(point)
             with working_precision(bits):
-                if holds(formula_enclosure(self._formula, self._sample)):
+                if holds(formula_enclosure(self._formula, point), point):
                     return
         raise NoExpansion("the expansion was not confirmed by a certified value")
 

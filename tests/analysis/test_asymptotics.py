@@ -1,5 +1,7 @@
 """Series and limits at infinity and at singular points, against derivations by hand and matrix exponentials."""
 
+import math
+
 import mpmath
 import pytest
 import sympy
@@ -25,6 +27,11 @@ def assert_series(found, expected):
     assert sympy.simplify(found.removeO() - expected) == 0
 
 
+def check(*arguments):
+    """Without a budget, no child process has to start."""
+    return sc.check(*arguments, budget=math.inf)
+
+
 def approach(expr):
     return Approach(Formula((), expr, ()), mu, oo)
 
@@ -32,23 +39,23 @@ def approach(expr):
 def test_mean_time_to_failure_has_a_growing_term():
     mean = sc.check(DUPLEX, 'T=? [ F "down" ]')
     assert_series(mean.series("mu", oo, 2), mu / (2 * a**2) + 3 / (2 * a))
-    assert mean.limit("mu", oo) == oo
+    assert check(DUPLEX, 'T=? [ F "down" ]').limit("mu", oo) == oo
 
 
 def test_fast_repair_of_two_units():
     # The slow rate is 2a²/mu - 6a³/mu², and its mode has the weight 1 + 2a²/mu².
     expected = 2 * a**2 * T / mu - (2 * a**2 + 6 * a**3 * T + 2 * a**4 * T**2) / mu**2
-    assert_series(sc.check(DUPLEX, FAILS).series("mu", oo, 3), expected)
+    assert_series(check(DUPLEX, FAILS).series("mu", oo, 3), expected)
 
 
 def test_fast_repair_with_a_sum_over_roots():
-    result = sc.check(TRIPLEX, FAILS)
+    result = check(TRIPLEX, FAILS)
     assert_series(result.series("mu", oo, 3), 6 * a**3 * T / mu**2)
     assert_series(result.diff("a").series("mu", oo, 3), 18 * a**2 * T / mu**2)
 
 
 def test_the_remainder_against_a_matrix_exponential():
-    series = sc.check(TRIPLEX, FAILS, {"a": 1, "T": 2}).series("mu", oo).removeO()
+    series = check(TRIPLEX, FAILS, {"a": 1, "T": 2}).series("mu", oo).removeO()
     with mpmath.workdps(80):
         m = 10**8
         rates = mpmath.matrix([[-3, 3, 0, 0], [m, -m - 2, 2, 0], [0, m, -m - 1, 1], [0, 0, 0, 0]])
@@ -59,22 +66,27 @@ def test_a_slow_rate_stays_in_an_exponential():
     chain = sc.CTMC([*REPAIRS, ("one", "failed", "a"), ("all", "failed", "a")], "all", LABELS)
     # A share 3a/mu of the time is spent in repair, safe from the direct failure.
     expected = 1 - exp(-a * T) - 3 * a**2 * T * exp(-a * T) / mu
-    assert_series(sc.check(chain, FAILS).series("mu", oo, 2), expected)
+    assert_series(check(chain, FAILS).series("mu", oo, 2), expected)
 
 
 def test_a_time_average_at_both_ends():
     chain = sc.CTMC([*REPAIRS, ("one", "failed", "a"), ("failed", "one", "mu")], "all", LABELS)
-    average = sc.check(chain, 'R{"up"}=? [ C<=T ] / T')
+    average = check(chain, 'R{"up"}=? [ C<=T ] / T')
     load = a / mu
     assert sympy.simplify(average.limit("T", oo) - 1 / (1 + 3 * load + 6 * load**2 + 6 * load**3)) == 0
     assert_series(average.series("T", 0, 3), 1 - 3 * a * T / 2 + a * (3 * a + mu) * T**2 / 2)
 
 
 def test_exponential_growth_has_a_limit_but_no_series():
-    odds = 1 / (1 - sc.check(DUPLEX, FAILS, {"a": 1, "mu": 1}))
+    odds = 1 / (1 - check(DUPLEX, FAILS, {"a": 1, "mu": 1}))
     with pytest.raises(NoAnswerError, match="grows exponentially"):
         odds.series("T", oo, 2)
     assert approach((exp(a * mu) - 1) / mu).limit() == oo
+
+
+def test_on_the_scale_of_its_mean_the_time_to_failure_is_exponential():
+    rescaled = check(TRIPLEX, FAILS).subs({"T": "T*mu^2"})
+    assert rescaled.limit("mu", oo) == 1 - exp(-6 * a**3 * T)
 
 
 def test_roots_at_several_scales():
@@ -101,3 +113,7 @@ def test_a_wrong_expansion_is_caught(monkeypatch):
     monkeypatch.setattr(Series, "exp", lambda self, depth: Series.of([(0, sympy.S.One)], depth))
     with pytest.raises(NoExpansion, match="not confirmed"):
         approach(exp(1 / mu)).series(2)
+
+
+def test_large_coefficients_pass_the_check():
+    assert_series(approach(exp(10**9 / mu)).series(3), 1 + 10**9 / mu + 5 * 10**17 / mu**2)
