@@ -60,7 +60,9 @@ def _check_all(chain: CTMC, properties: Properties, given: Mapping[str, str], op
             answer = _answer(inputs.with_values(*inputs.posed(chain, item, given, options)), options)
         except SymcheckError as error:
             answer = _Answer(number_fields(None), "", status_of(error), error)
-        problem = answer.problem and f"{answer.problem.place or source_of(item)[0].place}: {answer.problem.message}"
+        problem = None
+        if answer.problem:
+            problem = f"{answer.problem.place or source_of(item)[0].place}: {answer.problem.message}"
         statuses.add(answer.status)
         heading = {"number": item.number, "name": item.name, "query": item.text}
         rows.append(heading | answer.fields | {"status": answer.status, "problem": problem})
