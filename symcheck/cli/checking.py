@@ -162,7 +162,8 @@ def _table(result: Result, options: Namespace) -> _Answer:
     if operation == "print":
         rows = {state: row for state, row in rows.items() if not _is_zero(row)}
     if options.format == "json":
-        fields = _fields(result, None, None, None, None)
+        engine = next((row.engine for row in rows.values() if isinstance(row, Value)), "exact")
+        fields = _fields(result, None, None, None, None) | {"engine": engine}
         if operation != "range":
             # As in PRISM, a printing filter also has its operand's value, if the start gives it a single one.
             with suppress(InputError):
