@@ -2,6 +2,10 @@
 
 import itertools
 import random
+from types import SimpleNamespace
+
+import numpy as np
+import sympy
 
 import symcheck as sc
 
@@ -72,3 +76,31 @@ def problem(seed, clocks, acyclic=False, **kinds):
             len(v.blocks) > 1 for v in sc.construct(*found[:2], disabled=found[2]).region_graph.vertices
         ):
             return found
+
+
+def with_cost(rng, chain):
+    """The chain with a reward `cost` on some states and on the action, and the same at VALUES as arrays of doubles."""
+    amounts = ["1", "2", "1/3", "a", "a + b"]
+    cost = {state: rng.choice(amounts) for state in rng.sample(chain.states, 2)} | {"@go": rng.choice(amounts)}
+    jumps = [jump if jump[3] else jump[:3] for jump in map(tuple, chain.transitions())]
+    rewarded = sc.CTMC(
+        jumps, chain.initial, chain.labels, states=chain.states, parameters=VALUES, rewards={"cost": cost}
+    )
+
+    def number(amount):
+        return float(sympy.sympify(str(amount)).subs(VALUES))
+
+    size, position = len(chain.states), chain.states.index
+    generator, by_jumps = np.zeros((size, size)), np.zeros(size)
+    for source, target, rate, action in chain.transitions():
+        generator[position(source), position(target)] += number(rate)
+        generator[position(source), position(source)] -= number(rate)
+        if action:
+            by_jumps[position(source)] += number(rate) * number(cost["@go"])
+    return rewarded, SimpleNamespace(
+        generator=generator,
+        by_jumps=by_jumps,
+        in_state=np.array([number(cost.get(state, 0)) for state in chain.states]),
+        initial=np.array([number(chain.initial.get(state, 0)) for state in chain.states]),
+        goal=np.array([state in chain.labels["p"] for state in chain.states]),
+    )
