@@ -16,7 +16,7 @@ from symcheck.paper.listing import DMTA, ListedRegionGraph, listed_graph, listed
 from symcheck.paper.pde import PDESystem
 from symcheck.paper.subgraphs import LinearSystem, Subgraph, partition
 from symcheck.paper.volterra import VolterraSystem
-from symcheck.product.graph import region_graph
+from symcheck.product.exploration import region_graph
 from symcheck.product.product import Product
 
 

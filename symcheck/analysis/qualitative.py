@@ -15,10 +15,13 @@ from symcheck.analysis.task import Task
 from symcheck.formats.queries.properties import Property
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
-from symcheck.numerics.graphs import NOWHERE, search
+from symcheck.numerics.graphs import NOWHERE
 from symcheck.paper.listing import vertex_of
-from symcheck.product.acceptance import prospects
-from symcheck.product.graph import RegionGraph, region_graph
+from symcheck.product.acceptance import prospects, rejections
+from symcheck.product.boxes import Boxes
+from symcheck.product.exploration import coarsest_graph
+from symcheck.product.graph import RegionGraph
+from symcheck.product.places import Places
 
 
 @dataclass(frozen=True)
@@ -96,24 +99,14 @@ def qualitative(
 
 
 def qualitative_of(task: Task) -> Qualitative:
-    graph = region_graph(task.question.product(task.bindings), task.bindings)
-    outlook = prospects(graph)
-    order, predecessors = search(graph.size, *graph.links(), np.unique(graph.starts))
-    rejected = np.flatnonzero(graph.jump_target == NOWHERE)
-
-    def path_to(ends: np.ndarray) -> list[int] | None:
-        path = order[ends[order]][:1].tolist()
-        while path and predecessors[path[-1]] != graph.size:
-            path.append(int(predecessors[path[-1]]))
-        return path[::-1] or None
-
-    winning = path_to(outlook.accepted)
-    losing = path_to(~outlook.possible | np.isin(np.arange(graph.size), graph.jump_source[rejected]))
+    graph = coarsest_graph(task.question.product(task.bindings), task.bindings)
+    outlook, goal = prospects(graph), Places(graph, prospects(graph).accepted)
+    winning, losing = goal.path_from_a_start(), (~goal.approaches() | rejections(graph)).path_from_a_start()
     forever = graph.product.automaton.accept is None
     won = "in an accepting bottom component" if forever else "accepted"
     lost = "acceptance is out of reach from here"
-    if losing and outlook.possible[losing[-1]]:
-        row = rejected[graph.jump_source[rejected] == losing[-1]][0]
+    if losing and outlook.possible[losing[-1]] and graph.leaking()[losing[-1]]:
+        row = np.flatnonzero((graph.jump_source == losing[-1]) & (graph.jump_target == NOWHERE))[0]
         lost = f"no edge allows the jump {graph.product.chain.jump(graph.jump_transition[row])}"
     verdict = "between" if winning and losing else "one" if winning else "zero"
     conditions = task.conditions(every_start=verdict == "between")
@@ -125,13 +118,16 @@ def _described(graph: RegionGraph, path: list[int] | None, ending: str) -> tuple
         return None
     events = []
     for source, target in pairwise(path):
-        if graph.delay_target[source] == target:
-            fires = graph.steps[graph.delay_step[source]].edges
+        if len(delays := graph.delay_step[(graph.delay_source == source) & (graph.delay_target == target)]):
+            fires = graph.steps[delays[0]].edges
             events.append("time passes, and an 'at' edge fires" if fires else "time passes")
         else:
             row = np.flatnonzero((graph.jump_source == source) & (graph.jump_target == target))[0]
             events.append(f"jump {graph.product.chain.jump(graph.jump_transition[row])}")
-    vertices = (vertex_of(graph, index, "") for index in path)
-    return tuple(
-        WitnessStep(v.state, v.location, v.region, event) for v, event in zip(vertices, [*events, ending], strict=True)
-    )
+    return tuple(_step(graph, vertex, event) for vertex, event in zip(path, [*events, ending], strict=True))
+
+
+def _step(graph: RegionGraph, vertex: int, event: str) -> WitnessStep:
+    location, box = graph.modes[graph.mode_of_vertex[vertex]]
+    region = graph.regions.described(box) if isinstance(graph.regions, Boxes) else vertex_of(graph, vertex, "").region
+    return WitnessStep(graph.product.chain.states[graph.state_of_vertex[vertex]], location, region, event)

@@ -19,7 +19,7 @@ from symcheck.models.table import ChainTable
 from symcheck.paper.listing import check_listable
 from symcheck.plans.outputs import Range
 from symcheck.plans.plan import Plan
-from symcheck.product.graph import region_graph
+from symcheck.product.exploration import region_graph
 from symcheck.queries.long_run import long_run_averages
 from symcheck.queries.paths import endless_product
 from symcheck.queries.starts import Starts

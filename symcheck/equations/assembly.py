@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import sympy
 
 from symcheck.equations.system import (
     FIRST_UPDATES,
@@ -21,8 +22,8 @@ from symcheck.equations.system import (
 from symcheck.models.bindings import Bindings
 from symcheck.numerics.graphs import renumbered, renumbering
 from symcheck.product.acceptance import prospects
+from symcheck.product.geometry import NO_UPDATE
 from symcheck.product.graph import RegionGraph
-from symcheck.product.regions import NO_UPDATE
 
 
 def acceptance_system(graph: RegionGraph, bindings: Bindings, timing_matters: bool = False) -> System:
@@ -74,9 +75,14 @@ class Assembly:
         stay = np.full_like(jumps.update_index, STAY)
         return Terms(jumps.row, jumps.row, jumps.weight_index + len(self._rates), stay)
 
-    def delay_targets(self, number: np.ndarray) -> np.ndarray:
-        """For each vertex of the system, given a `number` for each vertex of the graph."""
-        return np.concatenate([[LOST] * SETTLED, renumbered(self.graph.delay_target[self.kept], number, LOST)])
+    def ends(self, number: np.ndarray) -> Terms:
+        """Given a vertex of the system for each vertex of the graph."""
+        graph = self.graph
+        row, column = self.number[graph.delay_source], renumbered(graph.delay_target, number, LOST)
+        unit = np.full(len(row), 2 * len(self._rates))
+        return Terms(row, column, unit, self._update_of_step[graph.delay_step]).where(
+            (row >= SETTLED) & (column != LOST)
+        )
 
     def system(self, without: np.ndarray | None = None) -> System:
         """Its weights start with the chain's rates. The caller accounts for the jumps that it is `without`."""
@@ -88,10 +94,10 @@ class Assembly:
         return System(
             cells=self._cells,
             cell_of_vertex=self._cell_of_vertex,
-            delay_target=self.delay_targets(self.number),
             terms=Terms.joined([jumps.where(jumps.column >= SETTLED), self.diagonal(jumps)]),
             source=Source(jumps.row, jumps.weight_index).where(jumps.column == GOAL),
-            weights=[*self._rates, *(-rate for rate in self._rates)],
+            ends=self.ends(self.number),
+            weights=[*self._rates, *(-rate for rate in self._rates), sympy.S.One],
             updates=self._updates,
             starts=self.number[graph.starts],
         )

@@ -12,7 +12,7 @@ import numpy as np
 
 from symcheck.equations.system import SETTLED, STAY, System
 from symcheck.numerics.matrices import RationalMatrix
-from symcheck.product.graph import Cell
+from symcheck.product.geometry import Cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,7 @@ def _split(system: System) -> dict[int, CellEquations]:
     terms = system.terms_and_source()
     crossing = terms.update_index != STAY
     entered = np.zeros(system.size, dtype=bool)
-    for vertices in (system.starts, system.delay_target, terms.column[crossing]):
+    for vertices in (system.starts, system.ends.column, terms.column[crossing]):
         entered[vertices] = True
     local = np.zeros(system.size, dtype=np.int64)
     members = _grouped(system.cell_of_vertex, len(system.cells))

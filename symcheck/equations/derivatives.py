@@ -16,6 +16,7 @@ from sympy import Expr
 
 from symcheck.algebra.taylor import Expansion, Jet, splits
 from symcheck.equations.system import LOST, SETTLED, Source, System, Terms
+from symcheck.errors import NoAnswerError
 from symcheck.syntax.arithmetic import vanishes
 
 
@@ -43,25 +44,28 @@ def differentiated(system: System, expansion: Expansion, balanced: bool = False)
         """The derivatives of a settled vertex are 0."""
         return np.where(vertices >= SETTLED, vertices + copy * system.unknowns, LOST) if copy else vertices
 
-    terms, sources = [], []
-    for index, copy in copy_of.items():
+    def leibniz(part: Terms) -> Terms:
+        blocks = [
+            part._replace(
+                row=in_copy(part.row, copy),
+                column=in_copy(part.column, copy_of[lower]),
+                weight_index=part.weight_index + copy_of[rest] * len(system.weights),
+            )
+            for index, copy in copy_of.items()
+            for lower, rest in splits(index)
+        ]
+        return Terms.joined([block.where(present[block.weight_index] & (block.column != LOST)) for block in blocks])
+
+    sources = []
+    for copy in copy_of.values():
         source = Source(in_copy(system.source.row, copy), system.source.weight_index + copy * len(system.weights))
         sources.append(source.where(present[source.weight_index]))
-        for lower, rest in splits(index):  # Leibniz's rule
-            block = system.terms._replace(
-                row=in_copy(system.terms.row, copy),
-                column=in_copy(system.terms.column, copy_of[lower]),
-                weight_index=system.terms.weight_index + copy_of[rest] * len(system.weights),
-            )
-            terms.append(block.where(present[block.weight_index]))
     further = range(1, len(every))
     whole = replace(
         system,
         cell_of_vertex=np.concatenate([system.cell_of_vertex, *(system.cell_of_vertex[SETTLED:] for _ in further)]),
-        delay_target=np.concatenate(
-            [system.delay_target, *(in_copy(system.delay_target[SETTLED:], copy) for copy in further)]
-        ),
-        terms=Terms.joined(terms),
+        terms=leibniz(system.terms),
+        ends=leibniz(system.ends),
         source=Source.joined(sources),
         weights=weights,
         starts=np.concatenate([in_copy(system.starts, copy) for copy in copy_of.values()]),
@@ -73,6 +77,12 @@ def differentiated(system: System, expansion: Expansion, balanced: bool = False)
 
 def _time_in_rates(system: System, expansion: Expansion) -> System:
     """A cell that lasts longer is the same as one whose rates are all higher."""
+    if system.live_clocks > 1:
+        if any(
+            end.has(*expansion.variables) for cell in system.used_cells() for ends in cell.intervals for end in ends
+        ):
+            raise NoAnswerError("derivatives by a time bound are not supported with several live clocks")
+        return system
     origin = dict.fromkeys(expansion.variables, sympy.S.Zero)
     cells, weights = list(system.cells), list(system.weights)
     first_weight = np.zeros(len(cells), dtype=np.int64)
@@ -80,7 +90,7 @@ def _time_in_rates(system: System, expansion: Expansion) -> System:
         if cell.duration is not None and cell.duration.has(*expansion.variables):
             fixed = cell.duration.xreplace(origin)
             fixed = sympy.S.One if vanishes(fixed) else fixed
-            cells[index], first_weight[index] = cell._replace(duration=fixed), len(weights)
+            cells[index], first_weight[index] = cell._replace(intervals=((sympy.S.Zero, fixed),)), len(weights)
             weights += [weight * cell.duration / fixed for weight in system.weights]
     shift, terms, source = first_weight[system.cell_of_vertex], system.terms, system.source
     return replace(

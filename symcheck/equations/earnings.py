@@ -10,11 +10,12 @@ import sympy
 from sympy import Expr
 
 from symcheck.equations.assembly import Assembly
-from symcheck.equations.system import GOAL, LOST, SETTLED, STAY, Discount, Origin, Source, System, Terms
+from symcheck.equations.system import GOAL, SETTLED, STAY, Discount, Origin, Source, System, Terms
 from symcheck.models.bindings import Bindings
 from symcheck.models.rewards import NOTHING, Reward
 from symcheck.product.acceptance import prospects
-from symcheck.product.graph import Cell, RegionGraph
+from symcheck.product.geometry import UNTIMED
+from symcheck.product.graph import RegionGraph
 
 
 def earned_in(graph: RegionGraph, reward: Reward) -> tuple[np.ndarray, np.ndarray]:
@@ -59,15 +60,15 @@ def final_reward_system(graph: RegionGraph, bindings: Bindings, reward: Reward) 
     system, values = assembly.system(), list(map(bindings.near_point, reward.values))
     payoffs = system.size + np.arange(len(values))
     number = np.where(accepted, payoffs[earned_in(graph, reward)[0]], assembly.number)
-    cells = list(dict.fromkeys([*system.cells, Cell(0, (), None)]))
-    nowhere, first = np.full(len(values), LOST), len(system.weights)
+    cells = list(dict.fromkeys([*system.cells, UNTIMED]))
+    first = len(system.weights)
     own_diagonal = Terms(payoffs, payoffs, np.full(len(values), first + len(values)), np.full(len(values), STAY))
     paid = np.array([value != 0 for value in values])
     return replace(
         system,
         cells=cells,
-        cell_of_vertex=np.concatenate([system.cell_of_vertex, np.full(len(values), cells.index(Cell(0, (), None)))]),
-        delay_target=np.concatenate([assembly.delay_targets(number), nowhere]),
+        cell_of_vertex=np.concatenate([system.cell_of_vertex, np.full(len(values), cells.index(UNTIMED))]),
+        ends=assembly.ends(number),
         terms=Terms.joined([system.terms, own_diagonal]),
         source=Source(payoffs, first + np.arange(len(values))).where(paid),
         weights=[*system.weights, *values, sympy.S.NegativeOne],

@@ -33,10 +33,11 @@ def lumped(system: System, field: Field) -> System:
         return number((values[left] + values[right]).merged())
 
     system = system.with_weights(lambda weight: number(field.convert(weight)))
+    # The updates of ends are no jump's, so ends and terms never add up.
+    entries = Terms.joined([system.terms_and_source(), system.ends])
     rows: list[list[tuple[int, int, int]]] = [[] for _ in range(system.size)]
-    for row, column, weight, update in zip(*(array.tolist() for array in system.terms_and_source()), strict=True):
+    for row, column, weight, update in zip(*(array.tolist() for array in entries), strict=True):
         rows[row].append((column, update, system.weights[weight]))
-    delay_target = system.delay_target.tolist()
 
     def totals(vertex: int, block: list[int]) -> dict[tuple[int, int], int]:
         checkpoint()
@@ -50,10 +51,7 @@ def lumped(system: System, field: Field) -> System:
     block, count = system.cell_of_vertex.tolist(), -1
     while True:
         kinds: dict[object, int] = {}
-        signatures = [
-            (block[vertex], block[delay_target[vertex]], frozenset(totals(vertex, block).items()))
-            for vertex in range(system.size)
-        ]
+        signatures = [(block[vertex], frozenset(totals(vertex, block).items())) for vertex in range(system.size)]
         block = [kinds.setdefault(signature, len(kinds)) for signature in signatures]
         if len(kinds) == count:
             break
@@ -65,11 +63,13 @@ def lumped(system: System, field: Field) -> System:
         for row, vertex in enumerate(firsts)
         for (column, update), total in totals(vertex, block).items()
     ]
-    terms = Terms(*np.array(table, dtype=np.int64).reshape(-1, 4).T)
+    entries = Terms(*np.array(table, dtype=np.int64).reshape(-1, 4).T)
+    is_end = np.array([update.ending is not None for update in system.updates])[entries.update_index]
+    terms = entries.where(~is_end)
     quotient = replace(
         system,
         cell_of_vertex=system.cell_of_vertex[firsts],
-        delay_target=block_of[system.delay_target[firsts]],
+        ends=entries.where(is_end),
         terms=terms.where(terms.column != GOAL),
         source=Source(terms.row, terms.weight_index).where(terms.column == GOAL),
         weights=values,

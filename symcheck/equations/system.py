@@ -4,15 +4,20 @@ Each vertex v has a value u(v), a function of the clocks. Inside a cell it obeys
 
     -du(v)/dt = source(v) + the sum of weight * u(column) over the terms in row v,
 
-and as the cell ends it equals the value of the vertex's delay target. For a probability the terms are those of a
-generator: each jump adds its rate towards its target, and takes it off the diagonal. The source is then the rate of
-the jumps that win. For an expected reward, it is the rate of earning.
+and as the interval of one of the cell's blocks ends, it equals the same sum over those `ends` of v that belong to this
+block. For a probability the terms are those of a generator: each jump adds its rate towards its target, and takes it
+off the diagonal. The source is then the rate of the jumps that win, and each end has the weight 1. For an expected
+reward, the source is the rate of earning.
+
+A term that neither starts a block nor drops one stays in its cell. So with k blocks at most, all that one cell reads of
+another is a function of fewer than k coordinates.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,13 +26,13 @@ from sympy import Expr
 from symcheck.models.bindings import Bindings
 from symcheck.models.rewards import Reward
 from symcheck.numerics.graphs import reachable, renumbering
-from symcheck.product.graph import Cell, RegionGraph
-from symcheck.product.regions import NO_UPDATE, ClockUpdate
+from symcheck.product.geometry import NO_UPDATE, Cell, ClockUpdate
+from symcheck.product.graph import RegionGraph
 
 # Every system starts with two vertices that have no equation, and the values 0 and 1. Each has a cell of its own.
 LOST, GOAL = 0, 1
 SETTLED = 2
-SETTLED_CELLS = (Cell(-1, (), None), Cell(-2, (), None))
+SETTLED_CELLS = (Cell(-1, (), ()), Cell(-2, (), ()))
 # Every system's `updates` start with those of a term that stays in its cell, and of one that forgets all clocks.
 STAY, LEAVE = 0, 1
 FIRST_UPDATES = (NO_UPDATE, NO_UPDATE)
@@ -104,16 +109,16 @@ class System:
         The distinct cells: each says which interval every live clock is in, and how long that lasts.
     cell_of_vertex
         For each vertex, a position in `cells`.
-    delay_target
-        For each vertex, the vertex that it becomes as its cell ends; LOST if the cell never ends.
     terms
         The matrix of the equations. No term reads LOST or GOAL.
     source
         Their constant part.
+    ends
+        What the vertices become as an interval ends; an update's `ending` says which. They may read GOAL, but not LOST.
     weights
-        The distinct factors of terms and sources: SymPy expressions, until a solver converts them to its own numbers.
+        The distinct factors of all these: SymPy expressions, until a solver converts them to its own numbers.
     updates
-        The distinct things that a term's jump does to the clocks.
+        The distinct things that jumps and delays do to the clocks.
     starts
         The vertices whose values are asked for, with all clocks at 0.
     order
@@ -127,9 +132,9 @@ class System:
 
     cells: Sequence[Cell]
     cell_of_vertex: np.ndarray
-    delay_target: np.ndarray
     terms: Terms
     source: Source
+    ends: Terms
     weights: Sequence[Any]
     updates: Sequence[ClockUpdate]
     starts: np.ndarray
@@ -151,14 +156,22 @@ class System:
 
     @property
     def live_clocks(self) -> int:
-        """The most clocks that run apart at any time."""
+        """The most blocks in any cell. If that is 1, every update that leaves a cell enters the next at its start."""
         return max(len(cell.levels) for cell in self.used_cells())
 
+    @cached_property
+    def delay_target(self) -> np.ndarray:
+        """Where each vertex has at most one end, of weight 1: the vertex that it becomes, or LOST."""
+        targets = np.full(self.size, LOST)
+        targets[self.ends.row] = self.ends.column
+        return targets
+
     def is_signed(self) -> bool:
-        """For numbers as weights: whether one is negative off the diagonal or in the source, so that values may be."""
+        """For numbers as weights: whether one is negative anywhere but on the diagonal, so that values may be."""
         negative, terms = np.array([weight < 0 for weight in self.weights], dtype=bool), self.terms
         off_diagonal = (terms.row != terms.column) | (terms.update_index != STAY)
-        return bool(negative[terms.weight_index[off_diagonal]].any() or negative[self.source.weight_index].any())
+        others = (terms.weight_index[off_diagonal], self.source.weight_index, self.ends.weight_index)
+        return any(negative[indices].any() for indices in others)
 
     def terms_and_source(self) -> Terms:
         return Terms.joined([self.terms, self.source.as_terms()])
@@ -166,30 +179,32 @@ class System:
     def with_weights(self, convert: Callable[[Any], Any]) -> System:
         """With the weights that are used converted, and the others dropped."""
         used = np.zeros(len(self.weights), dtype=bool)
-        used[self.terms.weight_index] = used[self.source.weight_index] = True
+        used[self.terms.weight_index] = used[self.source.weight_index] = used[self.ends.weight_index] = True
         number = renumbering(used)
         return replace(
             self,
             weights=[convert(self.weights[index]) for index in np.flatnonzero(used).tolist()],
             terms=self.terms._replace(weight_index=number[self.terms.weight_index]),
             source=self.source._replace(weight_index=number[self.source.weight_index]),
+            ends=self.ends._replace(weight_index=number[self.ends.weight_index]),
         )
 
     def pruned(self) -> System:
         """Without the vertices that the starts do not depend on, and those whose value is 0."""
-        readers = np.concatenate([self.terms.row, np.arange(self.size)])
-        read = np.concatenate([self.terms.column, self.delay_target])
+        readers = np.concatenate([self.terms.row, self.ends.row])
+        read = np.concatenate([self.terms.column, self.ends.column])
         kept = reachable(self.size, readers, read, self.starts)
         kept &= reachable(self.size, read, readers, np.append(self.source.row, GOAL))
         kept[:SETTLED] = True
         if kept.all():
             return self
         number = np.where(kept, renumbering(kept), LOST)
-        terms, source = self.terms.where(kept[self.terms.row] & kept[self.terms.column]), self.source
+        terms, ends = (part.where(kept[part.row] & kept[part.column]) for part in (self.terms, self.ends))
+        source = self.source
         return replace(
             self,
             cell_of_vertex=self.cell_of_vertex[kept],
-            delay_target=number[self.delay_target[kept]],
+            ends=ends._replace(row=number[ends.row], column=number[ends.column]),
             terms=terms._replace(row=number[terms.row], column=number[terms.column]),
             source=source._replace(row=number[source.row]).where(kept[source.row]),
             starts=number[self.starts],

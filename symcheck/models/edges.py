@@ -20,7 +20,7 @@ MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "!=": "!="}
 _HEAD = re.compile(rf"({IDENTIFIER})\s*(?:{ARROW})\s*({IDENTIFIER})")
 _TOKEN = re.compile(r'"[^"]*"|[\w.]+|\S')
 _KEYWORDS = ("on", "if", "at", "reset")
-_SHAPE = "FROM -> TO [on LETTER] [if GUARD | at CLOCK = BOUND] [reset CLOCKS]"
+_SHAPE = "FROM -> TO [on LETTER] [at CLOCK = BOUND] [if GUARD] [reset CLOCKS]"
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,10 @@ class Constraint:
     @property
     def is_upper(self) -> bool:
         return self.relation in ("<", "<=")
+
+    def holds_at(self, side: int) -> bool:
+        """Given the sign of the clock minus the bound."""
+        return "=" in self.relation if side == 0 else (side < 0) == self.is_upper
 
     def __str__(self) -> str:
         return f"{self.clock} {self.relation} {arithmetic.written(self.bound)}"
@@ -96,8 +100,6 @@ def parse_edge(text: str, place: Place, clocks: Collection[str], lookup: arithme
     if not head:
         raise InputError(f"syntax error: an edge is {_SHAPE}", place)
     clauses = _clauses(text, head.end(), place)
-    if "if" in clauses and "at" in clauses:
-        raise InputError("an edge has either 'if' or 'at', not both", clauses["at"][1])
     letter = parse_expression(*clauses["on"]) if "on" in clauses else TRUE
     guard = _constraints(parse_expression(*clauses["if"]), clocks, lookup) if "if" in clauses else []
     if exact_moment := next((c for c in guard if c.relation in ("=", "!=")), None):
@@ -106,7 +108,7 @@ def parse_edge(text: str, place: Place, clocks: Collection[str], lookup: arithme
             f"an edge that fires at a moment is written 'at {exact_moment.clock} = ...'",
             clauses["if"][1],
         )
-    for lower, upper in itertools.product(guard, repeat=2):
+    for lower, upper in itertools.product(() if "at" in clauses else guard, repeat=2):
         gap = upper.bound - lower.bound
         if lower.clock == upper.clock and upper.is_upper and not lower.is_upper and gap.is_Rational and gap <= 0:
             warn(f"a jump never satisfies both {lower} and {upper}, so this edge is never taken", clauses["if"][1])
@@ -116,6 +118,8 @@ def parse_edge(text: str, place: Place, clocks: Collection[str], lookup: arithme
         if [moment.relation for moment in moments] != ["="]:
             raise InputError("'at' takes CLOCK = BOUND", clauses["at"][1])
         at = moments[0]
+        if any(constraint.clock == at.clock for constraint in guard):
+            raise InputError(f"an edge has either 'if' or 'at' for the clock {at.clock}, not both", clauses["at"][1])
         if of_a_jump := next((leaf for leaf in letter.walk() if leaf.primed or leaf.kind == "action"), None):
             raise InputError(f"an 'at' edge reads no jump, so {of_a_jump} means nothing on it", of_a_jump.place)
     resets = dict(names_in(*clauses["reset"], "clock")) if "reset" in clauses else {}

@@ -21,6 +21,7 @@ from symcheck.numerics.graphs import NOWHERE
 from symcheck.product.acceptance import prospects
 from symcheck.product.graph import Mode, RegionGraph
 from symcheck.product.product import Product
+from symcheck.product.regions import Regions
 from symcheck.syntax.arithmetic import written
 from symcheck.tables import html_table
 
@@ -243,6 +244,7 @@ def clock_symbols(product: Product) -> dict[str, Symbol]:
 def vertex_of(graph: RegionGraph, index: int, name: str, exit_rate: Expr = sympy.S.Zero, subgraph: int = 0) -> Vertex:
     mode: Mode = graph.modes[graph.mode_of_vertex[index]]
     regions, clocks = graph.regions, clock_symbols(graph.product)
+    assert isinstance(regions, Regions)
     ladder, levels = regions.ladder_of[mode.location], {clock: level for block in mode.region for clock, level in block}
     intervals = tuple(
         (clocks[c], regions.rung(ladder, levels[c]), regions.rung(ladder, levels[c] + 1)) for c in clocks if c in levels
@@ -299,6 +301,7 @@ def listed_graph(graph: RegionGraph, bindings: Bindings, pruned: bool) -> Listed
         vertex_of(graph, index, f"v{number}", _tidy(exit_rates[index]), subgraphs.index(cells[index]))
         for index, number in position.items()
     )
+    delays = dict(zip(graph.delay_source.tolist(), zip(graph.delay_target, graph.delay_step, strict=True), strict=True))
     weights = bindings.initial_weights(chain).values()
     return ListedRegionGraph(
         tuple(clocks.values()),
@@ -310,9 +313,9 @@ def listed_graph(graph: RegionGraph, bindings: Bindings, pruned: bool) -> Listed
         },
         tuple(Jump(*key[:2], _tidy(rates[key]), key[2]) for key in sorted(rates, key=lambda key: key[:2])),
         {
-            position[i]: (position[graph.delay_target[i]], resets(graph.delay_step[i]))
+            position[i]: (position[delays[i][0]], resets(delays[i][1]))
             for i in order
-            if graph.delay_target[i] in position
+            if i in delays and delays[i][0] in position
         },
         product.automaton.accept is None,
     )

@@ -71,7 +71,7 @@ class Plan:
         used: set[Expr] = {node.value for node, _ in self.nodes() if isinstance(node, Constant)}
         for system in self.systems:
             used.update(system.with_weights(lambda weight: weight).weights)
-            used.update(cell.duration or sympy.S.Zero for cell in system.used_cells())
+            used.update(length for cell in system.used_cells() for length in cell.durations)
         return set(symbols_in(used))
 
     def exponentials(self) -> list[Expr]:

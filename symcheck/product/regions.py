@@ -21,8 +21,10 @@ from sympy import Expr
 
 from symcheck.errors import InputError, NoAnswerError, NoFormulaError
 from symcheck.models.bindings import Bindings
-from symcheck.models.edges import Edge
+from symcheck.models.edges import Constraint, Edge
 from symcheck.models.signs import never_negative
+from symcheck.product.geometry import UNTIMED, Cell, ClockUpdate
+from symcheck.product.liveness import bounds_ahead
 from symcheck.product.product import Product
 from symcheck.syntax.arithmetic import vanishes, written
 
@@ -30,14 +32,23 @@ Block = tuple[tuple[str, int], ...]
 Region = tuple[Block, ...]
 
 
-class ClockUpdate(NamedTuple):
-    """What a jump does to a region's blocks: which of them live on, and whether a `fresh` one starts before them."""
-
-    kept: tuple[int, ...]
-    fresh: bool
+_DIGITS_PER_BIT = 0.30103
 
 
-NO_UPDATE = ClockUpdate((), False)  # no clock is live afterwards
+class Moment(NamedTuple):
+    """The clocks as a jump comes, or as an interval ends.
+
+    Attributes
+    ----------
+    blocks
+        First the clocks that are just starting their intervals, then the blocks of the region before that are not.
+        Any may be empty.
+    ending
+        The block whose interval has ended; None for a jump.
+    """
+
+    blocks: Region
+    ending: int | None
 
 
 class SeveralLiveClocks(Exception):
@@ -49,7 +60,7 @@ class Regions:
 
     def __init__(self, product: Product, bindings: Bindings, several: bool, forgetful: bool = True) -> None:
         self.product, self.several, self._bindings = product, several, bindings
-        self._readers = self._bounds_ahead(forgetful)
+        self._readers = bounds_ahead(product, bindings, forgetful)
         self.ladder_of = self._ladders(forgetful and not several)
         self.unit: Expr = sympy.S.One
         self._rungs: dict[int, list[Expr]] = {}
@@ -63,22 +74,6 @@ class Regions:
             location: {clock: max(self.level(location, bound) for bound in bounds) for clock, bounds in ahead.items()}
             for location, ahead in self._readers.items()
         }
-
-    def _bounds_ahead(self, forgetful: bool) -> dict[str, dict[str, set[Expr]]]:
-        """For each location and clock, the bounds that it can be compared with before it is reset."""
-        ahead: dict[str, dict[str, set[Expr]]] = {location: {} for location in self.product.leaving}
-        for clock in self.product.automaton.clocks:
-            carried = nx.DiGraph((e.target, e.source) for e in self.product.edges if clock not in e.resets)
-            carried.add_nodes_from(ahead)
-            readers: dict[Expr, set[str]] = {}
-            for edge in self.product.edges:
-                for constraint in edge.constraints:
-                    if constraint.clock == clock and self._bindings.near_point(constraint.bound) != 0:
-                        readers.setdefault(constraint.bound, set()).add(edge.source)
-            for bound, sources in readers.items():
-                for location in set().union(*nx.bfs_layers(carried, list(sources))) if forgetful else ahead:
-                    ahead[location].setdefault(clock, set()).add(bound)
-        return ahead
 
     def _ladders(self, separate: bool) -> dict[str, int]:
         """Locations share their intervals only if a live clock passes between them; other bounds need no order."""
@@ -116,6 +111,8 @@ class Regions:
             for side, order in itertools.product((1, -1), repeat=2):
                 if all(never_negative(side * value) for value in (*ends, -order * gap)):
                     return order
+        if self.may_need_several():
+            raise SeveralLiveClocks
         raise NoAnswerError(
             f"the time bounds {written(first)} and {written(second)} are equal here, which is a kink: "
             "the derivatives from its two sides may differ, so ask on one side of it"
@@ -149,12 +146,10 @@ class Regions:
         values = {bound: self._bindings.near_point(bound) for bound in self.product.bounds()}
         for bound, value in values.items():
             if value.has(*self._bindings.increments):
-                raise NoFormulaError(
-                    f"derivatives by a time bound ({written(bound)}) are not supported with several live clocks"
-                )
+                raise NoFormulaError(f"the regions of several clocks allow no derivative by the bound {written(bound)}")
             if not value.is_Rational:
                 raise NoFormulaError(
-                    f"symbolic time bounds are not supported with several live clocks; give {written(bound)} a value"
+                    f"the regions of several clocks need numbers for the time bounds; give {written(bound)} a value"
                 )
         self.unit = reduce(sympy.gcd, values.values(), sympy.S.Zero) or sympy.S.One
         self._levels = {(0, bound): int(value / self.unit) for bound, value in values.items()}
@@ -166,35 +161,65 @@ class Regions:
         """The time at which an interval starts."""
         return level * self.unit if self.several else self._bindings.near_point(self._rungs[ladder][level])
 
-    def origin(self) -> Region:
+    def origin(self) -> Moment:
         """All clocks at 0, none forgotten yet."""
-        clocks = self.product.automaton.clocks
-        return (tuple((clock, 0) for clock in clocks),) if clocks else ()
+        return self.jumped((), self.product.automaton.clocks)
 
     def allows(self, edge: Edge, region: Region) -> bool:
-        levels = {clock: level for block in region for clock, level in block}
-        return all((levels.get(c.clock, math.inf) < self.level(edge.source, c.bound)) == c.is_upper for c in edge.guard)
+        return self.guard_holds(edge, self.jumped(region, ()))
 
-    def reset(self, region: Region, clocks: tuple[str, ...]) -> Region:
-        """A block in front holds the clocks that are reset; it may be empty, as may others."""
-        return (
-            tuple((clock, 0) for clock in clocks),
-            *(tuple(pair for pair in block if pair[0] not in clocks) for block in region),
-        )
+    def jumped(self, region: Region, resets: tuple[str, ...]) -> Moment:
+        return self.fired(Moment(((), *region), None), resets)
 
-    def successor(self, region: Region) -> Region:
+    def endings(self, region: Region) -> list[Moment]:
         """The last block enters its next interval, and so becomes the first."""
-        return (tuple((clock, level + 1) for clock, level in region[-1]), *region[:-1])
+        if not region:
+            return []
+        return [Moment((tuple((clock, level + 1) for clock, level in region[-1]), *region[:-1]), len(region) - 1)]
 
-    def forget(self, location: str, region: Region) -> tuple[Region, ClockUpdate]:
-        """Drop the clocks that no longer matter, from a region whose first block is the fresh one."""
+    def fired(self, moment: Moment, resets: tuple[str, ...]) -> Moment:
+        first, *others = (tuple(pair for pair in block if pair[0] not in resets) for block in moment.blocks)
+        return Moment((tuple(sorted([*first, *((clock, 0) for clock in resets)])), *others), moment.ending)
+
+    def is_due(self, edge: Edge, moment: Moment) -> bool:
+        assert edge.at
+        return dict(moment.blocks[0]).get(edge.at.clock) == self.level(edge.source, edge.at.bound)
+
+    def guard_holds(self, edge: Edge, moment: Moment) -> bool:
+        return all(constraint.holds_at(self._side(edge.source, constraint, moment)) for constraint in edge.guard)
+
+    def _side(self, location: str, constraint: Constraint, moment: Moment) -> int:
+        """The sign of the clock minus the bound."""
+        for position, block in enumerate(moment.blocks):
+            if (level := dict(block).get(constraint.clock)) is not None:
+                above = level - self.level(location, constraint.bound)
+                return -1 if above < 0 else int(above > 0 or position > 0)
+        return 1
+
+    def settled(self, location: str, moment: Moment) -> tuple[Region, ClockUpdate]:
+        """The region in which time goes on, without the clocks that no longer matter."""
         ceilings = self.ceilings[location]
-        blocks = [tuple(sorted(pair for pair in block if pair[1] < ceilings.get(pair[0], 0))) for block in region]
+        blocks = [tuple(pair for pair in block if pair[1] < ceilings.get(pair[0], 0)) for block in moment.blocks]
         alive = tuple(filter(None, blocks))
         if not self.several and (len(alive) > 1 or len({level for block in alive for _, level in block}) > 1):
             raise SeveralLiveClocks
-        return alive, ClockUpdate(tuple(i for i, block in enumerate(blocks[1:]) if block), bool(blocks and blocks[0]))
+        origins = tuple(position - 1 if position else None for position, block in enumerate(blocks) if block)
+        return alive, ClockUpdate.unshifted(origins, moment.ending)
 
-    def count_estimate(self) -> int:
-        """How many regions there would be if all were reachable."""
-        return sum(math.prod(tops.values()) * math.factorial(len(tops)) for tops in self.ceilings.values())
+    def cell_of(self, location: str, region: Region) -> Cell:
+        if not region:
+            return UNTIMED
+        ladder, levels = self.ladder_of[location], tuple(max(level for _, level in block) for block in region)
+        return Cell(ladder, levels, tuple((self.rung(ladder, level), self.rung(ladder, level + 1)) for level in levels))
+
+    def advice(self, jumps: int) -> str:
+        """What to do about a graph that is too large."""
+        count = sum(math.prod(tops.values()) * math.factorial(len(tops)) for tops in self.ceilings.values())
+        shown = f"{count:,}" if count < 10**18 else f"10^{int(count.bit_length() * _DIGITS_PER_BIT)}"
+        size = f"it has up to {shown} regions, each with {jumps:,} jumps"
+        if not self.several:
+            return f"{size}; use fewer time bounds or a smaller chain"
+        return (
+            f"{size}; time is cut into steps of {written(self.unit)}, the greatest common divisor of the bounds; "
+            "round the bounds to a coarser common step, shorten the longest, or use fewer clocks"
+        )

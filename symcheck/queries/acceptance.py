@@ -8,13 +8,14 @@ from symcheck.equations.assembly import acceptance_system
 from symcheck.models.bindings import Bindings
 from symcheck.plans.outputs import Output, Range, solutions
 from symcheck.product.acceptance import check_smooth
-from symcheck.product.graph import RegionGraph, region_graph
+from symcheck.product.exploration import coarsest_graph
+from symcheck.product.graph import RegionGraph
 from symcheck.product.product import Product
 
 
 def smooth_graph(product: Product, bindings: Bindings, states: np.ndarray) -> RegionGraph:
-    """The region graph from these states, on which the bindings' derivatives exist."""
-    graph = region_graph(product, bindings, states)
+    """The graph from these states, on which the bindings' derivatives exist."""
+    graph = coarsest_graph(product, bindings, states)
     if bindings.increments:
         check_smooth(graph, bindings)
     return graph

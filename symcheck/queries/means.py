@@ -99,7 +99,8 @@ class MeanQuestion(ChainQuestion):
         if not _earns(graph, reward):
             return Plan([ZERO])
         # The generating function is the transform at -s, so its coefficients are not negative where rewards are not.
-        s, known = Dummy("s"), reward_range(reward, bindings)
+        # In boxes, what seems to earn may be out of every run's reach.
+        s, known = Dummy("s"), Range.REAL if graph.in_boxes else reward_range(reward, bindings)
         highest = self.statistic.order if isinstance(self.statistic, Moment) else 2
         system = discounted_system(graph, bindings, Discount(reward, -s))
         (generating,) = starts.joined(solutions(system, Range.REAL))

@@ -26,7 +26,8 @@ from symcheck.models.rewards import time_in
 from symcheck.plans.outputs import Output, Range, constant, extreme, product, total
 from symcheck.plans.plan import Plan
 from symcheck.product.acceptance import lasting_transitions
-from symcheck.product.graph import RegionGraph, region_graph
+from symcheck.product.exploration import region_graph
+from symcheck.product.graph import RegionGraph
 from symcheck.product.product import Product
 from symcheck.queries import rewards
 from symcheck.queries.acceptance import acceptance_probabilities, smooth_graph

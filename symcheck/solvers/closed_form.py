@@ -20,6 +20,7 @@ from symcheck.solvers.interval_evaluators import leading
 from symcheck.solvers.one_clock.algorithm import solve_one_clock
 from symcheck.solvers.one_clock.exact_backend import ExactBackend
 from symcheck.solvers.several_clocks.deadlines import without_deadline
+from symcheck.solvers.several_clocks.grid import in_regions
 from symcheck.solvers.several_clocks.integration import Integration
 from symcheck.solvers.several_clocks.steps import by_horizon
 
@@ -53,6 +54,7 @@ class ExactEvaluator(Evaluator):
         return best[0]
 
     def solve(self, system: System, expansion: Expansion) -> list[Jet]:
+        system = in_regions(system)
         whole, scales = differentiated(system, expansion)
         if (values := self._closed(lumped(whole, self._workspace.field))) is not None:
             return self.by_start(values, scales, expansion)

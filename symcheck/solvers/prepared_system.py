@@ -23,6 +23,7 @@ from symcheck.solvers.irrational_weights import enclose_by_rounding
 from symcheck.solvers.one_clock.algorithm import solve_one_clock
 from symcheck.solvers.one_clock.dense_backends import BallBackend
 from symcheck.solvers.one_clock.sparse_backend import SparseBackend
+from symcheck.solvers.several_clocks.grid import in_regions
 from symcheck.solvers.several_clocks.polynomials import PolynomialSolver
 
 # Speed: the order beyond which a dense matrix takes too long.
@@ -147,7 +148,7 @@ class PreparedSystem:
 
 
 def prepared(system: System, expansion: Expansion, inverses: RoughInverses | None = None) -> PreparedSystem:
-    whole, scales = differentiated(system, expansion, balanced=True)
+    whole, scales = differentiated(in_regions(system), expansion, balanced=True)
     whole = whole.with_weights(lambda weight: Fraction(weight.p, weight.q) if weight.is_Rational else weight)
     if system.order and whole.unknowns:  # its source earns, and is all that it has
         whole, unit = _with_balanced_source(whole)

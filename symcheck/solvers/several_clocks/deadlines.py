@@ -21,7 +21,9 @@ from symcheck.models.bindings import Bindings
 from symcheck.models.edges import Edge
 from symcheck.plans.outputs import ONE, Output, Range, constant, product, solutions, total
 from symcheck.product.acceptance import prospects
-from symcheck.product.graph import RegionGraph, region_graph
+from symcheck.product.exploration import region_graph
+from symcheck.product.graph import RegionGraph
+from symcheck.product.liveness import bounds_ahead
 from symcheck.product.product import Product
 from symcheck.syntax.tree import Node
 
@@ -96,7 +98,7 @@ class _Phase:
             done = outlook.accepted if origin.discount else outlook.certain
             won = {location for location, own in vertices.items() if own.any() and done[own].all()}
             undecided = {location for location, own in vertices.items() if outlook.possible[own].any()} - won
-            beyond = {location for location in undecided if clock not in graph.regions.ceilings[location]}
+            beyond = {location for location in undecided if clock not in bounds_ahead(product, bindings)[location]}
         inside = undecided - beyond
         if product.automaton.initial not in inside or (outlook.accepted & graph.in_locations(inside)).any():
             return None
@@ -133,7 +135,8 @@ class _Phase:
         for edge in edges:
             arrivals: list[int | None] = [None] if edge.target in self.won else []
             if edge.target in self.beyond:
-                if set(graph.regions.ceilings[edge.target]) - set(edge.resets):  # the next phase inherits a clock
+                inherited = set(bounds_ahead(graph.product, self.bindings)[edge.target]) - set(edge.resets)
+                if inherited:
                     return None
                 own = [n for n, step in enumerate(graph.steps) if step.edges == (graph.product.edges.index(edge),)]
                 arrivals = np.unique(graph.jump_target[np.isin(graph.jump_step, own)]).tolist()
