@@ -82,8 +82,6 @@ def _sets(text: str, place: Place) -> Lines:
 
 
 def write_dta(automaton: DTA) -> str:
-    if len(automaton.clocks) > 1 and any(edge.at for edge in automaton.edges):
-        raise InputError("an automaton with 'at' edges and a time bound on acceptance cannot be written to a file")
     lines = [
         f"{keyword} {', '.join(map(str, names))}"
         for keyword, names in (("clocks", automaton.clocks), ("parameters", automaton.parameters))

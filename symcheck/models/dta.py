@@ -126,8 +126,6 @@ class DTA:
             raise unknown_name("location", min(strays), self.locations)
         facts = self.facts()
         for edge in self.edges:
-            if edge.at and len(self.clocks) > 1:
-                raise InputError("'at' edges are supported only in automata with one clock", edge.place)
             for constraint in edge.constraints:
                 if constraint.bound != 0 and never_negative(-constraint.bound):
                     raise InputError(f"the time bound in '{constraint}' is negative", edge.place)
@@ -209,7 +207,7 @@ class DTA:
         return self._altered(edges=edges, clocks=(*self.clocks, clock), parameters=tuple(parameters.values()))
 
     def _altered(self, **changes: Any) -> DTA:
-        """A copy that is not validated again: the one way in which `at` edges may meet a second clock."""
+        """A copy that is not validated again."""
         altered = copy.copy(self)
         for name, value in changes.items():
             object.__setattr__(altered, name, value)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from symcheck.errors import InputError
 from symcheck.models import letters
 from symcheck.models.bindings import Bindings
 from symcheck.models.dta import DTA
+from symcheck.models.edges import Edge
 from symcheck.models.evaluation import COMPARE
 from symcheck.solvers.simulation.random_chain import Earnings, RandomChain
 
@@ -61,7 +64,19 @@ class Reader:
             (letters.on_states if e.at else letters.on_jumps)(c, chain.table)
             for e, c in zip(self.edges, conditions, strict=True)
         ]
+        self._reading = [number for number, edge in enumerate(self.edges) if not edge.at]
+        self._timed = [number for number, edge in enumerate(self.edges) if edge.at]
         self.bounds = {c.bound: float(bindings.at_point(c.bound)) for edge in self.edges for c in edge.constraints}
+
+    @cached_property
+    def _read(self) -> np.ndarray:
+        """By location and clock: whether an edge may yet compare the clock before it is reset."""
+        clocks = self.automaton.clocks
+        read = np.zeros((len(self.places), len(clocks)), dtype=bool)
+        for edge in self.edges * len(self.places):
+            carried = read[self.places[edge.target]] & ~np.isin(clocks, edge.resets)
+            read[self.places[edge.source]] |= carried | np.isin(clocks, [c.clock for c in edge.constraints])
+        return read
 
     def started(self, count: int) -> Runs:
         watched = len(self.places) if self.automaton.accept is None else 0
@@ -83,7 +98,7 @@ class Reader:
     def advance(self, runs: Runs, earnings: Earnings | None = None) -> np.ndarray:
         """Let each run go to its next jump or `at` moment, and say which are still alive."""
         wait = self.chain.waits(runs.state)
-        moment = np.full(len(wait), np.nan)
+        timed = np.zeros(len(wait), dtype=bool)
         for edge, letter in zip(self.edges, self.letters, strict=True):
             if edge.at:
                 remaining = self.bounds[edge.at.bound] - runs.clocks[:, self.clock(edge.at.clock)]
@@ -93,15 +108,15 @@ class Reader:
                     & (remaining > 0)
                     & (remaining < wait)
                 )
-                wait[sooner], moment[sooner] = remaining[sooner], self.bounds[edge.at.bound]
+                wait[sooner], timed[sooner] = remaining[sooner], True
         alive = np.isfinite(wait)
         runs.clocks[alive] += wait[alive, None]
-        if (timed := ~np.isnan(moment)).any():
-            runs.clocks[timed, 0] = moment[timed]
+        if timed.any():
+            runs.clocks[timed] = self._snapped(runs.clocks[timed])
 
         jumping = np.flatnonzero(alive & ~timed)
         jumps = self.chain.jumps(runs.state[jumping])
-        chosen = self._enabled(runs, jumping, jumps, at=False)
+        chosen = self._enabled(runs, jumping, jumps, self._reading)
         read = chosen >= 0
         alive[jumping[~read]] = self.waiting
         if earnings:
@@ -112,23 +127,24 @@ class Reader:
         self._fire_at_edges(runs, np.concatenate([np.flatnonzero(timed), jumping[read]]))
         return alive
 
-    def _enabled(self, runs: Runs, which: np.ndarray, inputs: np.ndarray, at: bool) -> np.ndarray:
-        """For each of these runs the edge that reads its jump, or that fires in its state; -1 for none."""
+    def _snapped(self, clocks: np.ndarray) -> np.ndarray:
+        """At an `at` moment, a clock that is all but on a bound is on it."""
+        for bound in self.bounds.values():
+            clocks[(clocks <= bound * SLACK) & (bound <= clocks * SLACK)] = bound
+        return clocks
+
+    def _enabled(self, runs: Runs, which: np.ndarray, inputs: np.ndarray, candidates: list[int]) -> np.ndarray:
+        """For each of these runs the last candidate that reads its jump, or that fires in its state; -1 for none."""
         chosen, locations, clocks = np.full(len(which), -1), runs.location[which], runs.clocks[which]
-        for number, (edge, letter) in enumerate(zip(self.edges, self.letters, strict=True)):
-            if bool(edge.at) != at:
-                continue
-            holds = (locations == self.places[edge.source]) & letter[inputs]
+        for number in candidates:
+            edge = self.edges[number]
+            holds = (locations == self.places[edge.source]) & self.letters[number][inputs]
             for c in edge.constraints:
-                holds &= COMPARE[c.relation](
-                    clocks[:, self.clock(c.clock)], self.bounds[c.bound] * (SLACK if at and c.is_upper else 1)
-                )
-            if (clash := holds & (chosen >= 0)).any():
-                other = self.edges[chosen[clash][0]]
-                raise InputError(
-                    f"the automaton is not deterministic: a run enables both {other.cited()} and {edge.cited()}",
-                    edge.place,
-                )
+                holds &= COMPARE[c.relation](clocks[:, self.clock(c.clock)], self.bounds[c.bound])
+            for other in np.unique(chosen[holds & (chosen >= 0)]).tolist():
+                rival = self.edges[other]
+                if not (edge.at and rival.at and edge.at.clock != rival.at.clock):
+                    raise _not_deterministic(rival, edge)
             chosen[holds] = number
         return chosen
 
@@ -141,13 +157,37 @@ class Reader:
                 runs.clocks[taking, self.clock(clock)] = 0
 
     def _fire_at_edges(self, runs: Runs, which: np.ndarray) -> None:
-        timed = [edge for edge in self.edges if edge.at]
-        for _ in range(len(timed) + 1 if timed else 0):
-            chosen = self._enabled(runs, which, runs.state[which], at=True)
+        """Edges of different clocks may be due together, if the opposite order of firing has the same outcome."""
+        if len({edge.at.clock for edge in self.edges if edge.at}) < 2:
+            self._fire_in_order(runs, which, self._timed)
+            return
+        other = deepcopy(runs)
+        ours, theirs = (
+            self._fire_in_order(runs, which, self._timed),
+            self._fire_in_order(other, which, self._timed[::-1]),
+        )
+        won = self.winning[runs.location] & self.winning[other.location]
+        apart = (runs.location != other.location) | ((runs.clocks != other.clocks) & self._read[runs.location]).any(
+            axis=1
+        )
+        if len(disputed := np.flatnonzero(apart & ~won)):
+            pairs = zip(ours[:, disputed[0]], theirs[:, disputed[0]], strict=True)
+            raise _not_deterministic(*(self.edges[n] for n in next(pair for pair in pairs if pair[0] != pair[1])))
+
+    def _fire_in_order(self, runs: Runs, which: np.ndarray, candidates: list[int]) -> np.ndarray:
+        """The edges that have fired, with a row for each round and a column for each run."""
+        fired = np.full((2 * len(candidates) + 1, len(runs.state)), -1)
+        for row in fired if candidates else ():
+            row[which] = chosen = self._enabled(runs, which, runs.state[which], candidates)
             self._follow(runs, which, chosen)
-            which, chosen = which[chosen >= 0], chosen[chosen >= 0]
-            if not len(which):
-                return
-        if timed:
-            edge = self.edges[chosen[0]]
+            if not len(which := which[chosen >= 0]):
+                return fired
+        if candidates:
+            edge = self.edges[fired[-1, which[0]]]
             raise InputError(f"{edge.cited()} is on a cycle of 'at' edges that takes no time", edge.place)
+        return fired
+
+
+def _not_deterministic(first: Edge, second: Edge) -> InputError:
+    message = f"the automaton is not deterministic: a run enables both {first.cited()} and {second.cited()}"
+    return InputError(message, second.place)
