@@ -191,3 +191,10 @@ def test_what_other_tools_read_is_refused_by_name(query, name):
     with pytest.raises(sc.InputError, match="not supported") as refusal:
         sc.check(sc.load(EXAMPLES / "workshop.prism", {"N": 2}), query)
     assert name in refusal.value.message
+
+
+def test_an_infinite_estimate_is_valid_json(cli):
+    run = cli(
+        "simulate", str(EXAMPLES / "duplex.ctmc"), 'T=? [ F "goal" ]', "--set=lambda=1,mu=1,nu=1,c=0.5", "--format=json"
+    )
+    assert json.loads(run.out, parse_constant=pytest.fail)["estimate"] == "Infinity"
