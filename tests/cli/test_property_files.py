@@ -1,5 +1,6 @@
 """Property files, tables, verdicts and means on the command line and in Python."""
 
+import json
 import math
 
 import pytest
