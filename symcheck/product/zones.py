@@ -12,8 +12,9 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr
 
+from symcheck.product.closure import tightest
 from symcheck.product.geometry import ClockUpdate
-from symcheck.product.order import Order
+from symcheck.product.order import Kink, OpenOrder, Order
 
 # Entry [i][j] bounds coordinate i minus coordinate j from above, as tightly as it can. Coordinate 0 is the constant
 # 0, and coordinate i + 1 is that of block i.
@@ -28,6 +29,10 @@ class Bound(NamedTuple):
     limit: Expr
 
 
+def bounds_of(zone: Zone) -> list[Bound]:
+    return [Bound(i, j, limit) for i, row in enumerate(zone) for j, limit in enumerate(row) if i != j]
+
+
 class Zones:
     """The operations on the zones of a box whose blocks have these `durations`. An empty zone is None."""
 
@@ -39,6 +44,13 @@ class Zones:
         )
 
     def cut(self, zone: Zone, bounds: Iterable[Bound]) -> Zone | None:
+        bounds = list(bounds)
+        try:
+            return self._cut_in_turn(zone, bounds)
+        except (OpenOrder, Kink):  # perhaps only a zone on the way depends on it
+            return tightest(len(zone), [*bounds_of(zone), *bounds], self._order)
+
+    def _cut_in_turn(self, zone: Zone, bounds: list[Bound]) -> Zone | None:
         order = self._order
         for first, second, limit in bounds:
             if order.sign(limit + zone[second][first]) <= 0:
@@ -90,8 +102,7 @@ class Zones:
         return pieces
 
     def _difference(self, zone: Zone, other: Zone) -> list[Zone]:
-        size = range(len(zone))
-        bounds = [Bound(i, j, other[i][j]) for i in size for j in size if i != j]
+        bounds = bounds_of(other)
         if self.cut(zone, bounds) is None:
             return [zone]
         pieces = []
