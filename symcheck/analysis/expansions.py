@@ -110,7 +110,12 @@ def _at_infinity(task: Task, symbol: Symbol) -> Expr:
     elsewhere += [node.value for node, _ in task.plan.nodes() if isinstance(node, Constant)]
     expanded = any(part.bindings.increments for part in task.question.parts(task.bindings))
     only_a_bound = not expanded and not any(expr.has(symbol) for expr in (*_in_chains(task), *elsewhere))
-    if only_a_bound and all(grows(duration) == sympy.oo for duration in durations if duration.has(symbol)):
+    one_clock = all(system.live_clocks <= 1 and system.horizon is None for system in task.plan.systems)
+    if (
+        only_a_bound
+        and one_clock
+        and all(grows(duration) == sympy.oo for duration in durations if duration.has(symbol))
+    ):
         try:
             return within_budget(task.budget, _endless, task, symbol)
         except SingularError:
