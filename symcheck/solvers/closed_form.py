@@ -11,7 +11,7 @@ from symcheck.algebra.taylor import Expansion, Jet
 from symcheck.algebra.workspace import Workspace
 from symcheck.equations.derivatives import differentiated
 from symcheck.equations.lumping import lumped
-from symcheck.equations.system import System
+from symcheck.equations.system import Origin, System
 from symcheck.errors import NoFormulaError
 from symcheck.numerics.precision import working_precision
 from symcheck.plans.evaluation import Evaluator
@@ -21,8 +21,10 @@ from symcheck.solvers.one_clock.algorithm import solve_one_clock
 from symcheck.solvers.one_clock.exact_backend import ExactBackend
 from symcheck.solvers.several_clocks.deadlines import without_deadline
 from symcheck.solvers.several_clocks.grid import in_regions
-from symcheck.solvers.several_clocks.integration import Integration
+from symcheck.solvers.several_clocks.integration import integrated
+from symcheck.solvers.several_clocks.moving_bounds import by_moving_bounds, moving_bounds
 from symcheck.solvers.several_clocks.steps import by_horizon
+from symcheck.solvers.several_clocks.zone_graph import EndlessCycle
 
 _BITS_TO_FIND_AN_EXTREME = 400  # tunes how close two values may be before no formula is given
 
@@ -54,24 +56,25 @@ class ExactEvaluator(Evaluator):
         return best[0]
 
     def solve(self, system: System, expansion: Expansion) -> list[Jet]:
-        system = in_regions(system)
-        whole, scales = differentiated(system, expansion)
-        if (values := self._closed(lumped(whole, self._workspace.field))) is not None:
-            return self.by_start(values, scales, expansion)
-        if (simpler := without_deadline(system)) is None:
-            raise NoFormulaError(
-                "several clocks stay live around a cycle of the region graph, and none is a mere deadline; "
-                "such integral equations have no closed form in general"
+        if moving_bounds(system, expansion):
+            return by_moving_bounds(
+                system, expansion, self._workspace, lambda inner, rest: ExactEvaluator(inner).solve(system, rest)
             )
-        return [self.series(output, expansion) for output in simpler]
+        whole, scales = differentiated(system, expansion)
+        try:
+            values = self._closed(lumped(whole, self._workspace.field), system.origin)
+        except EndlessCycle:
+            if (simpler := without_deadline(in_regions(system))) is None:
+                raise
+            return [self.series(output, expansion) for output in simpler]
+        return self.by_start(values, scales, expansion)
 
-    def _closed(self, system: System) -> list[Expr] | None:
+    def _closed(self, system: System, origin: Origin | None) -> list[Expr]:
         if system.horizon is not None:
             return by_horizon(system, self._workspace)
         if system.live_clocks <= 1:
             return [form.value for form in solve_one_clock(system, ExactBackend(self._workspace, self._endless))]
-        integration = Integration(system, self._workspace)
-        return integration.values() if integration.applies else None
+        return integrated(system, origin, self._workspace)
 
 
 def tidied(value: Expr, workspace: Workspace) -> Expr:

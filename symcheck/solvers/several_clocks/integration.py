@@ -1,103 +1,101 @@
-"""Closed forms with several live clocks, by integrating exponential polynomials backwards, region by region.
+"""Closed forms with several live clocks, by integrating exponential polynomials backwards, zone by zone.
 
-The variables are the gaps between the clocks' fractional parts, as in `polynomials`. This works if every cycle of
-the region graph passes a point at which all clocks are known; the values there are the unknowns of a linear system.
+This works if every cycle that runs can repeat at will passes a point at which all clocks are known. The values at
+those points are the unknowns of a linear system.
 """
 
 from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
 
 import networkx as nx
 import sympy
 from sympy import Expr
 
-from symcheck.algebra.exponential_polynomials import Affine, ExponentialPolynomial
+from symcheck.algebra.exponential_polynomials import ExponentialPolynomial
 from symcheck.algebra.field import Quotient
 from symcheck.algebra.workspace import Workspace
-from symcheck.equations.system import GOAL, LOST, SETTLED, STAY, System
+from symcheck.equations.system import GOAL, SETTLED, Origin, System
+from symcheck.models.bindings import Bindings
+from symcheck.product.order import Order
+from symcheck.product.zones import Zone, bounds_of
 from symcheck.solvers.one_clock.exact_backend import least_solution
+from symcheck.solvers.several_clocks.box_equations import BoxEquations
+from symcheck.solvers.several_clocks.pieces import Piece, Pieces
+from symcheck.solvers.several_clocks.zone_graph import EndlessCycle, Link, Node, Point, Stay, ZoneGraph
 
-# A vertex's function on its entry face (True) or in its whole region (False).
-Part = tuple[int, bool]
+
+def integrated(system: System, origin: Origin | None, workspace: Workspace) -> list[Expr]:
+    """The values of a lumped system's starts. Raises EndlessCycle, or OpenOrder if the bounds' order matters."""
+    order = Order(origin.bindings, origin.graph.product.automaton.facts()) if origin else Order(Bindings({}))
+    equations = BoxEquations(system, order, workspace.field)
+    ones: dict[int, list[Zone]] = {}
+    try:
+        graph = ZoneGraph(equations, {})
+    except EndlessCycle:  # it does no harm where the outcome is already decided
+        zeros, ones = equations.constant_zones(0), equations.constant_zones(1)
+        if not zeros and not ones:
+            raise
+        graph = ZoneGraph(equations, {v: [*zeros.get(v, ()), *ones.get(v, ())] for v in {*zeros, *ones}})
+    return _Integration(equations, graph, ones).values(workspace)
 
 
-class Integration:
-    """For a lumped system."""
+class _Integration:
+    def __init__(self, equations: BoxEquations, graph: ZoneGraph, ones: Mapping[int, list[Zone]]) -> None:
+        self._equations, self._graph, self._ones, self._field = equations, graph, ones, equations.field
+        self._functions: dict[Node, list[Piece]] = {}
+        self._needs = graph.needs()
+        cyclic = {node for part in nx.strongly_connected_components(self._needs) if len(part) > 1 for node in part}
+        self._unknowns = {node for node in cyclic if isinstance(node, Point)}
+        self._needs.remove_edges_from(list(self._needs.in_edges(self._unknowns)))
+        wanted = {point for point in (*graph.starts, *self._unknowns) if point.vertex >= SETTLED}
+        in_order = sorted((node for node in graph.links if node in wanted), key=lambda point: point.vertex)
+        self._numbers = {point: number for number, point in enumerate(in_order)}
 
-    def __init__(self, system: System, workspace: Workspace) -> None:
-        self._system, self._workspace, self._field = system, workspace, workspace.field
-        self._blocks = [len(system.cells[index].levels) for index in system.cell_of_vertex]
-        self._diagonal = [self._field.zero] * system.size
-        self._inflows: list[list[tuple[Quotient, Part, tuple[int, ...]]]] = [[] for _ in range(system.size)]
-        for row, column, weight, position in zip(*(a.tolist() for a in system.terms_and_source()), strict=True):
-            update = system.updates[position]
-            if position == STAY and row == column:
-                self._diagonal[row] = system.weights[weight]
-            else:
-                kept = tuple(range(self._blocks[row])) if position == STAY else update.kept
-                self._inflows[row].append((system.weights[weight], (column, update.fresh), kept))
-        needs = nx.DiGraph()
-        for vertex, blocks in enumerate(self._blocks[SETTLED:], SETTLED):
-            parts = [part for _, part, _ in self._inflows[vertex]]
-            parts += [self._after_delay(vertex)] if blocks else []
-            needs.add_node((vertex, False))
-            needs.add_edges_from(((vertex, False), part) for part in parts if part[0] >= SETTLED)
-            needs.add_edges_from([((vertex, True), (vertex, False))] if blocks else [])
-        cyclic = (
-            part for component in nx.strongly_connected_components(needs) if len(component) > 1 for part in component
-        )
-        # The parts without a variable: a region with no live clock, or the entry face of a single block.
-        self._unknowns = {(vertex, face) for vertex, face in cyclic if self._blocks[vertex] == (1 if face else 0)}
-        needs.remove_edges_from(list(needs.in_edges(self._unknowns)))
-        self._needs = needs
-
-    @property
-    def applies(self) -> bool:
-        return bool(nx.is_directed_acyclic_graph(self._needs))
-
-    def _after_delay(self, vertex: int) -> Part:
-        target = int(self._system.delay_target[vertex])
-        return target, target >= SETTLED and self._blocks[target] == self._blocks[vertex]
-
-    def values(self) -> list[Expr]:
-        """The values of the starts."""
-        starts = [(vertex, vertex >= SETTLED and self._blocks[vertex] > 0) for vertex in self._system.starts.tolist()]
-        roots = [part for part in (*starts, *self._unknowns) if part[0] >= SETTLED]
-        needed = self._needs.subgraph(set().union(*nx.bfs_layers(self._needs, list(set(roots)))))
-        functions: dict[Part, ExponentialPolynomial] = {}
-        for vertex, face in reversed(list(nx.topological_sort(needed))):
-            functions[vertex, face] = self._on_face(vertex, functions) if face else self._inside(vertex, functions)
-        equations = {part[0]: functions[part].as_exprs((), self._workspace) for part in sorted(set(roots))}
-        solution = least_solution(equations, self._workspace) if equations else {}
-        return [solution[vertex] if vertex >= SETTLED else sympy.Integer(vertex == GOAL) for vertex, _ in starts]
-
-    def _landed(
-        self, part: Part, kept: tuple[int, ...], variables: int, functions: dict[Part, ExponentialPolynomial]
-    ) -> ExponentialPolynomial:
-        """Another vertex's function, whose gaps are sums of ours."""
-        if part[0] == GOAL or part in self._unknowns:
-            return ExponentialPolynomial.constant(self._field, variables, None if part[0] == GOAL else part[0])
-        if part[0] == LOST:
-            return ExponentialPolynomial(self._field, {})
-        spans = zip(kept, (*kept[1:], variables), strict=False)
-        sums = [
-            Affine(self._field.zero, tuple(int(start <= i < end) for i in range(variables))) for start, end in spans
+    def values(self, workspace: Workspace) -> list[Expr]:
+        for node in reversed(list(nx.topological_sort(self._needs))):
+            self._functions[node] = self._at_point(node) if isinstance(node, Point) else self._during(node)
+        rows = {}
+        for point, number in self._numbers.items():
+            parts = ((self._field.one, function) for _, function in self._functions[point])
+            rows[number] = ExponentialPolynomial.total(self._field, parts).as_exprs((), workspace)
+        solution = least_solution(rows, workspace) if rows else {}
+        return [
+            solution[self._numbers[start]] if start.vertex >= SETTLED else sympy.Integer(start.vertex == GOAL)
+            for start in self._graph.starts
         ]
-        return functions[part].at(sums, variables)
 
-    def _inside(self, vertex: int, functions: dict[Part, ExponentialPolynomial]) -> ExponentialPolynomial:
-        field, blocks, diagonal = self._field, self._blocks[vertex], self._diagonal[vertex]
-        parts = [(weight, self._landed(part, kept, blocks, functions)) for weight, part, kept in self._inflows[vertex]]
-        if not blocks:
-            return ExponentialPolynomial.total(field, ((-weight / diagonal, function) for weight, function in parts))
-        at_boundary = self._landed(self._after_delay(vertex), tuple(range(blocks - 1)), blocks - 1, functions)
-        same = [Affine(field.zero, tuple(int(i == j) for i in range(blocks))) for j in range(blocks - 1)]
-        inflow = ExponentialPolynomial.total(field, parts).times_exponential(-diagonal).integral()
-        both = [(field.one, at_boundary.at(same, blocks)), (field.one, inflow)]
-        return ExponentialPolynomial.total(field, both).times_exponential(diagonal)
+    def _constant(self, unknown: int | None = None) -> list[Piece]:
+        return [(self._equations.no_box.whole, ExponentialPolynomial.constant(self._field, 0, unknown))]
 
-    def _on_face(self, vertex: int, functions: dict[Part, ExponentialPolynomial]) -> ExponentialPolynomial:
-        """On entry the gaps fill a whole time step."""
-        others = self._blocks[vertex] - 1
-        step = self._field.convert(self._system.cells[self._system.cell_of_vertex[vertex]].duration)
-        same = [Affine(self._field.zero, tuple(int(i == j) for i in range(others))) for j in range(others)]
-        return functions[vertex, False].at([Affine(step, (-1,) * others), *same], others)
+    def _read(self, link: Link, pieces: Pieces) -> Iterator[Piece]:
+        target = link.target
+        function = self._constant(self._numbers[target]) if target in self._unknowns else self._functions[target]
+        return pieces.read(function, link.update, link.zone)
+
+    def _at_point(self, point: Point) -> list[Piece]:
+        if point.vertex == GOAL:
+            return self._constant()
+        pieces = Pieces(self._equations.no_box, self._equations.order, self._field)
+        links = self._graph.links[point]
+        return pieces.total((link.weight, piece) for link in links for piece in self._read(link, pieces))
+
+    def _during(self, stay: Stay) -> list[Piece]:
+        box, diagonal = self._equations.boxes[stay.vertex], self._equations.diagonal[stay.vertex]
+        pieces, links = Pieces(box, self._equations.order, self._field), self._graph.links[stay]
+        one = ExponentialPolynomial.constant(self._field, len(box.durations))
+        certain = [(part, one) for z in self._ones.get(stay.vertex, ()) if (part := box.cut(stay.zone, bounds_of(z)))]
+        if not links:
+            return certain
+        # Where the value is 1, the terms that were not followed make up for the diagonal.
+        inflow = [(-diagonal, piece) for piece in certain]
+        parts: list[tuple[Quotient, Piece]] = []
+        for link in links:
+            for piece in self._read(link, pieces):
+                if link.update.ending is None:
+                    inflow.append((link.weight, piece))
+                else:
+                    parts.append((link.weight, pieces.at_the_end(piece, link.update.ending, diagonal)))
+        for piece in pieces.total(inflow):
+            parts += pieces.integrated(piece, diagonal, stay.zone)
+        return pieces.total(parts)

@@ -1,0 +1,74 @@
+"""Closed forms of derivatives by a bound, with several clocks: the bound's increment is one more parameter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import sympy
+from sympy import Expr, Symbol
+
+from symcheck.algebra.taylor import Expansion, Jet
+from symcheck.algebra.workspace import Workspace
+from symcheck.equations.system import System
+from symcheck.errors import NoFormulaError
+
+Solver = Callable[[Workspace, Expansion], Sequence[Jet]]
+
+
+def moving_bounds(system: System, expansion: Expansion) -> list[Symbol]:
+    """The variables that move a bound of a system with several clocks."""
+    if system.live_clocks <= 1:
+        return []
+    times = [end for cell in system.used_cells() for interval in cell.intervals for end in interval]
+    times += [offset for update in system.updates for offset in update.offsets]
+    return [variable for variable in expansion.variables if any(time.has(variable) for time in times)]
+
+
+def by_moving_bounds(system: System, expansion: Expansion, workspace: Workspace, solve: Solver) -> list[Jet]:
+    """The series of the starts. `solve` expands them in the variables that move no bound."""
+    moving = moving_bounds(system, expansion)
+    axes = [axis for axis, variable in enumerate(expansion.variables) if variable in moving]
+    other_axes = [axis for axis, variable in enumerate(expansion.variables) if variable not in moving]
+    by_bounds, by_others = (
+        Expansion(_picked(expansion.variables, own), _picked(expansion.orders, own)) for own in (axes, other_axes)
+    )
+    unmoved = dict.fromkeys(by_others.variables, sympy.S.Zero)
+    exponentials = {call for weight in system.weights for call in weight.xreplace(unmoved).atoms(sympy.exp)}
+    inner = Workspace([*workspace.parameters, *moving], sorted(exponentials, key=sympy.default_sort_key))
+    solutions = solve(inner, by_others)
+    _require_conditions(inner, workspace, moving)
+    polynomials = _taylor_polynomials(inner, workspace, by_bounds)
+    nested = [jet.map(lambda value: Jet.of(value.xreplace(polynomials), by_bounds)) for jet in solutions]
+    return [
+        Jet({i: jet.coefficients[_picked(i, other_axes)].coefficients[_picked(i, axes)] for i in expansion.indices()})
+        for jet in nested
+    ]
+
+
+def _picked(values: tuple, positions: list[int]) -> tuple:
+    return tuple(values[position] for position in positions)
+
+
+def _require_conditions(inner: Workspace, workspace: Workspace, moving: list[Symbol]) -> None:
+    """No denominator may vanish at the point."""
+    origin, field = dict.fromkeys(moving, sympy.S.Zero), workspace.field
+    for condition in inner.conditions():
+        gap = field.convert((condition.lhs - condition.rhs).xreplace(origin))
+        if not gap:
+            raise NoFormulaError("the derivative moves a time bound and also parts two rates that are equal here")
+        workspace.require_nonzero(field, gap.factor_numbers(below=False))
+
+
+def _taylor_polynomials(inner: Workspace, workspace: Workspace, expansion: Expansion) -> dict[Expr, Expr]:
+    """For each named part of `inner`, with coefficients that are named in the `workspace`."""
+    polynomials: dict[Expr, Expr] = {}
+    for name, meaning in inner.parts.items():
+        series = Jet.of(meaning.xreplace(polynomials), expansion)
+        polynomials[name] = sympy.Add(
+            *(
+                workspace.define(name.name, value) * math.prod(map(pow, expansion.variables, index))
+                for index, value in series.coefficients.items()
+            )
+        )
+    return polynomials
