@@ -108,6 +108,8 @@ def _at_infinity(task: Task, symbol: Symbol) -> Expr:
     durations = [cell.duration for system in task.plan.systems for cell in system.cells if cell.duration]
     elsewhere = [weight for system in task.plan.systems for weight in system.weights]
     elsewhere += [node.value for node, _ in task.plan.nodes() if isinstance(node, Constant)]
+    elsewhere += [system.horizon for system in task.plan.systems if system.horizon is not None]
+    elsewhere += durations if any(system.horizon is not None for system in task.plan.systems) else []
     expanded = any(part.bindings.increments for part in task.question.parts(task.bindings))
     only_a_bound = not expanded and not any(expr.has(symbol) for expr in (*_in_chains(task), *elsewhere))
     one_clock = all(system.live_clocks <= 1 and system.horizon is None for system in task.plan.systems)

@@ -16,7 +16,7 @@ from sympy import Expr
 
 from symcheck.algebra.taylor import Expansion, Jet, splits
 from symcheck.equations.system import LOST, SETTLED, Source, System, Terms
-from symcheck.errors import NoAnswerError
+from symcheck.errors import NoAnswerError, NoFormulaError
 from symcheck.syntax.arithmetic import vanishes
 
 
@@ -56,17 +56,18 @@ def differentiated(system: System, expansion: Expansion, balanced: bool = False)
         ]
         return Terms.joined([block.where(present[block.weight_index] & (block.column != LOST)) for block in blocks])
 
-    sources = []
-    for copy in copy_of.values():
-        source = Source(in_copy(system.source.row, copy), system.source.weight_index + copy * len(system.weights))
-        sources.append(source.where(present[source.weight_index]))
+    def in_all_copies(part: Source) -> Source:
+        copies = [Source(in_copy(part.row, c), part.weight_index + c * len(system.weights)) for c in copy_of.values()]
+        return Source.joined([copy.where(present[copy.weight_index]) for copy in copies])
+
     further = range(1, len(every))
     whole = replace(
         system,
         cell_of_vertex=np.concatenate([system.cell_of_vertex, *(system.cell_of_vertex[SETTLED:] for _ in further)]),
         terms=leibniz(system.terms),
         ends=leibniz(system.ends),
-        source=Source.joined(sources),
+        source=in_all_copies(system.source),
+        at_horizon=in_all_copies(system.at_horizon),
         weights=weights,
         starts=np.concatenate([in_copy(system.starts, copy) for copy in copy_of.values()]),
         order=system.order + sum(expansion.orders),
@@ -77,6 +78,11 @@ def differentiated(system: System, expansion: Expansion, balanced: bool = False)
 
 def _time_in_rates(system: System, expansion: Expansion) -> System:
     """A cell that lasts longer is the same as one whose rates are all higher."""
+    if system.horizon is not None:
+        times = [system.horizon, *(length for cell in system.used_cells() for length in cell.durations)]
+        if any(time.has(*expansion.variables) for time in times):
+            raise NoFormulaError("under a deadline, derivatives by a time bound come only as numbers")
+        return system
     if system.live_clocks > 1:
         if any(
             end.has(*expansion.variables) for cell in system.used_cells() for ends in cell.intervals for end in ends

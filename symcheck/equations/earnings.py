@@ -76,14 +76,17 @@ def final_reward_system(graph: RegionGraph, bindings: Bindings, reward: Reward) 
     ).pruned()
 
 
-def discounted_system(graph: RegionGraph, bindings: Bindings, discount: Discount) -> System:
+def discounted_system(
+    graph: RegionGraph, bindings: Bindings, discount: Discount, kept: np.ndarray | None = None
+) -> System:
     """The expectation of exp(-s X) over the runs that are accepted, where X is what a run has earned by then.
 
     A reward r per unit of time kills runs at the rate s r, and a jump that earns c is survived with the chance
-    exp(-s c). A vertex that is certain to accept has not yet accepted.
+    exp(-s c). A vertex that is certain to accept has not yet accepted. The vertices that are `kept` are by default
+    those that may still accept.
     """
     outlook = prospects(graph)
-    kept = outlook.possible & ~outlook.accepted
+    kept = outlook.possible & ~outlook.accepted if kept is None else kept
     assembly = Assembly(graph, bindings, kept, outlook.accepted)
     exponents = [-discount.rate * bindings.near_point(value) for value in discount.reward.values]
     in_vertex, by_jump = earned_in(graph, discount.reward)

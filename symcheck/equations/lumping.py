@@ -15,6 +15,7 @@ from symcheck.budget import checkpoint
 from symcheck.equations.system import GOAL, Source, System, Terms
 
 _TERMS_PER_UNIT_OF_WORK = 100  # tunes when the work moves to a process that can be stopped
+_AT_HORIZON = -1  # in place of an update, for the values at the horizon
 
 
 def lumped(system: System, field: Field) -> System:
@@ -34,7 +35,8 @@ def lumped(system: System, field: Field) -> System:
 
     system = system.with_weights(lambda weight: number(field.convert(weight)))
     # The updates of ends are no jump's, so ends and terms never add up.
-    entries = Terms.joined([system.terms_and_source(), system.ends])
+    final = system.at_horizon.as_terms()._replace(update_index=np.full(len(system.at_horizon.row), _AT_HORIZON))
+    entries = Terms.joined([system.terms_and_source(), system.ends, final])
     rows: list[list[tuple[int, int, int]]] = [[] for _ in range(system.size)]
     for row, column, weight, update in zip(*(array.tolist() for array in entries), strict=True):
         rows[row].append((column, update, system.weights[weight]))
@@ -64,6 +66,10 @@ def lumped(system: System, field: Field) -> System:
         for (column, update), total in totals(vertex, block).items()
     ]
     entries = Terms(*np.array(table, dtype=np.int64).reshape(-1, 4).T)
+    final, entries = (
+        entries.where(entries.update_index == _AT_HORIZON),
+        entries.where(entries.update_index != _AT_HORIZON),
+    )
     is_end = np.array([update.ending is not None for update in system.updates])[entries.update_index]
     terms = entries.where(~is_end)
     quotient = replace(
@@ -72,6 +78,7 @@ def lumped(system: System, field: Field) -> System:
         ends=entries.where(is_end),
         terms=terms.where(terms.column != GOAL),
         source=Source(terms.row, terms.weight_index).where(terms.column == GOAL),
+        at_horizon=Source(final.row, final.weight_index),
         weights=values,
         starts=block_of[system.starts],
     )

@@ -28,6 +28,7 @@ from symcheck.models.rewards import Reward
 from symcheck.numerics.graphs import reachable, renumbering
 from symcheck.product.geometry import NO_UPDATE, Cell, ClockUpdate
 from symcheck.product.graph import RegionGraph
+from symcheck.product.product import Product
 
 # Every system starts with two vertices that have no equation, and the values 0 and 1. Each has a cell of its own.
 LOST, GOAL = 0, 1
@@ -83,6 +84,9 @@ class Source(NamedTuple):
         return Terms(self.row, goal, self.weight_index, leave)
 
 
+NO_SOURCE = Source(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
+
+
 class Discount(NamedTuple):
     """A run counts exp(-rate * X) instead of 1, where X is the reward that it has earned when it is accepted."""
 
@@ -92,11 +96,15 @@ class Discount(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """The acceptance problem that a system states, for a solver that would rather state it in another way."""
+    """The acceptance problem that a system states, for a solver that would rather state it in another way.
+
+    With a horizon, the graph knows nothing of it, and `timed` is the product in which it is a further clock.
+    """
 
     graph: RegionGraph
     bindings: Bindings
     discount: Discount | None = None
+    timed: Product | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +133,9 @@ class System:
         How often a value can pass through terms that are no generator's, and so grow with time: once for each order
         of a derivative, and once for a source that earns.
     horizon
-        If set, only what happens by this time counts.
+        If set, only what happens by this time counts, that moment included. Such a system has at most one live clock.
+    at_horizon
+        What the vertices are worth when the horizon comes, after any cell that ends just then; 0 for all others.
     origin
         What it was made from, if it is still just that.
     """
@@ -141,6 +151,7 @@ class System:
     order: int = 0
     horizon: Expr | None = None
     origin: Origin | None = None
+    at_horizon: Source = NO_SOURCE
 
     @property
     def size(self) -> int:
@@ -180,6 +191,7 @@ class System:
         """With the weights that are used converted, and the others dropped."""
         used = np.zeros(len(self.weights), dtype=bool)
         used[self.terms.weight_index] = used[self.source.weight_index] = used[self.ends.weight_index] = True
+        used[self.at_horizon.weight_index] = True
         number = renumbering(used)
         return replace(
             self,
@@ -187,6 +199,7 @@ class System:
             terms=self.terms._replace(weight_index=number[self.terms.weight_index]),
             source=self.source._replace(weight_index=number[self.source.weight_index]),
             ends=self.ends._replace(weight_index=number[self.ends.weight_index]),
+            at_horizon=self.at_horizon._replace(weight_index=number[self.at_horizon.weight_index]),
         )
 
     def pruned(self) -> System:
@@ -194,7 +207,7 @@ class System:
         readers = np.concatenate([self.terms.row, self.ends.row])
         read = np.concatenate([self.terms.column, self.ends.column])
         kept = reachable(self.size, readers, read, self.starts)
-        kept &= reachable(self.size, read, readers, np.append(self.source.row, GOAL))
+        kept &= reachable(self.size, read, readers, np.concatenate([self.source.row, self.at_horizon.row, [GOAL]]))
         kept[:SETTLED] = True
         if kept.all():
             return self
@@ -207,5 +220,6 @@ class System:
             ends=ends._replace(row=number[ends.row], column=number[ends.column]),
             terms=terms._replace(row=number[terms.row], column=number[terms.column]),
             source=source._replace(row=number[source.row]).where(kept[source.row]),
+            at_horizon=self.at_horizon._replace(row=number[self.at_horizon.row]).where(kept[self.at_horizon.row]),
             starts=number[self.starts],
         )

@@ -72,6 +72,8 @@ class Plan:
         for system in self.systems:
             used.update(system.with_weights(lambda weight: weight).weights)
             used.update(length for cell in system.used_cells() for length in cell.durations)
+            if system.horizon is not None:
+                used.add(system.horizon)
         return set(symbols_in(used))
 
     def exponentials(self) -> list[Expr]:

@@ -40,10 +40,18 @@ def coarsest_graph(product: Product, bindings: Bindings, states: np.ndarray | No
     return graph
 
 
+def one_clock_graph(product: Product, bindings: Bindings, states: np.ndarray) -> RegionGraph | None:
+    """None if several clocks are live at once."""
+    try:
+        return _graph(product, bindings, states, forgetful=True, in_boxes=None)
+    except SeveralLiveClocks:
+        return None
+
+
 def _graph(
-    product: Product, bindings: Bindings, states: np.ndarray | None, forgetful: bool, in_boxes: bool
+    product: Product, bindings: Bindings, states: np.ndarray | None, forgetful: bool, in_boxes: bool | None
 ) -> RegionGraph:
-    """It depends only on the bounds and on which rates are zero."""
+    """It depends only on the bounds and on which rates are zero. If `in_boxes` is None, it must have one clock."""
     chain = product.chain
     present = bindings.live_rates(chain).present
     starts = np.array(list(bindings.initial_weights(chain))) if states is None else states
@@ -59,6 +67,8 @@ def _graph(
     try:
         graph = _Explorer(product, Regions(product, bindings, False, forgetful), transitions).graph(starts)
     except SeveralLiveClocks:
+        if in_boxes is None:
+            raise
         regions = Boxes(product, bindings) if in_boxes else Regions(product, bindings, True, forgetful)
         graph = _Explorer(product, regions, transitions).graph(starts)
     product.latest_graph = (key, graph)

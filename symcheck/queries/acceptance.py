@@ -11,6 +11,7 @@ from symcheck.product.acceptance import check_smooth
 from symcheck.product.exploration import coarsest_graph
 from symcheck.product.graph import RegionGraph
 from symcheck.product.product import Product
+from symcheck.queries.deadlines import UnderDeadline
 
 
 def smooth_graph(product: Product, bindings: Bindings, states: np.ndarray) -> RegionGraph:
@@ -22,4 +23,6 @@ def smooth_graph(product: Product, bindings: Bindings, states: np.ndarray) -> Re
 
 
 def acceptance_probabilities(product: Product, bindings: Bindings, states: np.ndarray) -> list[Output]:
+    if reduced := UnderDeadline.of(product, bindings, states):
+        return reduced.probabilities()
     return solutions(acceptance_system(smooth_graph(product, bindings, states), bindings), Range.PROBABILITY)

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from sympy import Dummy, Symbol
+from sympy import Dummy, Expr, Symbol
 
 from symcheck.equations.earnings import discounted_system, earned_in
 from symcheck.equations.system import Discount
@@ -31,6 +31,7 @@ from symcheck.plans.plan import Plan
 from symcheck.product.acceptance import prospects
 from symcheck.product.graph import RegionGraph
 from symcheck.queries.acceptance import acceptance_probabilities, smooth_graph
+from symcheck.queries.deadlines import UnderDeadline
 from symcheck.queries.question import ChainQuestion, Name
 from symcheck.queries.rewards import reward_range
 from symcheck.queries.starts import Starts
@@ -88,23 +89,30 @@ class MeanQuestion(ChainQuestion):
         (chance,) = starts.joined(acceptance_probabilities(event, bindings, starts.states))
         if chance.decided == 0:
             raise UndefinedResult("no run is accepted, so there is no mean given acceptance", self.event.place)
-        graph, reward = smooth_graph(event, bindings, starts.states), bindings.earned(self.reward)
+        reward = bindings.earned(self.reward)
+        problem = UnderDeadline.of(event, bindings, starts.states, discounted=True) or smooth_graph(
+            event, bindings, starts.states
+        )
+
+        def discounted(rate: Expr, known: Range) -> Output:
+            if isinstance(problem, UnderDeadline):
+                return starts.joined(problem.values(Discount(reward, rate)))[0]
+            return starts.joined(solutions(discounted_system(problem, bindings, Discount(reward, rate)), known))[0]
+
         if isinstance(self.statistic, Transform):
             rate = bindings.near_point(self.statistic.variable)
-            if rate == 0 or not _earns(graph, reward):
+            if rate == 0 or not _earns(problem, reward):
                 return Plan([ONE])
-            system = discounted_system(graph, bindings, Discount(reward, rate))
-            (transform,) = starts.joined(solutions(system, Range.PROBABILITY))
-            return Plan([quotient(transform, chance, Range.PROBABILITY)])
-        if not _earns(graph, reward):
+            return Plan([quotient(discounted(rate, Range.PROBABILITY), chance, Range.PROBABILITY)])
+        if not _earns(problem, reward):
             return Plan([ZERO])
         # The generating function is the transform at -s, so its coefficients are not negative where rewards are not.
-        # In boxes, what seems to earn may be out of every run's reach.
-        s, known = Dummy("s"), Range.REAL if graph.in_boxes else reward_range(reward, bindings)
+        # In boxes or under a deadline, what seems to earn may be out of every run's reach.
+        doubtful = isinstance(problem, UnderDeadline) or problem.in_boxes
+        s, known = Dummy("s"), Range.REAL if doubtful else reward_range(reward, bindings)
         highest = self.statistic.order if isinstance(self.statistic, Moment) else 2
-        system = discounted_system(graph, bindings, Discount(reward, -s))
-        (generating,) = starts.joined(solutions(system, Range.REAL))
-        accepted = chance if chance.decided else coefficient(generating, s, 0, highest, Range.PROBABILITY)
+        generating = discounted(-s, Range.REAL)
+        accepted = chance if chance.decided else coefficient(generating, s, 0, highest, chance.range)
 
         def moment(order: int) -> Output:
             earned = product(constant(math.factorial(order)), coefficient(generating, s, order, highest, known))
@@ -116,8 +124,10 @@ class MeanQuestion(ChainQuestion):
         return Plan([difference(moment(2), product(mean, mean))])
 
 
-def _earns(graph: RegionGraph, reward: Reward) -> bool:
-    """Whether some run that is accepted earns something."""
+def _earns(graph: RegionGraph | UnderDeadline, reward: Reward) -> bool:
+    """Whether some run that is accepted may earn something."""
+    if isinstance(graph, UnderDeadline):
+        return any(way.onward or way.lasting.any() or _earns(way.graph, reward) for way in graph.ways)
     outlook, (in_vertex, by_jump) = prospects(graph), earned_in(graph, reward)
     paid = graph.jump_target[(by_jump != NOTHING) & (graph.jump_target != NOWHERE)]
     return bool(np.any(outlook.possible & ~outlook.accepted & (in_vertex != NOTHING)) or outlook.possible[paid].any())

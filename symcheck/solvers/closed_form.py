@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 
+import sympy
 from sympy import Expr, Symbol
 
 from symcheck.algebra.residue_sum import enclosure
 from symcheck.algebra.taylor import Expansion, Jet
 from symcheck.algebra.workspace import Workspace
+from symcheck.equations.cells import solving_order
 from symcheck.equations.derivatives import differentiated
+from symcheck.equations.horizons import with_horizon_as_clock
 from symcheck.equations.lumping import lumped
 from symcheck.equations.system import Origin, System
 from symcheck.errors import NoFormulaError
@@ -19,8 +23,6 @@ from symcheck.plans.plan import Plan
 from symcheck.solvers.interval_evaluators import leading
 from symcheck.solvers.one_clock.algorithm import solve_one_clock
 from symcheck.solvers.one_clock.exact_backend import ExactBackend
-from symcheck.solvers.several_clocks.deadlines import without_deadline
-from symcheck.solvers.several_clocks.grid import in_regions
 from symcheck.solvers.several_clocks.integration import integrated
 from symcheck.solvers.several_clocks.moving_bounds import by_moving_bounds, moving_bounds
 from symcheck.solvers.several_clocks.steps import by_horizon
@@ -56,17 +58,15 @@ class ExactEvaluator(Evaluator):
         return best[0]
 
     def solve(self, system: System, expansion: Expansion) -> list[Jet]:
+        if system.horizon is not None and not _needs_steps(system):
+            with suppress(EndlessCycle):  # without a cycle, integrating zone by zone gives the shorter formula
+                return self.solve(with_horizon_as_clock(system), expansion)
         if moving_bounds(system, expansion):
             return by_moving_bounds(
                 system, expansion, self._workspace, lambda inner, rest: ExactEvaluator(inner).solve(system, rest)
             )
         whole, scales = differentiated(system, expansion)
-        try:
-            values = self._closed(lumped(whole, self._workspace.field), system.origin)
-        except EndlessCycle:
-            if (simpler := without_deadline(in_regions(system))) is None:
-                raise
-            return [self.series(output, expansion) for output in simpler]
+        values = self._closed(lumped(whole, self._workspace.field), system.origin)
         return self.by_start(values, scales, expansion)
 
     def _closed(self, system: System, origin: Origin | None) -> list[Expr]:
@@ -75,6 +75,12 @@ class ExactEvaluator(Evaluator):
         if system.live_clocks <= 1:
             return [form.value for form in solve_one_clock(system, ExactBackend(self._workspace, self._endless))]
         return integrated(system, origin, self._workspace)
+
+
+def _needs_steps(system: System) -> bool:
+    """Whether a system with a horizon has a cycle, and numbers for all its times."""
+    times = [system.horizon, *(length for cell in system.used_cells() for length in cell.durations)]
+    return all(sympy.S(time).is_Rational for time in times) and any(len(g.unknowns) for g in solving_order(system))
 
 
 def tidied(value: Expr, workspace: Workspace) -> Expr:

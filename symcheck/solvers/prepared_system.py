@@ -15,6 +15,7 @@ from flint import arb
 from symcheck.algebra.taylor import Expansion
 from symcheck.equations.cells import CellEquations, CoupledCells, solving_order
 from symcheck.equations.derivatives import differentiated
+from symcheck.equations.horizons import with_horizon_as_clock
 from symcheck.equations.system import GOAL, System
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.proposals import IllConditioned, RoughInverses
@@ -148,6 +149,8 @@ class PreparedSystem:
 
 
 def prepared(system: System, expansion: Expansion, inverses: RoughInverses | None = None) -> PreparedSystem:
+    if system.horizon is not None:
+        system = with_horizon_as_clock(system)
     whole, scales = differentiated(in_regions(system), expansion, balanced=True)
     whole = whole.with_weights(lambda weight: Fraction(weight.p, weight.q) if weight.is_Rational else weight)
     if system.order and whole.unknowns:  # its source earns, and is all that it has

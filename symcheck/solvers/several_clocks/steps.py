@@ -16,6 +16,7 @@ from symcheck.algebra.laplace import inverse_laplace, limit_at, resolvent
 from symcheck.algebra.workspace import Workspace
 from symcheck.equations.cells import solving_order
 from symcheck.equations.system import GOAL, SETTLED, STAY, System
+from symcheck.errors import NoFormulaError
 from symcheck.solvers.one_clock.exact_backend import ExactBackend
 
 
@@ -25,6 +26,10 @@ def by_horizon(system: System, workspace: Workspace) -> list[Expr]:
     Let R be the transform as if the current cell never ended, and U the true one on entering a vertex. They differ
     by what is still in the cell when it ends: U(v) = R(v) + exp(-z duration) sum of p(v, u) (U(delay of u) - R(u)).
     """
+    assert system.horizon is not None
+    times = [system.horizon, *(length for cell in system.used_cells() for length in cell.durations)]
+    if not all(time.is_Rational for time in times):
+        raise NoFormulaError("formulas under a deadline need numbers for the time bounds")
     backend = ExactBackend(workspace)
     remaining: dict[int, tuple[Expr, dict[int, Expr]]] = {}
     for equations in (equations for group in solving_order(system) for equations in group.members if equations.timed):
@@ -47,6 +52,9 @@ def by_horizon(system: System, workspace: Workspace) -> list[Expr]:
             generator[row][column] = generator[row].get(column, field.zero) + weight
         if update != STAY:
             crossings.append((row, column, weight))
+
+    for row, index in zip(*(array.tolist() for array in system.at_horizon), strict=True):
+        crossings.append((row, GOAL, field.convert(system.weights[index].as_expr()) * field.z))
 
     starts = system.starts.tolist()
     totals = [sympy.S.Zero] * len(starts)
