@@ -28,6 +28,7 @@ def construct(
     disabled: str = "reject",
     budget: float = 30,
     within: Any = None,
+    assume: Any = None,
     keep_clocks: bool = False,
 ) -> Construction:
     """The steps from a chain and a specification to their equations. The arguments are those of `check`.
@@ -51,7 +52,9 @@ def construct(
     >>> symcheck.construct(chain, 'P=? [ F<=T "down" ]').subgraphs[0].duration
     T
     """
-    return Construction(Task.of(chain, spec, values, disabled, budget=budget, within=within), keep_clocks)
+    return Construction(
+        Task.of(chain, spec, values, disabled, budget=budget, within=within, assume=assume), keep_clocks
+    )
 
 
 class Construction:

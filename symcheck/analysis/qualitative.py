@@ -79,6 +79,7 @@ def qualitative(
     *,
     disabled: str = "reject",
     within: Any = None,
+    assume: Any = None,
 ) -> Qualitative:
     """Whether the probability is zero, one or in between, with a witness path to acceptance and one to failure.
     The arguments and errors are those of `check`. Rates need no values.
@@ -95,7 +96,7 @@ def qualitative(
     >>> symcheck.qualitative(chain, 'P=? [ F<=1 "down" ]').verdict
     'between'
     """
-    return qualitative_of(Task.of(chain, spec, values, disabled, within=within))
+    return qualitative_of(Task.of(chain, spec, values, disabled, within=within, assume=assume))
 
 
 def qualitative_of(task: Task) -> Qualitative:

@@ -37,6 +37,7 @@ def check(
     engine: str = "auto",
     budget: float = 30,
     within: Any = None,
+    assume: Any = None,
 ) -> Result:
     """The probability that a chain satisfies an automaton, or the answer to a query. It is solved when asked for.
 
@@ -54,6 +55,9 @@ def check(
         The seconds allowed for a closed form.
     within
         Count only acceptance by this time.
+    assume
+        An order of the time bounds, such as "2*D < T < 3*D", or several. It picks the piece on which a formula is
+        wanted, and becomes a condition of the result.
 
     Returns
     -------
@@ -75,7 +79,7 @@ def check(
     >>> result.evaluate({"a": "1/2", "T": 2}, digits=20).decimals()[0]
     '0.63212055882855767840'
     """
-    task = Task.of(chain, spec, values, disabled, engine, budget, within)
+    task = Task.of(chain, spec, values, disabled, engine, budget, within, assume)
     if isinstance(spec, DTA):
         with suppress(NoFormulaError):
             _ = task.plan  # finds overlapping edges and open orders now

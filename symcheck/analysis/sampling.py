@@ -35,6 +35,7 @@ def simulate(
     steps: int | None = None,
     disabled: str = "reject",
     within: Any = None,
+    assume: Any = None,
     mean: str | None = None,
     variance: str | None = None,
     moment: tuple[str, int] | None = None,
@@ -44,7 +45,7 @@ def simulate(
 
     Parameters
     ----------
-    chain, spec, values, disabled, within
+    chain, spec, values, disabled, within, assume
         As for `check`. Every rate, time bound and reward needs a number.
     runs
         The number of paths.
@@ -83,7 +84,7 @@ def simulate(
     if len(asked) > 1:
         raise InputError("give only one of mean, variance, moment and laplace")
     # The values come last, since some may be for the reward or the transform alone.
-    task = Task.of(chain, spec, None if asked else values, disabled, within=within)
+    task = Task.of(chain, spec, None if asked else values, disabled, within=within, assume=assume)
     if mean is not None:
         task = derived.statistic_of(task, mean, Moment(1)).at(values)
     elif variance is not None:

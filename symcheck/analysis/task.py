@@ -31,7 +31,7 @@ from symcheck.formulas.shortening import cancelled
 from symcheck.lazy import lazy
 from symcheck.models.bindings import Bindings, Derivative
 from symcheck.models.ctmc import CTMC, table_of
-from symcheck.models.dta import DTA
+from symcheck.models.dta import DTA, assuming
 from symcheck.plans.outputs import Constant, Range
 from symcheck.plans.plan import Plan
 from symcheck.product.acceptance import SingularError
@@ -49,7 +49,9 @@ _BITS_TO_SEE_A_JUMP = 100  # a smaller jump goes unnoticed
 _ROUNDING_OF_A_DOUBLE = 2.0**-50  # an estimate, for a few rounded rates together
 
 
-def question_of(chain: Any, spec: Any, disabled: str, budget: float = 30, within: Any = None) -> ChainQuestion:
+def question_of(
+    chain: Any, spec: Any, disabled: str, budget: float = 30, within: Any = None, assume: Any = None
+) -> ChainQuestion:
     waiting = waits(disabled)
     if isinstance(chain, DTA):
         raise InputError(
@@ -60,7 +62,10 @@ def question_of(chain: Any, spec: Any, disabled: str, budget: float = 30, within
     if not isinstance(chain, CTMC):
         raise InputError(f"the model must be a CTMC, not {shortened(repr(chain))}; symcheck.load reads one from a file")
     if isinstance(spec, DTA):
-        return AutomatonQuestion(table_of(chain), spec if within is None else spec.within(within), waiting)
+        automaton = spec if within is None else spec.within(within)
+        if assume is not None:
+            automaton = assuming(automaton, assume, table_of(chain).parameters)
+        return AutomatonQuestion(table_of(chain), automaton, waiting)
     if isinstance(spec, Properties):
         raise InputError("pick one of the file's properties, by its name or its number, as in properties[1]")
     if not isinstance(spec, str | Property):
@@ -73,8 +78,8 @@ def question_of(chain: Any, spec: Any, disabled: str, budget: float = 30, within
         raise InputError("'within' and disabled='wait' are for automata; in CSL, put a time bound in the formula")
     if isinstance(spec, Property):
         alone = resolved(spec, table_of(chain))
-        return QueryQuestion(alone.chain, alone.expression, budget)
-    return QueryQuestion(table_of(chain), parse_query(spec), budget)
+        return QueryQuestion(alone.chain, alone.expression, budget, assume, alone.spare)
+    return QueryQuestion(table_of(chain), parse_query(spec), budget, assume)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +105,7 @@ class Task:
         engine: str = "auto",
         budget: float = 30,
         within: Any = None,
+        assume: Any = None,
     ) -> Task:
         if engine not in ENGINES:
             raise InputError(f"the engine must be one of {', '.join(ENGINES)}, not {engine!r}")
@@ -107,7 +113,7 @@ class Task:
             raise InputError("the budget is a number of seconds, 0 or more")
         if isinstance(spec, Property) and isinstance(values, Mapping):
             spec = offering(spec, values)
-        question = question_of(chain, spec, disabled, budget, within)
+        question = question_of(chain, spec, disabled, budget, within, assume)
         if isinstance(spec, Property):
             alone = resolved(spec, table_of(chain))
             task = cls(question, question.bindings(), engine, float(budget), alone.spare)

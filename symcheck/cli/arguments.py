@@ -29,7 +29,7 @@ def build() -> argparse.ArgumentParser:
     def command(name: str, module: str, summary: str, spec: str | None = "required") -> Any:
         sub = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=_EPILOG)
         sub.set_defaults(module=module, engine="auto", budget=30.0, diff=[], within=None, disabled="reject", spec=None)
-        sub.set_defaults(mean=None, variance=None, moment=None, laplace=None)
+        sub.set_defaults(mean=None, variance=None, moment=None, laplace=None, assume=None)
         sub.add_argument("model", metavar="MODEL", help="a .ctmc, PRISM, .tra or .drn file")
         if spec:
             sub.add_argument(
@@ -43,6 +43,12 @@ def build() -> argparse.ArgumentParser:
                 "--disabled", choices=["reject", "wait"], help="what a jump that no edge allows does (default: reject)"
             )
             sub.add_argument("--within", metavar="T", help="count only acceptance by this time")
+            sub.add_argument(
+                "--assume",
+                action="append",
+                metavar="ORDER",
+                help="an order of the time bounds, such as '2*D < T < 3*D'",
+            )
         sub.add_argument(
             "--set",
             action="append",

@@ -172,8 +172,8 @@ def posed(
     if isinstance(spec, Property):
         spec = offering(spec, given)
         harmless |= source_of(spec)[1].constants.keys()
-    result = Result(Task.of(chain, spec, None, options.disabled, options.engine, options.budget, options.within))
-    result = _statistic(result, options)
+    task = Task.of(chain, spec, None, options.disabled, options.engine, options.budget, options.within, options.assume)
+    result = _statistic(Result(task), options)
     for name in (by := names(options.diff)):
         task_of(result).question.refuse_constant(name)
     used = {symbol.name for symbol in result.parameters}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -42,6 +42,18 @@ def parse_assumptions(node: Node, lookup: arithmetic.Lookup) -> list[Assumption]
         lower, upper = sides if "<" in part.kind else sides[::-1]
         found.append(Assumption(lower, upper, "=" not in part.kind, part.place))
     return found
+
+
+def assumptions_in(given: Any, lookup: arithmetic.Lookup) -> list[Assumption]:
+    """From what an `assume` line takes or a SymPy relation, or from several of those."""
+    return [found for each in _several(given) for found in _assumptions(each, lookup)]
+
+
+def require_consistent(assumptions: Sequence[Assumption]) -> None:
+    facts = [assumption.upper - assumption.lower for assumption in assumptions]
+    for assumption, gap in zip(assumptions, facts, strict=True):
+        if never_negative(-gap, facts if assumption.strict else ()) and (assumption.strict or gap != 0):
+            raise InputError(f"the assumption {assumption} can never hold", assumption.place)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -113,7 +125,7 @@ class DTA:
             None if buchi is None else frozenset(_names(buchi)),
             names,
             tuple(symbols.values()),
-            tuple(found for given in _several(assume) for found in _assumptions(given, lookup)),
+            tuple(assumptions_in(assume, lookup)),
         )
         for member, value in zip(fields(self), values, strict=True):
             object.__setattr__(self, member.name, value)
@@ -124,15 +136,11 @@ class DTA:
             raise InputError(f"'{min(both)}' is both a clock and a parameter")
         if strays := named_in_acceptance(self) - set(self.locations):
             raise unknown_name("location", min(strays), self.locations)
-        facts = self.facts()
         for edge in self.edges:
             for constraint in edge.constraints:
                 if constraint.bound != 0 and never_negative(-constraint.bound):
                     raise InputError(f"the time bound in '{constraint}' is negative", edge.place)
-        for assumption in self.assume:
-            gap = assumption.upper - assumption.lower
-            if never_negative(-gap, facts if assumption.strict else ()) and (assumption.strict or gap != 0):
-                raise InputError(f"the assumption {assumption} can never hold", assumption.place)
+        require_consistent(self.assume)
 
     @property
     def locations(self) -> tuple[str, ...]:
@@ -226,6 +234,15 @@ class DTA:
         return html_table(caption, ("from", "to", "when"), rows)
 
 
+def assuming(automaton: DTA, given: Any, others: Iterable[Symbol]) -> DTA:
+    """With further assumptions, which may also speak of the parameters `others`."""
+    known = {symbol.name: symbol for symbol in (*others, *automaton.parameters)}
+    assumptions = (*automaton.assume, *assumptions_in(given, arithmetic.declared(known)))
+    require_consistent(assumptions)
+    used = arithmetic.symbols_in(side for each in assumptions for side in (each.lower, each.upper))
+    return automaton._altered(assume=assumptions, parameters=tuple(dict.fromkeys([*automaton.parameters, *used])))
+
+
 def named_in_acceptance(automaton: DTA) -> set[str]:
     """The locations that the acceptance condition mentions."""
     return set().union(automaton.accept or (), automaton.buchi or (), *(automaton.muller or ()))
@@ -251,4 +268,4 @@ def _assumptions(given: object, lookup: arithmetic.Lookup) -> list[Assumption]:
     if isinstance(given, Assumption):
         return [given]
     text = arithmetic.written(given) if isinstance(given, sympy.Basic) else str(given)
-    return parse_assumptions(parse_expression(text), lookup)
+    return parse_assumptions(parse_expression(clean(text).replace(",", "&"), Place(repr(shortened(text)))), lookup)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -44,13 +45,17 @@ _ZERO, _ONE = Node("constant", value=0), Node("constant", value=1)
 class QueryQuestion(ChainQuestion):
     """Its answer is a number. A query that is true or false is one with a requirement on that number."""
 
-    def __init__(self, chain: ChainTable, expression: Expression, budget: float) -> None:
+    def __init__(
+        self, chain: ChainTable, expression: Expression, budget: float, assume: Any = None, spare: Collection[str] = ()
+    ) -> None:
         self._expression, self._budget, self.place = expression, budget, expression.place
         if chain.any_start and not is_number(expression, chain) and not same_in_all_states(expression, chain):
             expression = Filter((expression, Node("label", value="init")), expression.place, "forall")
         self._anywhere = same_in_all_states(expression, chain)
         root, threshold = _as_number(expression, chain)
         self.query = query = CheckedQuery(chain, root, threshold)
+        if assume is not None:
+            query.assume(assume, spare)
         self._products: ProductCache = {}
         self.chain, self.rounded = chain, (*chain.rounded, *query.rounded)
         self.parameters = tuple(dict.fromkeys([*chain.parameters, *query.parameters()]))

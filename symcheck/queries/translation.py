@@ -129,7 +129,7 @@ class Translation:
             key = (zeros, [mask.tobytes() for mask in bindings.live_rates(self._chain)])
 
         def build() -> Product:
-            times = Window(*window, path.interval.open, self._query.order(path.interval))
+            times = Window(*window, path.interval.open, [*self._query.order(path.interval), *self._query.assumed])
             return path_product(self._chain, bindings, path.kind, times, list(map(self.states, path.operands)))
 
         return self._cached(path, key, build)

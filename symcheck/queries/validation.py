@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from typing import Any
+
 import numpy as np
 from sympy import Expr, S, Symbol
 
 from symcheck import limits
 from symcheck.errors import InputError
 from symcheck.models import letters
-from symcheck.models.dta import Assumption
+from symcheck.models.dta import Assumption, assumptions_in, require_consistent
 from symcheck.models.evaluation import noting_roundings, wrong_type
 from symcheck.models.queries import (
     BOOLEAN_FILTERS,
@@ -48,7 +51,7 @@ class CheckedQuery:
     rewards
         That of each operator R, and the values of each number in arithmetic that depends on the state.
     bounds, assumptions
-        The time bounds, and the order of the ends of each interval.
+        The time bounds, and the order of the ends of each interval together with what is `assumed` besides.
     rounded
         The irrational expressions that stand rounded in `numbers` and `rewards`.
     """
@@ -68,7 +71,17 @@ class CheckedQuery:
         paths = [part for part in parts if isinstance(part, Temporal)]
         times = [part.time for part in parts if isinstance(part, ExpectedReward) and part.time]
         self.bounds = [self.numbers[node] for node in (*(end for path in paths for end in path.numbers()), *times)]
+        self.assumed: list[Assumption] = []
         self.assumptions = [assumption for path in paths for assumption in self.order(path.interval)]
+
+    def assume(self, given: Any, spare: Collection[str]) -> None:
+        """What speaks of the `spare` constants of a property file is meant for its other properties."""
+        unused = {name: arithmetic.parameter(name) for name in spare}
+        own = {symbol.name: symbol for symbol in (*self.parameters(), *self.chain.parameters)}
+        found = assumptions_in(given, arithmetic.declared(unused | own))
+        require_consistent([*self.assumptions, *found])
+        self.assumed = [each for each in found if (each.upper - each.lower).free_symbols <= set(own.values())]
+        self.assumptions += self.assumed
 
     def parameters(self) -> list[Symbol]:
         in_rewards = (symbol for reward in self.rewards.values() for symbol in reward.parameters)
