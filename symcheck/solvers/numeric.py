@@ -74,7 +74,7 @@ class Numbers:
         """Whether polynomials for several clocks would take long, or be refused."""
         systems = [each for each in self._systems.values() if each.several_clocks and not each.irrational]
         try:
-            return sum(each.polynomials.seconds(bits_for(digits)) for each in systems) > _SLOW_SECONDS
+            return sum(each.seconds(bits_for(digits)) for each in systems) > _SLOW_SECONDS
         except NoAnswerError:
             return True
 

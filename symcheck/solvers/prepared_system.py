@@ -15,11 +15,11 @@ from flint import arb
 from symcheck.algebra.taylor import Expansion
 from symcheck.equations.cells import CellEquations, CoupledCells, solving_order
 from symcheck.equations.derivatives import differentiated
-from symcheck.equations.horizons import with_horizon_as_clock
 from symcheck.equations.system import GOAL, System
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.proposals import IllConditioned, RoughInverses
 from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES
+from symcheck.solvers.horizon.solver import HorizonSolver
 from symcheck.solvers.irrational_weights import enclose_by_rounding
 from symcheck.solvers.one_clock.algorithm import solve_one_clock
 from symcheck.solvers.one_clock.dense_backends import BallBackend
@@ -82,6 +82,10 @@ class PreparedSystem:
     @cached_property
     def polynomials(self) -> PolynomialSolver:
         return PolynomialSolver(self.system)
+
+    def seconds(self, bits: int) -> float:
+        """With several clocks, a rough estimate of what `enclose` takes."""
+        return self.polynomials.seconds(bits)
 
     def enclose(self, bits: int, quick: bool) -> list[arb]:
         """The starts' values, in balls with radii of about 2^-bits; `quick` allows doubles, which may widen them."""
@@ -148,9 +152,23 @@ class PreparedSystem:
         return dense < sparse
 
 
+class _PreparedHorizon(PreparedSystem):
+    """The horizon counts as a second clock. Its solver takes the derivatives and irrational weights itself."""
+
+    def __init__(self, solver: HorizonSolver, expansion: Expansion) -> None:
+        super().__init__(solver.system, [1] * len(expansion.indices()))
+        self._solver, self.several_clocks = solver, True
+
+    def seconds(self, bits: int) -> float:
+        return self._solver.seconds(bits)
+
+    def enclose(self, bits: int, quick: bool) -> list[arb]:
+        return self._solver.enclose(bits)
+
+
 def prepared(system: System, expansion: Expansion, inverses: RoughInverses | None = None) -> PreparedSystem:
     if system.horizon is not None:
-        system = with_horizon_as_clock(system)
+        return _PreparedHorizon(HorizonSolver(system, expansion), expansion)
     whole, scales = differentiated(in_regions(system), expansion, balanced=True)
     whole = whole.with_weights(lambda weight: Fraction(weight.p, weight.q) if weight.is_Rational else weight)
     if system.order and whole.unknowns:  # its source earns, and is all that it has

@@ -1,0 +1,1 @@
+"""Certified numbers for one clock under a horizon."""
