@@ -20,17 +20,19 @@ from symcheck.errors import NoAnswerError, NoFormulaError
 from symcheck.syntax.arithmetic import vanishes
 
 
-def differentiated(system: System, expansion: Expansion, balanced: bool = False) -> tuple[System, list[Expr]]:
+def differentiated(
+    system: System, expansion: Expansion, balanced: bool = False, share: Expr = sympy.S.One
+) -> tuple[System, list[Expr]]:
     """The starts are repeated for each multi-index, and each one's value is to be divided by its scale.
 
-    For numbers, `balanced` scales each variable so that it changes the rates by about their own size.
+    For numbers, `balanced` scales each variable so that it changes the rates by about this `share` of their own size.
     """
     if not expansion.variables:
         return system, [sympy.S.One]
     every = expansion.indices()
     system = _time_in_rates(system, expansion).with_weights(lambda weight: Jet.of(weight, expansion))
     steps = [
-        _natural_step(system.weights, axis) if balanced and order else sympy.S.One
+        share * _natural_step(system.weights, axis) if balanced and order else sympy.S.One
         for axis, order in enumerate(expansion.orders)
     ]
     scales = [math.prod(step**power for step, power in zip(steps, index, strict=True)) for index in every]

@@ -26,6 +26,9 @@ from symcheck.numerics.graphs import reachable
 from symcheck.product.order import Kink
 from symcheck.syntax.arithmetic import vanishes
 
+# Speed: of the rates, by which a unit of each variable changes them. A larger one would shorten the panels.
+_SHARE = sympy.Rational(1, 16)
+
 
 class Reading(NamedTuple):
     """A `factor` times a derivative by time, from the right, of the value of a start of the larger system."""
@@ -50,7 +53,7 @@ def differentiated_in_time(system: System, expansion: Expansion) -> tuple[System
     variable, unit = Dummy("z"), 1 / max((length.xreplace(origin) for length in durations), default=horizon)
     wider = expansion.after(variable, stretches) if stretches else expansion
     fixed = replace(_with_fixed_durations(system, origin, variable * unit), horizon=horizon)
-    whole, scales = differentiated(fixed, wider, balanced=True)
+    whole, scales = differentiated(fixed, wider, balanced=True, share=_SHARE)
     shifts = [Jet.of((system.horizon - horizon) ** n / math.factorial(n), expansion) for n in range(highest + 1)]
     copy_of = {index: copy for copy, index in enumerate(expansion.indices())}
     readings: list[list[Reading]] = []

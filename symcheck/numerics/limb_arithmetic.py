@@ -105,6 +105,11 @@ class LimbArithmetic:
         values, targets, sources = map(np.concatenate, zip(*parts, strict=True))
         return sparse.csr_array((values, (targets, sources)), shape=(shape[0] * count, shape[1] * count))
 
+    def restricted(self, matrix: sparse.csr_array, kept: np.ndarray) -> sparse.csr_array:
+        """A square matrix with only these rows and columns."""
+        limbs = (kept[:, None] * self.count + np.arange(self.count)).ravel()
+        return matrix[limbs][:, limbs]
+
     def product(self, matrix: sparse.csr_array, numbers: np.ndarray, plus: np.ndarray | None = None) -> np.ndarray:
         columns = numbers.shape[2]
         total = (matrix @ numbers.reshape(-1, columns)).reshape(-1, self.count, columns)

@@ -27,7 +27,7 @@ _BITS_PER_DOUBLING = 4  # lost by balls in each squaring
 _RADII = (0.25, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)  # the logarithms that are tried in bounding a tail
 _PRODUCTS_PER_EXPONENTIAL = 14  # squarings for stiffness aside
 _COST_OF_HANDLING_AN_ENTRY = 3e-7
-_BITS_OF_UNIT_COST = 150
+_BITS_OF_UNIT_COST, _GROWTH_WITH_BITS = 250, 1.5
 _MOST_ENTRIES = 10**6  # of one series, which limits the memory
 _MOST_STEPS_COUNTED = 10**12  # keeps the costs within the range of doubles
 
@@ -95,7 +95,7 @@ class GeneratingSolver:
         cost += len(_RADII) * size**2 * _COST_OF_HANDLING_AN_ENTRY * _PRODUCTS_PER_EXPONENTIAL
         if length <= self._steps:
             cost += min(self._advancing_costs(length))
-        return cost * max(1, precision / _BITS_OF_UNIT_COST)
+        return cost * max(1, precision / _BITS_OF_UNIT_COST) ** _GROWTH_WITH_BITS
 
     def _advancing_costs(self, length: int) -> tuple[float, float]:
         """By powers of the recurrence, and step by step."""

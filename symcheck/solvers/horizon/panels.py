@@ -8,7 +8,6 @@ bounded from what the polynomials leave over in the equations, never by carrying
 from __future__ import annotations
 
 import bisect
-import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
@@ -18,23 +17,19 @@ from flint import arb
 from scipy import sparse
 
 from symcheck.budget import checkpoint
-from symcheck.equations.system import Terms
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.graphs import renumbering
-from symcheck.numerics.limb_arithmetic import LimbArithmetic, LimbOverflow
+from symcheck.numerics.limb_arithmetic import LimbOverflow
 from symcheck.numerics.precision import to_ball, working_precision
 from symcheck.progress import report
 from symcheck.solvers.horizon.delay_equation import DelayEquation
+from symcheck.solvers.horizon.layout import Layout
+from symcheck.solvers.horizon.survival import survival
 
 # Speed, all of these: the bound is computed from what was reached.
-_JUMPS_PER_PANEL = 8  # the rate times the longest stretch over which one polynomial is used
 _ATTEMPTS = 4  # each with twice the rate of the one before
-_SPARE_BITS = 6
-_BITS_PER_DELAY = 3  # by which a kink typically fades each time that it comes back
-_COST_OF_CALL, _COST_OF_LIMB_PRODUCT, _COST_OF_CARRY = 6e-5, 1e-9, 1e-8  # in seconds
-_CALLS_PER_SHIFT = 15
+_TOLERATED_BITS = 6  # by which the truncation may miss the target before another attempt is made
 _REMEMBERED_LENGTHS = 256
-_MOST_PANELS = 10**12  # keeps the estimate within the range of doubles
 _MOST_PANELS_PER_ESTIMATED = 20
 
 
@@ -44,84 +39,18 @@ class PanelSolver:
 
     def seconds(self, bits: int, derivatives: int) -> float:
         """A rough estimate."""
-        return _Layout(self._equation, bits, derivatives, 1).seconds()
+        return Layout(self._equation, bits, derivatives, 1).seconds()
 
     def enclose(self, bits: int, derivatives: int) -> list[list[arb]]:
         """For each order up to `derivatives`, that derivative of w at the horizon, from the right, for each start."""
         for attempt in range(_ATTEMPTS):
-            layout = _Layout(self._equation, bits, derivatives, 2**attempt)
+            layout = Layout(self._equation, bits, derivatives, 2**attempt)
             with working_precision(2 * layout.arithmetic.fraction_bits):
                 try:
                     return _March(layout).to_the_horizon()
                 except LimbOverflow:
                     continue
         raise NoAnswerError("the values under this deadline vary too fast for the numeric solver; simulate instead")
-
-
-class _Layout:
-    """The panels' length and degree, and the precision.
-
-    Attributes
-    ----------
-    rate
-        The unit of the derivatives. Proof: it is at least the equation's.
-    several
-        Whether there are several delays, so that kinks multiply, and those that have faded are passed over.
-    shrinking
-        The solution is divided by this, which keeps it within the limbs.
-    per_derivative
-        Proof: the factor by which each derivative by time enlarges the errors.
-    target
-        The bits to which the equations are to hold.
-    """
-
-    def __init__(self, equation: DelayEquation, bits: int, derivatives: int, caution: int) -> None:
-        self.equation, self.derivatives, self.several = equation, derivatives, len(equation.delays) > 1
-        shortest = min([equation.horizon, *equation.delays])
-        self.rate = _short_above(caution * max(equation.rate, 1 / shortest))
-        stretch = 2 if self.several else 1  # to pass over a cut, a polynomial must hold on the next panel too
-        self.longest = shortest / math.ceil(shortest * self.rate * stretch / _JUMPS_PER_PANEL)
-        self.jumps = self.rate * self.longest
-        self.shrinking = 1 << (equation.growth * math.ceil(equation.largest_initial) - 1).bit_length()
-        self.per_derivative = 6 * equation.sensitivity
-        amplified = self.shrinking * equation.sensitivity * equation.span * self.per_derivative**derivatives
-        self.target = bits + amplified.bit_length() + _SPARE_BITS
-        self.degree = derivatives + _degree(float(stretch * self.jumps), self.target + _SPARE_BITS * stretch)
-        self.cells = [vertices for cells in equation.cells_by_delay.values() for vertices in cells]
-        widest = max(map(len, self.cells), default=1)
-        terms = Terms.joined([equation.staying, equation.entering, equation.system.ends])
-        lines = (int(np.bincount(line).max(initial=0)) for line in (terms.row, equation.staying.column))
-        rounding = math.ceil(math.exp(stretch * self.jumps)) * widest * equation.growth
-        self.arithmetic = LimbArithmetic(self.target + rounding.bit_length(), max(*lines, widest, self.degree + 1))
-
-    def panels(self) -> int:
-        """Roughly."""
-        equation = self.equation
-        count = math.ceil(equation.horizon / self.longest)
-        if self.several:
-            returns = [min(equation.horizon // delay + 1, self.target // _BITS_PER_DELAY) for delay in equation.delays]
-            count += min(math.prod(returns) // math.factorial(len(returns)), equation.horizon // equation.common_step)
-        return min(count + 1, _MOST_PANELS)
-
-    def seconds(self) -> float:
-        equation, limbs = self.equation, self.arithmetic.count
-
-        def cost(entries: int, rows: int) -> float:
-            return entries * limbs**2 / 2 * _COST_OF_LIMB_PRODUCT + rows * limbs * _COST_OF_CARRY
-
-        entered = [int(equation.entered[vertices].sum()) for vertices in self.cells]
-        surviving = sum(count * len(vertices) for count, vertices in zip(entered, self.cells, strict=True))
-        terms = len(equation.staying.row) + len(equation.entering.row)
-        per_panel = self.degree * (_COST_OF_CALL + cost(terms + surviving, 4 * equation.size))
-        if self.several:
-            shifts = _CALLS_PER_SHIFT * _COST_OF_CALL * len(equation.delays) + cost(
-                4 * self.degree**2 * sum(entered), 0
-            )
-            per_panel += 2 * shifts
-        per_vertex = math.ceil(terms / equation.size)
-        first_panels = min(math.ceil(max(equation.delays, default=0) / self.longest), _MOST_PANELS)
-        preparing = first_panels * self.degree * (_COST_OF_CALL + cost(surviving * per_vertex, surviving))
-        return self.panels() * per_panel + preparing
 
 
 @dataclass(eq=False)
@@ -154,16 +83,16 @@ class _Past:
 class _March:
     """One pass from time 0 to the horizon."""
 
-    def __init__(self, layout: _Layout) -> None:
+    def __init__(self, layout: Layout) -> None:
         self._layout, self._equation, self._numbers = layout, layout.equation, layout.arithmetic
         equation, self._weights = layout.equation, layout.equation.weights()
         per_jump = 1 / to_ball(layout.rate)
-        self._slope = self._matrix(Terms.joined([equation.staying, equation.entering]), per_jump, (equation.size,) * 2)
+        self._slope = layout.matrix(equation.system.terms_and_source(), self._weights, per_jump, (equation.size,) * 2)
         # Only the vertices that are entered have a w, and these are their positions.
         self._entered, self._position = equation.entered, renumbering(equation.entered)
         shape = (equation.size, int(self._entered.sum()))
         self._entering, self._ends = (
-            self._matrix(terms._replace(column=self._position[terms.column]), factor, shape)
+            layout.matrix(terms._replace(column=self._position[terms.column]), self._weights, factor, shape)
             for terms, factor in ((equation.entering, per_jump), (equation.system.ends, arb(1)))
         )
         self._powers = lru_cache(_REMEMBERED_LENGTHS)(lambda length: self._numbers.of(self._taylor_weights(length)))
@@ -183,46 +112,14 @@ class _March:
             weights.append(weights[-1] * jumps / power)
         return weights
 
-    def _matrix(self, terms: Terms, factor: arb, shape: tuple[int, int]) -> sparse.csr_array:
-        used, position = np.unique(terms.weight_index, return_inverse=True)
-        entries = self._numbers.of([self._weights[index] * factor for index in used.tolist()])[position]
-        return self._numbers.matrix(shape, terms.row, terms.column, entries)
-
     def _past(self, delay: Fraction, cells: list[np.ndarray]) -> _Past:
-        numbers, entered, parts = self._numbers, self._equation.entered, []
-        first_row = 0
-        for vertices in cells:
-            transposed = self._surviving(delay, vertices)
-            columns, rows = np.nonzero(numbers.sizes(transposed))
-            parts.append((first_row + rows, vertices[columns], transposed[columns, :, rows]))
-            first_row += transposed.shape[2]
-        surviving = numbers.matrix((first_row, self._equation.size), *map(np.concatenate, zip(*parts, strict=True)))
-        rows = np.concatenate([vertices[entered[vertices]] for vertices in cells])
-        return _Past(delay, self._position[rows], surviving)
-
-    def _surviving(self, delay: Fraction, vertices: np.ndarray) -> np.ndarray:
-        """A column for each row of P that is needed, by Horner's rule on the transposed terms."""
-        layout, numbers, own = self._layout, self._numbers, self._equation.within(vertices)
-        steps, transposed = math.ceil(delay / layout.longest), own._replace(row=own.column, column=own.row)
-        factors = (to_ball(delay / steps) / power for power in range(layout.degree, 0, -1))
-        matrices = [self._matrix(transposed, factor, (len(vertices),) * 2) for factor in factors]
-        wanted = np.flatnonzero(self._equation.entered[vertices])
-        columns = np.zeros((len(vertices), numbers.count, len(wanted)), dtype=np.int64)
-        columns[wanted, -1, np.arange(len(wanted))] = 1
-        for _ in range(steps if len(wanted) else 0):
-            checkpoint()
-            total = columns
-            for matrix in matrices:
-                total = numbers.product(matrix, total, columns)
-            columns = total
-        # Proof: the remainder is an integral of the exponential, whose norm is at most `growth`, as is each column's.
-        growth, jumps = self._equation.growth, to_ball(layout.jumps)
-        remainder = 2 * growth**2 * jumps ** (layout.degree + 1) / arb.fac_ui(layout.degree + 1)
-        error = steps * growth * (len(vertices) * numbers.slack * jumps.exp() + remainder)
-        if not error < 1:
-            raise LimbOverflow
-        self._error_of_surviving = self._error_of_surviving.max(error)
-        return columns
+        parts = [survival(self._layout, self._weights, delay, vertices) for vertices in cells]
+        for part in parts:
+            self._error_of_surviving = self._error_of_surviving.max(part.error)
+        rows, columns, entries = map(np.concatenate, zip(*(part[:-1] for part in parts), strict=True))
+        own, rows = np.unique(rows, return_inverse=True)
+        surviving = self._numbers.matrix((len(own), self._equation.size), rows, columns, entries)
+        return _Past(delay, self._position[own], surviving)
 
     def to_the_horizon(self) -> list[list[arb]]:
         layout, numbers, equation = self._layout, self._numbers, self._equation
@@ -287,7 +184,7 @@ class _March:
         layout, numbers, equation = self._layout, self._numbers, self._equation
         reach, rate = sum(self._reach, arb(0)), to_ball(layout.rate)
         truncation = left_over * self._reach[-1]
-        if not truncation < arb((1, _SPARE_BITS - layout.target)):
+        if not truncation < arb((1, _TOLERATED_BITS - layout.target)):
             raise LimbOverflow
         of_slope = 2 * numbers.slack * reach + truncation
         of_entry = reach * ((equation.growth + 3) * numbers.slack + self._error_of_surviving * numbers.largest)
@@ -300,17 +197,3 @@ class _March:
             values = (numbers.ball(entry[start, :, order]) + error for start in self._position[equation.system.starts])
             found.append([value * layout.shrinking * rate**order for value in values])
         return found
-
-
-def _short_above(number: Fraction) -> Fraction:
-    """A slightly larger fraction of a few bits, which keeps the times and the weights short."""
-    unit = Fraction(2) ** (number.numerator.bit_length() - number.denominator.bit_length() - 8)
-    return math.ceil(number / unit) * unit
-
-
-def _degree(jumps: float, bits: int) -> int:
-    """The least at which a term of the series of exp(jumps) is below 2^-bits."""
-    degree = math.ceil(jumps)
-    while degree * math.log(jumps) - math.lgamma(degree + 1) > -bits * math.log(2):
-        degree += 1
-    return degree

@@ -15,9 +15,10 @@ from symcheck.numerics.precision import to_ball
 from symcheck.solvers.horizon.delay_equation import DelayEquation
 from symcheck.solvers.horizon.generating import GeneratingSolver
 from symcheck.solvers.horizon.panels import PanelSolver
+from symcheck.syntax.arithmetic import rational
 
-_MOST_SECONDS = 600  # limits work, by a rough estimate
-_SPARE_BITS = 20  # speed: saves a second attempt for values that are somewhat small
+_MOST_SECONDS = 300  # limits work, by a rough estimate
+_SPARE_BITS = 14  # speed: saves a second attempt for values that are somewhat small
 
 
 class HorizonSolver:
@@ -33,13 +34,17 @@ class HorizonSolver:
         self.system = whole.with_weights(lambda weight: Fraction(weight.p, weight.q) if weight.is_Rational else weight)
         self._derivatives = max((reading.order for own in self._readings for reading in own), default=0)
         self._equation = DelayEquation(self.system)
+        # Speed: the readings enlarge the errors of the values that they read.
+        rate = max(self._equation.rate, 1 / min([self._equation.horizon, *self._equation.delays]))
+        gains = (abs(rational(factor)) * rate**order for own in self._readings for factor, order, _ in own)
+        self._spare = _SPARE_BITS + math.ceil(max(gains, default=0)).bit_length()
         self._generating, self._panels = GeneratingSolver(self._equation), PanelSolver(self._equation)
         self._choices: dict[int, tuple[float, GeneratingSolver | PanelSolver]] = {}
 
     def _cheaper(self, bits: int) -> tuple[float, GeneratingSolver | PanelSolver]:
         if bits not in self._choices:
-            by_panels = self._panels.seconds(bits + _SPARE_BITS, self._derivatives)
-            by_series = self._generating.seconds(bits + _SPARE_BITS, self._derivatives, min(by_panels, _MOST_SECONDS))
+            by_panels = self._panels.seconds(bits + self._spare, self._derivatives)
+            by_series = self._generating.seconds(bits + self._spare, self._derivatives, min(by_panels, _MOST_SECONDS))
             self._choices[bits] = (by_series, self._generating) if by_series < by_panels else (by_panels, self._panels)
         return self._choices[bits]
 
@@ -52,7 +57,7 @@ class HorizonSolver:
         seconds, cheaper = self._cheaper(bits)
         if seconds > _MOST_SECONDS:
             raise self._too_large()
-        values = cheaper.enclose(bits + _SPARE_BITS, self._derivatives)
+        values = cheaper.enclose(bits + self._spare, self._derivatives)
         return [
             sum((to_ball(factor) * values[order][start] for factor, order, start in own), arb(0))
             for own in self._readings
