@@ -15,13 +15,13 @@ from sympy import Expr
 from symcheck.algebra.exponential_polynomials import ExponentialPolynomial
 from symcheck.algebra.field import Quotient
 from symcheck.algebra.workspace import Workspace
+from symcheck.equations.pieces import Piece, Pieces
 from symcheck.equations.system import GOAL, SETTLED, Origin, System
 from symcheck.models.bindings import Bindings
 from symcheck.product.order import Order
 from symcheck.product.zones import Zone, bounds_of
 from symcheck.solvers.one_clock.exact_backend import least_solution
 from symcheck.solvers.several_clocks.box_equations import BoxEquations
-from symcheck.solvers.several_clocks.pieces import Piece, Pieces
 from symcheck.solvers.several_clocks.zone_graph import EndlessCycle, Link, Node, Point, Stay, ZoneGraph
 
 

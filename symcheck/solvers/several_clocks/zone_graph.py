@@ -16,12 +16,12 @@ from sympy import Expr
 from symcheck import limits
 from symcheck.algebra.field import Quotient
 from symcheck.budget import checkpoint
+from symcheck.equations.pieces import swept
 from symcheck.equations.system import SETTLED
 from symcheck.errors import NoFormulaError
 from symcheck.product.geometry import ClockUpdate
 from symcheck.product.zones import Zone
 from symcheck.solvers.several_clocks.box_equations import BoxEquations
-from symcheck.solvers.several_clocks.pieces import swept
 
 
 class Point(NamedTuple):

@@ -20,6 +20,14 @@ from symcheck.product.zones import Bound, Zone, Zones, bounds_of
 Piece = tuple[Zone, ExponentialPolynomial]
 
 
+def holds_at_a_tie(first: int, second: int) -> bool:
+    """Whether a place on the boundary of a bound on these coordinates' difference counts as inside.
+
+    It is taken to be a moment later, and the earlier blocks a little more so. That puts it on one side of each cut.
+    """
+    return first == 0 or 0 < second < first
+
+
 def _readings(box: Zones, update: ClockUpdate) -> list[tuple[int, Expr]]:
     """For each coordinate of the target's zones, one of the source's and a shift. Only their differences count."""
     now, wait = (0, sympy.S.Zero) if update.ending is None else (update.ending + 1, box.durations[update.ending])
@@ -75,8 +83,7 @@ class Pieces:
             room = limit - first_shift + second_shift
             if first != second:
                 bounds.append(Bound(first, second, room))
-            # A block that starts on a zone's lower boundary is inside at once, and on its upper boundary never.
-            elif self._order.sign(room) < 0 or (j == 0 and self._order.sign(room) == 0):
+            elif self._order.sign(room) < 0 or (self._order.sign(room) == 0 and not holds_at_a_tie(i, j)):
                 return None
         return self._box.cut(zone, bounds)
 
