@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from symcheck.analysis.task import Task
-from symcheck.errors import InputError
+from symcheck.errors import InputError, NoAnswerError
 from symcheck.formats.queries.properties import Property
 from symcheck.lazy import lazy
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
 from symcheck.models.pdp import PDP
+from symcheck.paper.boxes import listed_boxes
 from symcheck.paper.listing import DMTA, ListedRegionGraph, listed_graph, listed_product
 from symcheck.paper.pde import PDESystem
 from symcheck.paper.subgraphs import LinearSystem, Subgraph, partition
@@ -33,7 +34,8 @@ def construct(
 ) -> Construction:
     """The steps from a chain and a specification to their equations. The arguments are those of `check`.
 
-    With several clocks, each is forgotten wherever it is reset before it is read, unless `keep_clocks` is set.
+    With several clocks, each is forgotten wherever it is reset before it is read, unless `keep_clocks` is set. Their
+    regions need numbers for the bounds, and may be too many to list; `volterra` and `pde` are then stated over boxes.
 
     Returns
     -------
@@ -89,6 +91,15 @@ class Construction:
         return self._listed(pruned=False)
 
     @lazy
+    def _stated_over(self) -> ListedRegionGraph:
+        try:
+            return self.region_graph
+        except NoAnswerError:
+            if len(self._product.automaton.clocks) < 2:
+                raise
+        return listed_boxes(self._product, self._task.bindings)
+
+    @lazy
     def pdp(self) -> PDP:
         """The region graph as a piecewise-deterministic Markov process."""
         return self.region_graph.to_pdp()
@@ -106,7 +117,7 @@ class Construction:
     @lazy
     def volterra(self) -> VolterraSystem:
         """The integral equations for the probability of acceptance from each vertex."""
-        return VolterraSystem(self.region_graph, self._task.budget)
+        return VolterraSystem(self._stated_over, self._task.budget)
 
     @lazy
     def pde(self) -> PDESystem:
@@ -115,10 +126,15 @@ class Construction:
             raise InputError(
                 "acceptance within a time bound needs accepting locations, not a Muller or Büchi condition"
             )
-        return PDESystem(self.region_graph)
+        return PDESystem(self._stated_over)
 
     def __repr__(self) -> str:
         return f"<Construction: {len(self._product.chain.states):,} states, {self._product.automaton!r}>"
+
+
+def graph_of_equations(construction: Construction) -> ListedRegionGraph:
+    """What `volterra` and `pde` are stated over: the region graph if it can be listed, and else boxes."""
+    return construction._stated_over
 
 
 def product_of(construction: Construction) -> Product:

@@ -7,7 +7,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from symcheck.analysis.construction import Construction, product_of
+from symcheck.analysis.construction import Construction, graph_of_equations, product_of
 from symcheck.analysis.result import task_of
 from symcheck.cli import inputs
 from symcheck.cli.progress_display import say
@@ -48,15 +48,14 @@ def equations(options: Namespace) -> None:
             if latex
             else layout.text(f"P within {options.iterate} jumps")
         )
-    kinds = (
-        [options.kind] if options.kind else ["volterra"] if construction.region_graph.recurring else ["volterra", "pde"]
-    )
+    graph = construction.region_graph if options.kind == "linear" else graph_of_equations(construction)
+    kinds = [options.kind] if options.kind else ["volterra"] if graph.recurring else ["volterra", "pde"]
     titles = {
         "volterra": "Volterra system; the answer is {} in its least solution",
         "pde": "PDE system with initial and boundary conditions; the answer is {}, with that much time allowed",
         "linear": "Linear system; the answer is {}",
     }
-    sections = ["\n".join(["Vertices", *map(str, construction.region_graph.vertices)])]
+    sections = ["\n".join(["Vertices", *map(str, graph.vertices)])]
     for kind in kinds:
         found = getattr(construction, "linear_system" if kind == "linear" else kind)
         sections += [titles[kind].format(written(found.probability)), found.latex() if latex else str(found)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -13,7 +13,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from symcheck import limits
-from symcheck.errors import NoAnswerError
+from symcheck.errors import InputError, NoAnswerError
 from symcheck.models.bindings import Bindings
 from symcheck.models.edges import Constraint
 from symcheck.models.pdp import PDP, PDPJump, PDPLocation
@@ -143,7 +143,15 @@ class Vertex:
     @property
     def boundary_time(self) -> Expr:
         """The time until the region ends (the paper's flat), infinite without a live clock."""
-        return next((high - clock for clock, _, high in self.intervals if clock == self.blocks[-1][0]), sympy.oo)
+        return self.time_left(self.blocks[-1]) if self.blocks else sympy.oo
+
+    def time_left(self, block: tuple[Symbol, ...]) -> Expr:
+        """Until the interval of one of the `blocks` ends."""
+        return next(high - clock for clock, _, high in self.intervals if clock == block[0])
+
+    def ending_blocks(self) -> tuple[tuple[Symbol, ...], ...]:
+        """Those that can be the first to reach the end of their interval."""
+        return self.blocks[-1:]
 
     def comparisons(self) -> Iterator[tuple[Any, ...]]:
         """The region, as chains such as (0, "<=", x, "<", 1)."""
@@ -175,6 +183,14 @@ class Jump:
     resets: tuple[Symbol, ...]
 
 
+class Delay(NamedTuple):
+    """What follows when the interval of a block of clocks ends."""
+
+    block: tuple[Symbol, ...]
+    target: int
+    resets: tuple[Symbol, ...]
+
+
 @dataclass(frozen=True, repr=False)
 class ListedRegionGraph:
     """The region graph (Definitions 3.11 and 5.1 of the paper).
@@ -194,6 +210,10 @@ class ListedRegionGraph:
     def jumps_from(self, vertex: int) -> list[Jump]:
         """The jumps that leave the vertex at this position in `vertices`."""
         return [jump for jump in self.jumps if jump.source == vertex]
+
+    def delays_from(self, vertex: int) -> list[Delay]:
+        """The delays that leave it: one at most, for a region."""
+        return [Delay(self.vertices[vertex].blocks[-1], *self.delays[vertex])] if vertex in self.delays else []
 
     def to_networkx(self) -> nx.MultiDiGraph:
         """Nodes are the vertices' names; jumps have a `rate` and `resets`, and delays have `delay=True`."""
@@ -237,6 +257,16 @@ class ListedRegionGraph:
         return html_table(repr(self)[1:-1], ("vertex", "state", "location", "region", "exit rate", "accepting"), rows)
 
 
+def delays_last_first(graph: ListedRegionGraph) -> list[int]:
+    """The vertices, each after those that waiting can make of it."""
+    undecided = (number for number, vertex in enumerate(graph.vertices) if not vertex.accepting)
+    waits = nx.DiGraph((delay.target, number) for number in undecided for delay in graph.delays_from(number))
+    waits.add_nodes_from(range(len(graph.vertices)))
+    if not nx.is_directed_acyclic_graph(waits):
+        raise InputError("iterates by the number of jumps are not supported where 'at' edges cycle without a jump")
+    return list(nx.topological_sort(waits))
+
+
 def clock_symbols(product: Product) -> dict[str, Symbol]:
     return {name: Symbol(name, nonnegative=True) for name in product.automaton.clocks}
 
@@ -266,59 +296,68 @@ def vertex_of(graph: RegionGraph, index: int, name: str, exit_rate: Expr = sympy
     )
 
 
+class Listing:
+    """The `kept` vertices of a graph, numbered by location, state and time, and the edges between them.
+
+    Attributes
+    ----------
+    position, subgraph, exit_rates
+        By the graph's own number of a vertex.
+    delays
+        By position: pairs of a step of the graph and the position to which it leads.
+    """
+
+    def __init__(self, graph: RegionGraph, bindings: Bindings, kept: np.ndarray, what: str) -> None:
+        self.graph = graph
+        check_listable(int(kept.sum()), what)
+        modes = {index: graph.modes[graph.mode_of_vertex[index]] for index in np.flatnonzero(kept).tolist()}
+        rank = {location: position for position, location in enumerate(graph.product.automaton.locations)}
+        cells = {index: graph.cell_of(mode) for index, mode in modes.items()}
+        in_time = {cell: (not cell.levels, cell.ladder, sum(cell.levels), cell.levels) for cell in cells.values()}
+        subgraphs = sorted(in_time, key=in_time.__getitem__)
+        order = sorted(cells, key=lambda i: (rank[modes[i].location], graph.state_of_vertex[i], in_time[cells[i]]))
+        self.position = {index: number for number, index in enumerate(order)}
+        self.subgraph = {index: subgraphs.index(cell) for index, cell in cells.items()}
+        starts = zip(graph.starts.tolist(), bindings.initial_weights(graph.product.chain).values(), strict=True)
+        self.initial = {self.position[start]: weight for start, weight in starts if kept[start]}
+        self.exit_rates, self.jumps = self._rates(bindings, kept)
+        self.delays: dict[int, list[tuple[int, int]]] = {}
+        for source, target, step in np.column_stack(
+            [graph.delay_source, graph.delay_target, graph.delay_step]
+        ).tolist():
+            if source in self.position and target in self.position:
+                self.delays.setdefault(self.position[source], []).append((step, self.position[target]))
+
+    def resets(self, step: int) -> tuple[Symbol, ...]:
+        product = self.graph.product
+        names = {clock for index in self.graph.steps[step].edges for clock in product.edges[index].resets}
+        return tuple(symbol for name, symbol in clock_symbols(product).items() if name in names)
+
+    def _rates(self, bindings: Bindings, kept: np.ndarray) -> tuple[dict[int, Expr], tuple[Jump, ...]]:
+        graph, chain, position = self.graph, self.graph.product.chain, self.position
+        exit_rates = dict.fromkeys(position, sympy.S.Zero)
+        rates: dict[tuple[int, int, tuple[Symbol, ...]], Expr] = {}
+        for row in np.flatnonzero(kept[graph.jump_source]):
+            source, target = int(graph.jump_source[row]), int(graph.jump_target[row])
+            rate = bindings.near_point(chain.rates[chain.rate_index[graph.jump_transition[row]]])
+            exit_rates[source] += rate
+            if target != NOWHERE and target in position:
+                key = (position[source], position[target], self.resets(graph.jump_step[row]))
+                rates[key] = rates.get(key, 0) + rate
+        jumps = tuple(Jump(*key[:2], _tidy(rates[key]), key[2]) for key in sorted(rates, key=lambda key: key[:2]))
+        return {index: _tidy(rate) for index, rate in exit_rates.items()}, jumps
+
+
 def listed_graph(graph: RegionGraph, bindings: Bindings, pruned: bool) -> ListedRegionGraph:
-    product, chain, clocks = graph.product, graph.product.chain, clock_symbols(graph.product)
-    kept = np.flatnonzero(prospects(graph).possible) if pruned else np.arange(graph.size)
-    check_listable(len(kept), "the region graph")
-    rank = {location: position for position, location in enumerate(product.automaton.locations)}
-    cells = {index: graph.cell_of(graph.modes[graph.mode_of_vertex[index]]) for index in kept.tolist()}
-    in_time = {cell: (not cell.levels, cell.ladder, sum(cell.levels), cell.levels) for cell in cells.values()}
-    subgraphs = sorted(in_time, key=in_time.__getitem__)
-    order = sorted(
-        cells,
-        key=lambda i: (
-            rank[graph.modes[graph.mode_of_vertex[i]].location],
-            graph.state_of_vertex[i],
-            in_time[cells[i]],
-        ),
-    )
-    position = {index: number for number, index in enumerate(order)}
-
-    def resets(step: int) -> tuple[Symbol, ...]:
-        names = {clock for index in graph.steps[step].edges for clock in product.edges[index].resets}
-        return tuple(symbol for name, symbol in clocks.items() if name in names)
-
-    exit_rates = dict.fromkeys(order, sympy.S.Zero)
-    rates: dict[tuple[int, int, tuple[Symbol, ...]], Expr] = {}
-    for row in np.flatnonzero(np.isin(graph.jump_source, kept)):
-        source, target = int(graph.jump_source[row]), int(graph.jump_target[row])
-        rate = bindings.near_point(chain.rates[chain.rate_index[graph.jump_transition[row]]])
-        exit_rates[source] += rate
-        if target != NOWHERE and target in position:
-            key = (position[source], position[target], resets(graph.jump_step[row]))
-            rates[key] = rates.get(key, 0) + rate
+    kept = prospects(graph).possible if pruned else np.ones(graph.size, dtype=bool)
+    listing = Listing(graph, bindings, kept, "the region graph")
     vertices = tuple(
-        vertex_of(graph, index, f"v{number}", _tidy(exit_rates[index]), subgraphs.index(cells[index]))
-        for index, number in position.items()
+        vertex_of(graph, index, f"v{number}", listing.exit_rates[index], listing.subgraph[index])
+        for index, number in listing.position.items()
     )
-    delays = dict(zip(graph.delay_source.tolist(), zip(graph.delay_target, graph.delay_step, strict=True), strict=True))
-    weights = bindings.initial_weights(chain).values()
-    return ListedRegionGraph(
-        tuple(clocks.values()),
-        vertices,
-        {
-            position[start]: weight
-            for start, weight in zip(graph.starts.tolist(), weights, strict=True)
-            if start in position
-        },
-        tuple(Jump(*key[:2], _tidy(rates[key]), key[2]) for key in sorted(rates, key=lambda key: key[:2])),
-        {
-            position[i]: (position[delays[i][0]], resets(delays[i][1]))
-            for i in order
-            if i in delays and delays[i][0] in position
-        },
-        product.automaton.accept is None,
-    )
+    delays = {source: (target, listing.resets(step)) for source, [(step, target)] in sorted(listing.delays.items())}
+    clocks, recurring = tuple(clock_symbols(graph.product).values()), graph.product.automaton.accept is None
+    return ListedRegionGraph(clocks, vertices, listing.initial, listing.jumps, delays, recurring)
 
 
 def _tidy(rate: Expr) -> Expr:

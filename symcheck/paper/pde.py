@@ -20,6 +20,8 @@ class PDESystem(EquationSet):
 
     Attributes
     ----------
+    vertices
+        Those of the region graph, or boxes if there is none to list.
     unknowns, equations
         One for each vertex; at an accepting vertex the equation is `unknown = 1`.
     initial_conditions, boundary_conditions
@@ -29,7 +31,7 @@ class PDESystem(EquationSet):
     """
 
     def __init__(self, graph: ListedRegionGraph) -> None:
-        self._graph = graph
+        self._graph, self.vertices = graph, graph.vertices
         self._letter, self.time = fresh_name(graph, "h", "H", "g"), fresh_time(graph, "y", "t", "s")
         self.unknowns = tuple(self._after(number, ()) for number in range(len(graph.vertices)))
         self.probability = sympy.Add(*(weight * self._after(v, graph.clocks) for v, weight in graph.initial.items()))
@@ -39,7 +41,7 @@ class PDESystem(EquationSet):
             sympy.Eq(self.unknowns[n].subs(self.time, 0), 0, evaluate=False) for n, _ in undecided
         )
         self.boundary_conditions = tuple(
-            self._boundary(number, vertex) for number, vertex in undecided if vertex.blocks
+            self._boundary(number, block) for number, vertex in undecided for block in vertex.ending_blocks()
         )
 
     def _after(self, target: int, resets: Sequence[Symbol]) -> Expr:
@@ -57,9 +59,10 @@ class PDESystem(EquationSet):
             sympy.Derivative(unknown, self.time), sympy.Add(*flow, *jumps, -vertex.exit_rate * unknown), evaluate=False
         )
 
-    def _boundary(self, number: int, vertex: Vertex) -> Expr:
-        at_end = {clock: high for clock, _, high in vertex.intervals if clock in vertex.blocks[-1]}
-        onward = self._after(*self._graph.delays[number]) if number in self._graph.delays else sympy.S.Zero
+    def _boundary(self, number: int, block: tuple[Symbol, ...]) -> Expr:
+        at_end = {clock: high for clock, _, high in self.vertices[number].intervals if clock in block}
+        delays = (delay for delay in self._graph.delays_from(number) if delay.block == block)
+        onward = next((self._after(delay.target, delay.resets) for delay in delays), sympy.S.Zero)
         return sympy.Eq(self.unknowns[number].xreplace(at_end), onward.xreplace(at_end), evaluate=False)
 
     def _listed(self) -> Iterator[tuple[Expr, Vertex | None]]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import sympy
 from sympy import Expr, Symbol
@@ -12,9 +11,10 @@ from sympy import Expr, Symbol
 from symcheck.algebra.exponential_polynomials import Affine, ExponentialPolynomial
 from symcheck.algebra.workspace import Workspace
 from symcheck.budget import within_budget
-from symcheck.errors import InputError
+from symcheck.paper.box_iterates import box_iterates
+from symcheck.paper.boxes import ListedBoxGraph
 from symcheck.paper.equation_sets import EquationSet
-from symcheck.paper.listing import ListedRegionGraph, Vertex
+from symcheck.paper.listing import ListedRegionGraph, Vertex, delays_last_first
 from symcheck.paper.variables import fresh_name, fresh_time, parameters_of
 from symcheck.syntax.arithmetic import count
 
@@ -24,7 +24,8 @@ class VolterraEquation:
     """`unknown = delay_term + sum(integrals)` on the vertex's region.
 
     Each integral runs over the time of the next jump, up to `boundary_time`, and weighs the target's probability
-    with one of the `kernels`. At an accepting vertex the equation is `unknown = 1`.
+    with one of the `kernels`. At an accepting vertex the equation is `unknown = 1`. In a box, the delay term has a
+    case for each clock that can reach its bound first.
     """
 
     vertex: Vertex
@@ -68,11 +69,8 @@ class VolterraSystem(EquationSet):
         return applied(f"{self._letter}_{target}", clocks_after(self._graph.vertices[target], elapsed, resets))
 
     def _equation(self, number: int, vertex: Vertex) -> VolterraEquation:
-        end, delay_term = vertex.boundary_time, sympy.S.Zero
+        end, delay_term = vertex.boundary_time, sympy.S.Zero if vertex.accepting else self._delay_term(number, vertex)
         jumps = [] if vertex.accepting else self._graph.jumps_from(number)
-        if number in self._graph.delays and not vertex.accepting:
-            target, resets = self._graph.delays[number]
-            delay_term = sympy.exp(-(vertex.exit_rate * end)) * self._after(target, end, resets)
         kernels = tuple(jump.rate * sympy.exp(-(vertex.exit_rate * self.time)) for jump in jumps)
         integrals = tuple(
             sympy.Integral(kernel * self._after(jump.target, self.time, jump.resets), (self.time, 0, end))
@@ -80,13 +78,24 @@ class VolterraSystem(EquationSet):
         )
         return VolterraEquation(vertex, self._after(number, sympy.S.Zero, ()), end, delay_term, kernels, integrals)
 
+    def _delay_term(self, number: int, vertex: Vertex) -> Expr:
+        ends = {block: vertex.time_left(block) for block in vertex.ending_blocks()}
+        cases = []
+        for block, target, resets in self._graph.delays_from(number):
+            end = ends.pop(block)  # the cases before this one have been ruled out
+            is_first = sympy.And(*(end <= other for other in ends.values()))
+            cases.append((sympy.exp(-(vertex.exit_rate * end)) * self._after(target, end, resets), is_first))
+        return sympy.Piecewise(*cases, (0, True))
+
     def iterate(self, jumps: int) -> dict[Expr, Expr]:
         """For each unknown, the probability of acceptance within this many jumps. These rise to the least solution.
 
         They hold where no denominator vanishes; for rates that coincide, give those values to `construct`.
+        Over boxes they are piecewise, and symbolic bounds may need an assumed order.
         """
         jumps = count(jumps, "the number of jumps", 0)
-        values = within_budget(self._budget, _iterates, self._graph, jumps)
+        iterates = box_iterates if isinstance(self._graph, ListedBoxGraph) else _iterates
+        values = within_budget(self._budget, iterates, self._graph, jumps)
         return {equation.unknown: value for equation, value in zip(self.equations, values, strict=True)}
 
     def substitute(self, expr: Expr, solution: dict[Expr, Expr]) -> Expr:
@@ -117,18 +126,12 @@ def _iterates(graph: ListedRegionGraph, jumps: int) -> list[Expr]:
         return function.at(forms, len(variables))
 
     def next_iterate(previous: list[ExponentialPolynomial] | None) -> list[ExponentialPolynomial]:
-        waiting: set[int] = set()
+        current: dict[int, ExponentialPolynomial] = {}
 
-        @cache
         def value(number: int) -> ExponentialPolynomial:
             vertex, elapsed = graph.vertices[number], sympy.Dummy()
             if vertex.accepting:
                 return ExponentialPolynomial.constant(field, len(vertex.clocks))
-            if number in waiting:
-                raise InputError(
-                    "iterates by the number of jumps are not supported where 'at' edges cycle without a jump"
-                )
-            waiting.add(number)
             rate, variables = field.convert(vertex.exit_rate), (*vertex.clocks, elapsed)
 
             def after(function: ExponentialPolynomial, target: int, resets: Sequence[Symbol]) -> ExponentialPolynomial:
@@ -146,12 +149,14 @@ def _iterates(graph: ListedRegionGraph, jumps: int) -> list[Expr]:
             parts = [(field.one, ExponentialPolynomial.total(field, parts).times_exponential(-rate).integral())]
             if number in graph.delays:
                 target, resets = graph.delays[number]
-                parts.append((field.one, after(value(target), target, resets).times_exponential(-rate)))
+                parts.append((field.one, after(current[target], target, resets).times_exponential(-rate)))
             return composed(
                 ExponentialPolynomial.total(field, parts), [*vertex.clocks, vertex.boundary_time], vertex.clocks
             )
 
-        return [value(number) for number in reversed(range(len(graph.vertices)))][::-1]
+        for number in delays_last_first(graph):
+            current[number] = value(number)
+        return [current[number] for number in range(len(graph.vertices))]
 
     current = next_iterate(None)
     for _ in range(jumps):

@@ -48,6 +48,13 @@ def one_clock_graph(product: Product, bindings: Bindings, states: np.ndarray) ->
         return None
 
 
+def graph_of_boxes(boxes: Boxes, bindings: Bindings) -> RegionGraph:
+    """From the initial states, however many clocks are live."""
+    chain = boxes.product.chain
+    transitions = bindings.live_rates(chain).present[chain.rate_index]
+    return _Explorer(boxes.product, boxes, transitions).graph(np.array(list(bindings.initial_weights(chain))))
+
+
 def _graph(
     product: Product, bindings: Bindings, states: np.ndarray | None, forgetful: bool, in_boxes: bool | None
 ) -> RegionGraph:

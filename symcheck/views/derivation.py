@@ -13,7 +13,7 @@ from typing import Any
 import sympy
 from sympy import Expr, Matrix
 
-from symcheck.analysis.construction import Construction, product_of
+from symcheck.analysis.construction import Construction, graph_of_equations, product_of
 from symcheck.analysis.result import Result, task_of
 from symcheck.analysis.sampling import simulation_of
 from symcheck.analysis.value import Value
@@ -24,8 +24,9 @@ from symcheck.formulas.formula import layout_of
 from symcheck.formulas.points import meets_conditions
 from symcheck.models.ctmc import chain_of
 from symcheck.models.dta import named_in_acceptance
+from symcheck.paper.boxes import ListedBoxGraph
 from symcheck.paper.equation_sets import definitions_of, equation_rows, region_latex
-from symcheck.paper.listing import Vertex, check_listable
+from symcheck.paper.listing import ListedRegionGraph, Vertex, check_listable
 from symcheck.paper.subgraphs import Subgraph, system_letters
 from symcheck.views import diagrams
 from symcheck.views.markup import Latex, Markdown, Markup, math
@@ -56,7 +57,7 @@ def derive(
     InputError
         For an unknown format, a derivative, or a file that cannot be written.
     NoAnswerError
-        If the model is too large to list.
+        If the chain is too large to list.
 
     Examples
     --------
@@ -107,7 +108,10 @@ class _Derivation:
         self.construction = Construction(self.task)
         self.product = product_of(self.construction)
         check_listable(len(self.product.chain.states), "the chain")
-        self.graph = self.construction.region_graph
+
+    @property
+    def graph(self) -> ListedRegionGraph:
+        return graph_of_equations(self.construction)
 
     def written(self, at: Mapping[Any, Any]) -> str:
         self.page.paragraph(
@@ -116,12 +120,7 @@ class _Derivation:
         )
         self._chain()
         self._automaton()
-        self._region_graph()
-        if any(len(vertex.blocks) > 1 for vertex in self.graph.vertices):
-            self._volterra()
-        elif self.graph.vertices:
-            self._subgraphs()
-            self._linear_system()
+        self._equations()
         self._solution()
         self._check(at)
         return self.page.finished("The probability of acceptance")
@@ -168,8 +167,29 @@ class _Derivation:
             rows.append((_names([edge.source]), _names([edge.target]), letter, guard, resets))
         self.page.table(("from", "to", "letter", "guard", "resets"), rows, (2, 2, 4, 4, 2))
 
-    def _region_graph(self) -> None:
+    def _equations(self) -> None:
         self.page.heading("The region graph")
+        try:
+            in_boxes = isinstance(self.graph, ListedBoxGraph)
+        except NoAnswerError as error:
+            self.page.paragraph(f"It is left out, and so are the equations: {error}.")
+            return
+        if in_boxes:
+            self.page.paragraph(
+                "It is left out: the regions of several clocks need numbers for the time bounds, with a common step "
+                "that leaves few enough to list. Boxes take their place. A box says between which of its own bounds "
+                "each clock lies, and has a delay for each clock that can reach the next one first."
+            )
+        self._vertex_table()
+        if not self.graph.vertices:
+            return
+        if in_boxes or any(len(vertex.blocks) > 1 for vertex in self.graph.vertices):
+            self._volterra()
+        else:
+            self._subgraphs()
+            self._linear_system()
+
+    def _vertex_table(self) -> None:
         vertices = self.graph.vertices
         if not vertices:
             self.page.paragraph("No accepting vertex can be reached.")
@@ -189,7 +209,9 @@ class _Derivation:
 
     def _edges(self, number: int) -> Iterator[str]:
         found = [(_inline(jump.rate), jump.target, jump.resets) for jump in self.graph.jumps_from(number)]
-        found += [(_DELAY, *self.graph.delays[number])] if number in self.graph.delays else []
+        racing = len(self.graph.vertices[number].ending_blocks()) > 1
+        for block, target, resets in self.graph.delays_from(number):
+            found.append((f"{_DELAY} of {_names(block)}" if racing else _DELAY, target, resets))
         for how, target, resets in found:
             resetting = f", resetting {_names(resets)}" if resets else ""
             yield f"{how} to {_vertices([self.graph.vertices[target]])}{resetting}"
@@ -278,7 +300,8 @@ class _Derivation:
         except NoAnswerError as error:
             numeric = str(error)
         rows.append(("the equations, solved numerically", numeric))
-        low, high = simulation_of(here, _RUNS, 0, 0.99, None if self.graph.recurring else 2_000).interval
+        recurring = self.product.automaton.accept is None
+        low, high = simulation_of(here, _RUNS, 0, 0.99, None if recurring else 2_000).interval
         rows.append((f"simulation of {_RUNS:,} timed paths", f"between {low:.4g} and {high:.4g}, with 99% confidence"))
         if point:
             self.page.paragraph(f"At {_assignments(point)}:")
