@@ -18,7 +18,7 @@ from symcheck.models.bindings import Bindings
 from symcheck.numerics.graphs import reachable
 from symcheck.paper.listing import Delay, ListedRegionGraph, Listing, Vertex, clock_symbols
 from symcheck.product.acceptance import prospects
-from symcheck.product.boxes import Box, Boxes, Moment
+from symcheck.product.boxes import Block, Box, Boxes, Moment
 from symcheck.product.exploration import graph_of_boxes
 from symcheck.product.geometry import ClockUpdate
 from symcheck.product.graph import RegionGraph
@@ -63,7 +63,7 @@ class _SeparateClocks(Boxes):
         if not moment.exact:
             return super().settled(location, moment)
         parts = [moment._replace(exact=()), *(Moment((pair,), (), None) for pair in moment.exact)]
-        blocks = []
+        blocks: list[tuple[Block, int | None, Expr]] = []
         for part in parts:
             box, update = super().settled(location, part)
             blocks += zip(box, update.origins, update.offsets, strict=True)

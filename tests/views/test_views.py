@@ -58,6 +58,12 @@ def test_derivations_compile_and_stay_on_the_page(model, spec, tmp_path):
 
 
 @needs_latex
+def test_a_derivation_over_boxes_compiles(tmp_path):
+    result = checked("duplex.ctmc", "repair_band.dta", within="T", budget=1)
+    assert "Overfull" not in compiled(tmp_path, sc.derive(result))
+
+
+@needs_latex
 def test_long_names_stay_on_the_page(tmp_path):
     state, rate = "one_disk_failed_and_rebuilding", "controller_failure_rate"
     jumps = [
