@@ -15,6 +15,7 @@ from symcheck.algebra import elimination
 from symcheck.algebra.field import Field, Polynomial, Powers, Quotient
 from symcheck.algebra.residue_sum import ROOT, ResidueSum
 from symcheck.algebra.workspace import Workspace
+from symcheck.budget import checkpoint
 from symcheck.errors import NoFormulaError
 
 
@@ -198,6 +199,7 @@ def _numbers_folded(field: Field, pairs: list[tuple[Quotient, Expr]]) -> list[tu
     """At a numeric time, the powers of time belong to the coefficients."""
     totals: dict[Expr, Quotient] = {}
     for coefficient, expr in pairs:
+        checkpoint()
         number, rest = expr.as_coeff_Mul()
         totals[rest] = totals.get(rest, field.zero) + coefficient * field.convert(number)
     return [(coefficient, expr) for expr, coefficient in totals.items()]
