@@ -211,6 +211,8 @@ def enclosure(expr: Expr, values: Mapping[Expr, Any], point: Mapping[Symbol, Exp
     def other(leaf: Expr) -> acb:
         if isinstance(leaf, ResidueSum):
             return _residues(leaf, values)
+        if isinstance(leaf, sympy.Sum) and not (written_out := leaf.xreplace(point)).has(sympy.Sum):
+            return enclosure(written_out, values, point)
         if (leaf := point.get(leaf, leaf)).is_Rational:
             return acb(fmpq(leaf.p, leaf.q))
         return {sympy.E: acb(1).exp(), sympy.I: acb(0, 1)}.get(leaf, acb("nan"))

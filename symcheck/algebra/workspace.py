@@ -60,6 +60,10 @@ class Workspace:
                 if strict and larger == 1 and smaller.is_Symbol and len(field.below_one) < 4:
                     field.below_one.append(field.symbols.index(smaller))
 
+    def require_between_steps(self, last_step: Expr, horizon: Expr) -> None:
+        """The horizon must not be a whole number of steps."""
+        self._conditions[sympy.Lt(last_step, horizon, evaluate=False)] = None
+
     def expanded(self, expr: Expr) -> Expr:
         """An expression with its named parts written out."""
         parts = used_parts(self.parts, expr)

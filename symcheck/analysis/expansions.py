@@ -21,6 +21,7 @@ from symcheck.algebra.taylor import Expansion
 from symcheck.analysis.task import Task
 from symcheck.budget import stoppable_from_here, within_budget
 from symcheck.errors import InputError, NoFormulaError
+from symcheck.formulas.formula import has_open_sum
 from symcheck.formulas.singular import Approach
 from symcheck.plans.outputs import Constant
 from symcheck.product.acceptance import SingularError
@@ -140,6 +141,11 @@ def _from_formula(task: Task, symbol: Symbol, point: Expr, order: int | None = N
 def _approached(task: Task, symbol: Symbol, point: Expr, order: int | None) -> Expr:
     stoppable_from_here()
     formula = task.formula(math.inf)
+    if has_open_sum(formula):
+        raise NoFormulaError(
+            f"no {'limit' if order is None else 'series'} in {symbol} at {point} is taken of a sum whose number of "
+            "terms is open; give the time bounds values, or pick a piece with assume="
+        )
     try:
         approach = Approach(formula, symbol, point)
         return approach.limit() if order is None else approach.series(order)

@@ -14,7 +14,7 @@ from symcheck.analysis.conditions import provided
 from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value, check_digits
 from symcheck.errors import InputError, NoAnswerError, listing, unknown_name, warn
-from symcheck.formulas.formula import Formula
+from symcheck.formulas.formula import Formula, has_open_sum
 from symcheck.formulas.points import formula_symbols, meets_conditions
 from symcheck.formulas.vectorised import Vectorised
 from symcheck.lazy import lazy
@@ -41,7 +41,8 @@ class PointEvaluator:
         here = self.task.at(values)
         point = self.task.bindings.resolved(values)
         numbers = self.needed <= point.keys() and all(value.is_Rational for value in point.values())
-        if self.formula and numbers and meets_conditions(self.formula, point):
+        # Speed: a sum over steps may be long and cancel badly, which the equations do not mind.
+        if self.formula and numbers and not has_open_sum(self.formula) and meets_conditions(self.formula, point):
             try:
                 return self.task.value_from(self.formula, point, digits)
             except NoAnswerError:

@@ -98,13 +98,15 @@ class Discount(NamedTuple):
 class Origin:
     """The acceptance problem that a system states, for a solver that would rather state it in another way.
 
-    With a horizon, the graph knows nothing of it, and `timed` is the product in which it is a further clock.
+    With a horizon, the graph knows nothing of it, and `timed` is the product in which it is a further clock. If it
+    `minds_ties`, the system holds only where no `at` edge is due at the very horizon.
     """
 
     graph: RegionGraph
     bindings: Bindings
     discount: Discount | None = None
     timed: Product | None = None
+    minds_ties: bool = False
 
 
 @dataclass(frozen=True, eq=False)

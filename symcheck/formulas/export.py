@@ -22,6 +22,7 @@ Definitions = Sequence[tuple[Symbol, Expr]]
 
 # Those that the exported module defines on intervals.
 _PYTHON_FUNCTIONS = (sympy.exp, sympy.log, sympy.cosh, sympy.sinh, sympy.cos, sympy.sin)
+_COUNTING_FUNCTIONS = (sympy.floor, sympy.factorial, sympy.binomial)
 _PYTHON_CONSTANTS = {sympy.E: "_exp(1)", sympy.pi: "_iv.pi", sympy.I: "_iv.j"}
 
 
@@ -48,8 +49,11 @@ class _PythonPrinter(StrPrinter):
             return str(super()._print(expr, **settings))
         if expr in _PYTHON_CONSTANTS:
             return _PYTHON_CONSTANTS[expr]
-        if isinstance(expr, _PYTHON_FUNCTIONS):
-            return f"_{expr.func.__name__}({self._print(expr.args[0])})"
+        if isinstance(expr, _PYTHON_FUNCTIONS + _COUNTING_FUNCTIONS):
+            return f"_{expr.func.__name__}({', '.join(map(self._print, expr.args))})"
+        if isinstance(expr, sympy.Sum):
+            index, low, high = map(self._print, expr.limits[0])
+            return f"_iv.fsum({self._print(expr.function)} for {index} in _range({low}, {high}))"
         if isinstance(expr, sympy.Add | sympy.Mul | sympy.Pow | sympy.Rational | Symbol | ResidueSum):
             return str(super()._print(expr, **settings))
         raise NoAnswerError(f"this formula contains {expr.func if expr.args else expr}, which exported Python lacks")
@@ -69,6 +73,8 @@ class _PythonPrinter(StrPrinter):
         if expr.exp.is_Integer and not expr.base.is_Rational:
             return str(super()._print_Pow(expr))
         base = self._print(expr.base)
+        if expr.exp.is_integer and not expr.exp.is_number:
+            return f"_power({base}, {self._print(expr.exp)})"
         if expr.exp is sympy.S.Half:
             return f"_sqrt({base})"
         if (2 * expr.exp).is_Integer:
@@ -112,6 +118,8 @@ def python(
     aliases, arithmetic = "", standalone.ARITHMETIC
     if any(expr.has(ResidueSum) for expr in (body, *(expr for _, expr in definitions))):
         arithmetic += standalone.ROOTS
+    if any(expr.has(sympy.Sum) for expr in (body, *(expr for _, expr in definitions))):
+        arithmetic += standalone.SUMS
     if hasattr(builtins, function):  # the function will hide a built-in that the arithmetic may call
         aliases = f"\n_builtin_{function} = {function}\n"
         arithmetic = re.sub(rf"(?<![\w.]){function}(?=[(:\n])", f"_builtin_{function}", arithmetic)
@@ -129,6 +137,15 @@ def python(
 class _MathematicaPrinter(MCodePrinter):
     def _print_Dummy(self, _: Expr) -> str:
         return "#1"
+
+    def _print_Sum(self, total: Expr) -> str:
+        return f"Sum[{self._print(total.function)}, {{{', '.join(map(self._print, total.limits[0]))}}}]"
+
+    def _print_floor(self, call: Expr) -> str:
+        return f"Floor[{self._print(call.args[0])}]"
+
+    def _print_binomial(self, call: Expr) -> str:
+        return f"Binomial[{', '.join(map(self._print, call.args))}]"
 
     def _print_ResidueSum(self, total: ResidueSum) -> str:
         sums = (

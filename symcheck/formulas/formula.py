@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from sympy import Expr, Symbol
+from sympy import Expr, Sum, Symbol
 
 from symcheck.algebra.workspace import written_out
 from symcheck.formulas import export, layout, tex
@@ -90,6 +90,11 @@ class Formula:
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
+
+
+def has_open_sum(formula: Formula) -> bool:
+    """Whether its number of terms depends on the parameters."""
+    return any(expr.has(Sum) for expr in (formula.body, *(meaning for _, meaning in formula.definitions)))
 
 
 def layout_of(formula: Formula) -> layout.Layout:

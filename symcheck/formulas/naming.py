@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 import sympy
 from sympy import Dummy, Expr, Symbol
 
+from symcheck.algebra.finite_sum import FiniteSum, indices_in
 from symcheck.algebra.residue_sum import ResidueSum
 from symcheck.algebra.workspace import Workspace, nodes_of, used_parts
 from symcheck.budget import checkpoint
@@ -21,6 +22,7 @@ _SHORT_PART = 14
 def formula_of(workspace: Workspace, body: Expr, model_parameters: Iterable[Symbol] = ()) -> Formula:
     parts, body = _inlined(*_shared_named(*_inlined(workspace.parts, body)))
     taken = {symbol.name.replace("_", "").replace("Δ", "Delta") for symbol in workspace.parameters}
+    taken |= {index.name for index in indices_in([body, *parts.values()])}
     counts = Counter(part.name for part in parts)
     supplies = {letter: _names(letter, count, taken) for letter, count in counts.items()}
     names = {part: Symbol(next(supplies[part.name])) for part in parts}
@@ -73,7 +75,7 @@ def _shared_named(parts: dict[Dummy, Expr], body: Expr) -> tuple[dict[Dummy, Exp
     while pending:
         node = pending.pop()
         uses[node] += 1
-        if uses[node] == 1 and not isinstance(node, ResidueSum):
+        if uses[node] == 1 and not isinstance(node, ResidueSum | FiniteSum):
             checkpoint()
             pending.extend(node.args)
 
@@ -85,7 +87,7 @@ def _shared_named(parts: dict[Dummy, Expr], body: Expr) -> tuple[dict[Dummy, Exp
     done: dict[Expr, Expr] = {}
 
     def visit(node: Expr) -> Expr:
-        if node.is_Atom or isinstance(node, ResidueSum):
+        if node.is_Atom or isinstance(node, ResidueSum | FiniteSum):
             return node
         if node not in done:
             checkpoint()

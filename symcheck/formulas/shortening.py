@@ -20,7 +20,7 @@ def length(formula: Formula) -> int:
 
 def cancelled(formula: Formula) -> Formula:
     """In lowest terms as a rational function of its exponentials, if that is shorter. Means often collapse so."""
-    if length(formula) > _MOST_OPERATIONS or formula.expr.has(ResidueSum, sympy.E):
+    if length(formula) > _MOST_OPERATIONS or formula.expr.has(ResidueSum, sympy.Sum, sympy.E):
         return formula
     exponents = {call.args[0] for call in formula.expr.atoms(sympy.exp)}
     multiples = (term.as_coeff_Mul()[0] for exponent in exponents for term in sympy.Add.make_args(exponent.expand()))

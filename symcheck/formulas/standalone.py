@@ -212,3 +212,40 @@ def _guessed_roots(monic):
                 break
     return roots
 '''
+
+SUMS = """
+
+def _floor(x):
+    x = _iv.convert(x)
+    _guessing.prec = _iv.prec
+    return _iv.mpf([_guessing.floor(_guessing.mpf(end)) for end in (x.a, x.b)])
+
+
+def _whole(x):
+    x = _iv.convert(x)
+    if x.a != x.b:  # too close to a step to count the terms
+        raise ZeroDivisionError
+    return int(x.a)
+
+
+def _range(low, high):
+    return [_iv.mpf(index) for index in range(_whole(low), _whole(high) + 1)]
+
+
+def _power(base, exponent):
+    return _iv.convert(base) ** _whole(exponent)
+
+
+def _factorial(n):
+    product = 1
+    for factor in range(2, _whole(n) + 1):
+        product *= factor
+    return _iv.mpf(product)
+
+
+def _binomial(n, k):
+    n, product = _whole(n), 1
+    for taken in range(_whole(k)):
+        product = product * (n - taken) // (taken + 1)
+    return _iv.mpf(product)
+"""

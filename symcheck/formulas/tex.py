@@ -116,6 +116,18 @@ class Typesetter(LatexPrinter):
     def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
         return self._spellings.get(symbol) or name(symbol.name)
 
+    def _print_Sum(self, total: Expr) -> str:
+        summand = self._print(total.function)
+        return self._sum_sign(total) + (rf"\left({summand}\right)" if total.function.is_Add else summand) + r"\Bigr)"
+
+    def _sum_sign(self, total: Expr) -> str:
+        """With an opening bracket, as factors may follow the sum."""
+        index, low, high = map(self._print, total.limits[0])
+        return rf"\Bigl(\sum_{{{index}={low}}}^{{{high}}} "
+
+    def _needs_mul_brackets(self, expr: Expr, first: bool = False, last: bool = False) -> bool:
+        return not isinstance(expr, sympy.Sum) and bool(super()._needs_mul_brackets(expr, first, last))
+
     def _print_Exp1(self, number: Expr, exp: str | None = None) -> str:
         return self._spellings.get(sympy.E, "e")
 
@@ -146,13 +158,17 @@ class Typesetter(LatexPrinter):
         elif expr.is_Rational or expr.is_Mul or (expr.is_Pow and expr.exp.is_negative):
             yield from self._product(expr)
         elif expr.is_Pow:
-            yield from wrapped(r"\Bigl(", self.pieces(expr.base), rf"\Bigr)^{{{expr.exp}}}")
+            yield from wrapped(r"\Bigl(", self.pieces(expr.base), rf"\Bigr)^{{{self._print(expr.exp)}}}")
         elif expr.is_Relational:
             yield from self.pieces(expr.lhs)
             sign = RELATIONS.get(expr.rel_op, expr.rel_op)
             yield from wrapped(f"{{}}{sign} ", self.pieces(expr.rhs), "")
         elif hasattr(expr, "latex_pieces"):
             yield from expr.latex_pieces(self)
+        elif isinstance(expr, sympy.Sum):
+            yield from wrapped(self._sum_sign(expr), self._factor(expr.function), r"\Bigr)")
+        elif isinstance(expr, sympy.factorial | sympy.floor):
+            yield self._print(expr)
         elif isinstance(expr, sympy.Integral):
             variable, low, high = map(self._print, expr.limits[0])
             yield from wrapped(rf"\int_{{{low}}}^{{{high}}} ", self._factor(expr.function), rf"\, d{variable}")

@@ -200,8 +200,14 @@ class Phase:
 
     def excludes_its_last_moment(self) -> bool:
         """Whether an `at` edge may be due at the very deadline, and not be allowed to fire."""
-        strict = any(c.relation == "<" for edge in self._steady if edge.at for c in self._own(edge))
-        return strict and self._may_be_due_at_the_deadline()
+        return self._is_strict() and self._may_be_due_at_the_deadline()
+
+    def minds_ties(self) -> bool:
+        """Whether an `at` edge that is due at the very deadline would not simply fire."""
+        return self._is_strict() or (bool(self._alarms) and any(edge.at for edge in self._steady))
+
+    def _is_strict(self) -> bool:
+        return any(c.relation == "<" for edge in self._steady if edge.at for c in self._own(edge))
 
     def _may_be_due_at_the_deadline(self) -> bool:
         """False only if the deadline is no sum of the bounds at which `at` edges fire."""

@@ -101,7 +101,8 @@ class UnderDeadline:
         if time == sympy.oo:
             return horizon_system(Origin(way.graph, bindings, discount), None, way.lasting)
         timed = self.phase.timed(way.graph.product, time, bool(way.lasting.any()))
-        return horizon_system(Origin(way.graph, bindings, discount, timed), bindings.near_point(time), way.lasting)
+        origin = Origin(way.graph, bindings, discount, timed, self.phase.minds_ties())
+        return horizon_system(origin, bindings.near_point(time), way.lasting)
 
     def _afterwards(self, way: Way, discount: Discount | None) -> Output:
         graph, bindings = way.onward, self.phase.bindings

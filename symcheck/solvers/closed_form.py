@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 
-import sympy
 from sympy import Expr, Symbol
 
 from symcheck.algebra.residue_sum import enclosure
@@ -58,7 +57,7 @@ class ExactEvaluator(Evaluator):
         return best[0]
 
     def solve(self, system: System, expansion: Expansion) -> list[Jet]:
-        if system.horizon is not None and not _needs_steps(system):
+        if system.horizon is not None and not any(len(group.unknowns) for group in solving_order(system)):
             with suppress(EndlessCycle):  # without a cycle, integrating zone by zone gives the shorter formula
                 return self.solve(with_horizon_as_clock(system), expansion)
         if moving_bounds(system, expansion):
@@ -71,16 +70,11 @@ class ExactEvaluator(Evaluator):
 
     def _closed(self, system: System, origin: Origin | None) -> list[Expr]:
         if system.horizon is not None:
-            return by_horizon(system, self._workspace)
+            assert origin
+            return by_horizon(system, origin, self._workspace)
         if system.live_clocks <= 1:
             return [form.value for form in solve_one_clock(system, ExactBackend(self._workspace, self._endless))]
         return integrated(system, origin, self._workspace)
-
-
-def _needs_steps(system: System) -> bool:
-    """Whether a system with a horizon has a cycle, and numbers for all its times."""
-    times = [system.horizon, *(length for cell in system.used_cells() for length in cell.durations)]
-    return all(sympy.S(time).is_Rational for time in times) and any(len(g.unknowns) for g in solving_order(system))
 
 
 def tidied(value: Expr, workspace: Workspace) -> Expr:

@@ -226,6 +226,14 @@ class PlainPrinter(StrPrinter):
     def _print_Relational(self, relation: Expr) -> str:
         return f"{self._print(relation.lhs)} {relation.rel_op} {self._print(relation.rhs)}"
 
+    def _print_Sum(self, total: Expr) -> str:
+        index, low, high = map(self._print, total.limits[0])
+        return f"sum({self._print(total.function)} for {index} from {low} to {high})"
+
+    def _print_factorial(self, call: Expr) -> str:
+        (count,) = call.args
+        return f"{self._print(count)}!" if count.is_Atom else f"({self._print(count)})!"
+
     def _print_Exp1(self, _: Expr) -> str:
         return "exp(1)"  # E may be a parameter
 

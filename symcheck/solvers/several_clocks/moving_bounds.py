@@ -17,11 +17,12 @@ Solver = Callable[[Workspace, Expansion], Sequence[Jet]]
 
 
 def moving_bounds(system: System, expansion: Expansion) -> list[Symbol]:
-    """The variables that move a bound of a system with several clocks."""
-    if system.live_clocks <= 1:
+    """The variables that move a bound of a system with several clocks, or with a horizon."""
+    if system.live_clocks <= 1 and system.horizon is None:
         return []
     times = [end for cell in system.used_cells() for interval in cell.intervals for end in interval]
     times += [offset for update in system.updates for offset in update.offsets]
+    times += [] if system.horizon is None else [system.horizon]
     return [variable for variable in expansion.variables if any(time.has(variable) for time in times)]
 
 
@@ -54,6 +55,9 @@ def _require_conditions(inner: Workspace, workspace: Workspace, moving: list[Sym
     """No denominator may vanish at the point."""
     origin, field = dict.fromkeys(moving, sympy.S.Zero), workspace.field
     for condition in inner.conditions():
+        if condition.has(sympy.floor):
+            workspace.require_between_steps(*condition.args)
+            continue
         gap = field.convert((condition.lhs - condition.rhs).xreplace(origin))
         if not gap:
             raise NoFormulaError("the derivative moves a time bound and also parts two rates that are equal here")

@@ -1,90 +1,113 @@
 """Closed forms for one resetting clock under a deadline, by the method of steps.
 
-Without the deadline the system has one clock. The Laplace transform of its time to acceptance is a sum over delays d
-of exp(-z d) times a rational function, and only the finitely many delays before the deadline contribute.
+Without the deadline the system has one clock. The Laplace transform of its value is a sum over delays d of exp(-z d)
+times a rational function, and only the finitely many delays before the deadline contribute.
 """
 
 from __future__ import annotations
 
-import heapq
+from collections.abc import Iterator
+from contextlib import suppress
 
 import sympy
-from sympy import Dummy, Expr
+from sympy import Expr
 
-from symcheck.algebra.field import Field, Quotient
+from symcheck.algebra.field import Quotient
+from symcheck.algebra.general_term import NoGeneralTerm, degree
 from symcheck.algebra.laplace import inverse_laplace, limit_at, resolvent
 from symcheck.algebra.workspace import Workspace
-from symcheck.equations.cells import solving_order
-from symcheck.equations.system import GOAL, SETTLED, STAY, System
-from symcheck.errors import NoFormulaError
-from symcheck.solvers.one_clock.exact_backend import ExactBackend
+from symcheck.equations.system import GOAL, Origin, System
+from symcheck.product.order import Kink, OpenOrder, Order
+from symcheck.solvers.several_clocks.all_pieces import on_all_pieces
+from symcheck.solvers.several_clocks.transforms import Transforms, Vector, add
+from symcheck.syntax.arithmetic import written
 
 
-def by_horizon(system: System, workspace: Workspace) -> list[Expr]:
+def by_horizon(system: System, origin: Origin, workspace: Workspace) -> list[Expr]:
     """The values of the starts of a lumped one-clock system with a horizon.
 
-    Let R be the transform as if the current cell never ended, and U the true one on entering a vertex. They differ
-    by what is still in the cell when it ends: U(v) = R(v) + exp(-z duration) sum of p(v, u) (U(delay of u) - R(u)).
+    They hold on the piece that values and assumptions pick; if those leave it open, on all pieces.
     """
-    assert system.horizon is not None
-    times = [system.horizon, *(length for cell in system.used_cells() for length in cell.durations)]
-    if not all(time.is_Rational for time in times):
-        raise NoFormulaError("formulas under a deadline need numbers for the time bounds")
-    backend = ExactBackend(workspace)
-    remaining: dict[int, tuple[Expr, dict[int, Expr]]] = {}
-    for equations in (equations for group in solving_order(system) for equations in group.members if equations.timed):
-        chances = backend.probabilities(equations, [(column,) for column in range(equations.size)])
-        for row in equations.wanted.tolist():
-            there = {int(equations.vertices[u]): chance[row] for u, chance in enumerate(chances) if row in chance}
-            remaining[int(equations.vertices[row])] = (equations.cell.duration, there)
-    names = sorted(
-        {name for _, there in remaining.values() for p in there.values() for name in p.atoms(Dummy)},
-        key=lambda n: n.dummy_index,
-    )
-    field = Field([*workspace.field.symbols[1:], *names])
-    field.below_one = workspace.field.below_one
-
-    generator: dict[int, dict[int, Quotient]] = {vertex: {} for vertex in range(SETTLED, system.size)}
-    crossings: list[tuple[int, int, Quotient]] = []
-    for row, column, index, update in zip(*(array.tolist() for array in system.terms_and_source()), strict=True):
-        weight = field.convert(system.weights[index].as_expr())
-        if column != GOAL:
-            generator[row][column] = generator[row].get(column, field.zero) + weight
-        if update != STAY:
-            crossings.append((row, column, weight))
-
-    for row, index in zip(*(array.tolist() for array in system.at_horizon), strict=True):
-        crossings.append((row, GOAL, field.convert(system.weights[index].as_expr()) * field.z))
-
-    starts = system.starts.tolist()
-    totals = [sympy.S.Zero] * len(starts)
-    # U - R for each delay, with the GOAL's transform, 1, as the first.
-    corrections: dict[Expr, dict[int, Quotient]] = {sympy.S.Zero: {GOAL: field.one}}
-    delays = [sympy.S.Zero]
-    while delays:
-        delay = heapq.heappop(delays)
-        correction = corrections.pop(delay)
-        right: dict[int, dict[None, Quotient]] = {}
-        for row, column, weight in crossings:
-            if column in correction:
-                right[row] = {None: right.get(row, {}).get(None, field.zero) + weight * correction[column]}
-        endless = {
-            v: row.get(None, field.zero) for v, row in resolvent(field, generator, right, generator, field.z).items()
-        }
-        true = {v: endless.get(v, field.zero) + correction.get(v, field.zero) for v in range(system.size)}
-        time = system.horizon - delay
-        for position, start in enumerate(starts):
-            if time == 0:  # only an `at` edge can accept at the very deadline
-                totals[position] += limit_at(true[start], infinity=True).as_expr()
+    try:
+        steps = list(_Steps(Transforms(system, workspace), origin))
+    except OpenOrder:
+        with suppress(NoGeneralTerm):
+            return on_all_pieces(system, origin, workspace)
+        raise
+    totals = [sympy.S.Zero] * len(system.starts)
+    for time, transforms in steps:
+        for position, transform in enumerate(transforms):
+            if time == 0:  # only what jumps can count at the very deadline
+                totals[position] += limit_at(transform, infinity=True).as_expr()
             else:
-                totals[position] += workspace.define("u", inverse_laplace(true[start] / field.z, time, workspace))
-        for vertex, (duration, there) in remaining.items():
-            if duration <= time:
-                if delay + duration not in corrections:
-                    heapq.heappush(delays, delay + duration)
-                change = field.total(
-                    field.convert(p) * (true[int(system.delay_target[u])] - endless[u]) for u, p in there.items()
+                totals[position] += workspace.define(
+                    "u", inverse_laplace(transform / transform.field.z, time, workspace)
                 )
-                later = corrections.setdefault(delay + duration, {})
-                later[vertex] = later.get(vertex, field.zero) + change
     return totals
+
+
+class _Steps:
+    """For each delay up to the horizon, the time that is left after it and the starts' part of U; see `Transforms`."""
+
+    def __init__(self, transforms: Transforms, origin: Origin) -> None:
+        self._transforms, self._system, self._field = transforms, transforms.system, transforms.field
+        self._order = Order(origin.bindings, origin.graph.product.automaton.facts())
+        self._point = dict.fromkeys(origin.bindings.increments, sympy.S.Zero)
+        self._derivatives = sum(derivative.order for derivative in origin.bindings.derivatives)
+
+    def __iter__(self) -> Iterator[tuple[Expr, list[Quotient]]]:
+        system, field = self._system, self._field
+        # U - R for each delay. All is linear, so a delay that comes up again may be taken again.
+        pending: dict[Expr, Vector] = {sympy.S.Zero: {GOAL: field.one}}
+        while pending:
+            delay = min(pending) if all(each.is_Rational for each in pending) else next(iter(pending))
+            correction = pending.pop(delay)
+            endless = self._endless(correction, first=delay == 0)
+            true = {v: endless.get(v, field.zero) + correction.get(v, field.zero) for v in range(system.size)}
+            at_starts = [true[start] for start in system.starts.tolist()]
+            try:
+                sign = self._order.sign(system.horizon - delay)
+            except Kink:
+                # A term that starts like a higher power of time than any derivative has no part in them.
+                if any(transform and -degree(transform) <= self._derivatives for transform in at_starts):
+                    raise
+                continue
+            yield system.horizon - delay if sign else sympy.S.Zero, at_starts
+            for vertex, (duration, chances) in self._transforms.stays.items():
+                if self._is_late(delay, duration):
+                    continue
+                changes = (
+                    field.convert(p) * (true[int(system.delay_target[u])] - endless[u]) for u, p in chances.items()
+                )
+                if change := field.total(changes):
+                    self._require_settled(delay, duration)
+                    add(pending.setdefault(sympy.expand(delay + duration), {}), vertex, change)
+
+    def _endless(self, correction: Vector, first: bool) -> Vector:
+        transforms, field = self._transforms, self._field
+        right = dict(transforms.inflow) if first else {}
+        for row, crossings in transforms.crossings.items():
+            for column in crossings.keys() & correction.keys():
+                add(right, row, crossings[column] * correction[column])
+        columns = {row: {None: value} for row, value in right.items()}
+        solved = resolvent(field, transforms.generator, columns, transforms.generator, field.z)
+        return {vertex: row.get(None, field.zero) for vertex, row in solved.items()}
+
+    def _is_late(self, delay: Expr, duration: Expr) -> bool:
+        """Whether it is known that the horizon comes before both have passed."""
+        with suppress(Kink, OpenOrder):
+            return self._order.sign(self._system.horizon - delay - duration) < 0
+        return False
+
+    def _require_settled(self, delay: Expr, duration: Expr) -> None:
+        assert self._system.horizon is not None
+        try:
+            with suppress(Kink):
+                self._order.sign(self._system.horizon - delay - duration)
+        except OpenOrder:
+            times = (delay + duration, self._system.horizon, delay + 2 * duration)
+            low, horizon, high = (written(sympy.expand(time.xreplace(self._point))) for time in times)
+            raise OpenOrder(
+                f"the formula depends on whether {low} is below {horizon}; give values, or pick a piece, "
+                f'such as --assume "{horizon} < {low}" or --assume "{low} < {horizon} < {high}"'
+            ) from None
