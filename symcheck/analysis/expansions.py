@@ -25,6 +25,7 @@ from symcheck.formulas.formula import has_open_sum
 from symcheck.formulas.singular import Approach
 from symcheck.plans.outputs import Constant
 from symcheck.product.acceptance import SingularError
+from symcheck.product.order import Kink
 from symcheck.solvers.closed_form import ExactEvaluator, tidied, workspace_for
 from symcheck.syntax.arithmetic import count
 
@@ -42,6 +43,10 @@ def series(task: Task, parameter: object, point: Any, order: int) -> Expr:
         coefficients = _coefficients(task, symbol, centre, order)
     except SingularError:
         return _from_formula(task, symbol, centre, order)
+    except Kink:
+        if centre != 0:
+            raise
+        return _from_formula(task, symbol, centre, order)  # 0 has only one side
     terms = (coefficient * (symbol - centre) ** power for power, coefficient in enumerate(coefficients))
     return sympy.Add(*terms) + sympy.Order((symbol - centre) ** order, (symbol, centre))
 
@@ -53,7 +58,7 @@ def limit(task: Task, parameter: object, point: Any) -> Expr:
     centre = _centre(task, symbol, point)
     try:
         return _coefficients(task, symbol, centre, 1)[0]
-    except SingularError:
+    except (SingularError, Kink):
         return _from_formula(task, symbol, centre)
 
 

@@ -161,7 +161,7 @@ def _grouped(conditions: Sequence[Expr]) -> tuple[list[list[Symbol]], list[Expr]
 def _wrapped_text(line: str, indent: str) -> list[str]:
     """Lines end before a sign, and among those in the second half of a line, before the least nested."""
     signs, depth = [], 0
-    for match in re.finditer(r"[()]| [-+] |, ", line):
+    for match in re.finditer(r"[()]| [-+] |, | for ", line):
         depth += {"(": 1, ")": -1}.get(match[0], 0)
         if match[0] not in "()":
             space = match.start() + match[0].index(" ")

@@ -31,12 +31,23 @@ CASES = {
     "gap": (POISSON, GAP),
     "close pair": (POISSON, CLOSE_PAIR),
     "a quadratic": (DUPLEX, REPAIR),
-    "a zero": (ERLANG, automaton("q -> q on first' if x < D reset x", "q -> q on !first' if x < D", "q -> yes at x = D")),
+    "a zero": (
+        ERLANG,
+        automaton("q -> q on first' if x < D reset x", "q -> q on !first' if x < D", "q -> yes at x = D"),
+    ),
     "two rates": (ERLANG, automaton("q -> r reset x", "r -> yes if x < D", "r -> q if x > D")),
-    "a late start": (POISSON, automaton("q -> q", "q -> r at x = L reset x", "r -> r reset x", "r -> yes at x = D", parameters="LD")),
+    "a late start": (
+        POISSON,
+        automaton("q -> q", "q -> r at x = L reset x", "r -> r reset x", "r -> yes at x = D", parameters="LD"),
+    ),
     "ticks": (POISSON, automaton("q -> r at x = D reset x", "r -> q at x = D reset x", "q -> q", "r -> yes")),
-    "survival": (POISSON, automaton("q -> q if x < D reset x", "q -> yes at z = T", "q -> no at x = D", clocks=["x", "z"], parameters="DT")),
-}  # fmt: skip
+    "survival": (
+        POISSON,
+        automaton(
+            "q -> q if x < D reset x", "q -> yes at z = T", "q -> no at x = D", clocks=["x", "z"], parameters="DT"
+        ),
+    ),
+}
 RATES = {"a": Rational(3, 4), "b": Rational(5, 3), "D": Rational(7, 10), "L": Rational(9, 5), "s": Rational(1, 3)}
 
 
@@ -179,6 +190,12 @@ def test_an_index_is_named_unlike_any_parameter():
 def test_no_limit_is_taken_of_an_open_sum():
     with pytest.raises(sc.NoAnswerError, match="number of terms is open"):
         asked("gap").limit("T", "oo")
+
+
+def test_a_series_in_the_horizon_at_zero_comes_from_the_first_piece():
+    result = asked("close pair", assume="T < D")
+    a, horizon = result.symbol("a"), result.symbol("T")
+    assert result.series("T", 0, 4).removeO() == (a * horizon) ** 2 / 2 - (a * horizon) ** 3 / 3
 
 
 def test_the_command_line_takes_assumptions(tmp_path, capsys):
