@@ -24,6 +24,7 @@ from symcheck.numerics.graphs import renumbered, renumbering
 from symcheck.product.acceptance import prospects
 from symcheck.product.geometry import NO_UPDATE
 from symcheck.product.graph import RegionGraph
+from symcheck.product.races import has_races
 
 
 def acceptance_system(graph: RegionGraph, bindings: Bindings, timing_matters: bool = False) -> System:
@@ -84,6 +85,10 @@ class Assembly:
             (row >= SETTLED) & (column != LOST)
         )
 
+    def _bounds_move(self) -> bool:
+        bounds = map(self.bindings.near_point, self.graph.product.bounds())
+        return any(bound.has(*self.bindings.increments) for bound in bounds)
+
     def system(self, without: np.ndarray | None = None) -> System:
         """Its weights start with the chain's rates. The caller accounts for the jumps that it is `without`."""
         graph = self.graph
@@ -100,4 +105,5 @@ class Assembly:
             weights=[*self._rates, *(-rate for rate in self._rates), sympy.S.One],
             updates=self._updates,
             starts=self.number[graph.starts],
+            racing=graph.in_boxes and self._bounds_move() and has_races(graph),
         )

@@ -15,6 +15,7 @@ import sympy
 from sympy import Expr
 
 from symcheck.algebra.taylor import Expansion, Jet, splits
+from symcheck.equations.moving_bounds import by_bound, moves_bounds
 from symcheck.equations.system import LOST, SETTLED, Source, System, Terms
 from symcheck.errors import NoAnswerError, NoFormulaError
 from symcheck.syntax.arithmetic import vanishes
@@ -29,6 +30,8 @@ def differentiated(
     """
     if not expansion.variables:
         return system, [sympy.S.One]
+    if system.live_clocks > 1 and any(moves_bounds(system, variable) for variable in expansion.variables):
+        return _with_moving_bounds(system, expansion, balanced)
     every = expansion.indices()
     system = _time_in_rates(system, expansion).with_weights(lambda weight: Jet.of(weight, expansion))
     steps = [
@@ -78,6 +81,22 @@ def differentiated(
     return whole.pruned(), scales
 
 
+def _with_moving_bounds(system: System, expansion: Expansion, balanced: bool) -> tuple[System, list[Expr]]:
+    """With several clocks, a longer interval is not the same as higher rates."""
+    axis, *others = (axis for axis, variable in enumerate(expansion.variables) if moves_bounds(system, variable))
+    if others or expansion.orders[axis] > 1:
+        raise NoAnswerError(
+            "with two clocks that both are reset or three that run apart, only a first derivative by one time bound "
+            "has a certified number; differentiate the formula if there is one, or sweep the bound"
+        )
+    variables, orders = expansion
+    rest = Expansion((*variables[:axis], *variables[axis + 1 :]), (*orders[:axis], *orders[axis + 1 :]))
+    whole, scales = differentiated(by_bound(system, variables[axis]), rest, balanced)
+    starts, copy_of = whole.starts.reshape(len(scales), 2, -1), {index: n for n, index in enumerate(rest.indices())}
+    places = [(copy_of[(*index[:axis], *index[axis + 1 :])], index[axis]) for index in expansion.indices()]
+    return replace(whole, starts=np.concatenate([starts[place] for place in places])), [scales[n] for n, _ in places]
+
+
 def _time_in_rates(system: System, expansion: Expansion) -> System:
     """A cell that lasts longer is the same as one whose rates are all higher."""
     if system.horizon is not None:
@@ -86,10 +105,6 @@ def _time_in_rates(system: System, expansion: Expansion) -> System:
             raise NoFormulaError("under a deadline, derivatives by a time bound come only as numbers")
         return system
     if system.live_clocks > 1:
-        if any(
-            end.has(*expansion.variables) for cell in system.used_cells() for ends in cell.intervals for end in ends
-        ):
-            raise NoAnswerError("derivatives by a time bound are not supported with several live clocks")
         return system
     origin = dict.fromkeys(expansion.variables, sympy.S.Zero)
     cells, weights = list(system.cells), list(system.weights)

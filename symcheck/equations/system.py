@@ -134,6 +134,8 @@ class System:
     order
         How often a value can pass through terms that are no generator's, and so grow with time: once for each order
         of a derivative, and once for a source that earns.
+    racing
+        Whether values jump as the clocks change. It is looked into only if a derivative moves a time bound.
     horizon
         If set, only what happens by this time counts, that moment included. Such a system has at most one live clock.
     at_horizon
@@ -151,6 +153,7 @@ class System:
     updates: Sequence[ClockUpdate]
     starts: np.ndarray
     order: int = 0
+    racing: bool = False
     horizon: Expr | None = None
     origin: Origin | None = None
     at_horizon: Source = NO_SOURCE
