@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
-from itertools import combinations, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import mpmath
-import sympy
-from sympy import Expr, Symbol
+from sympy import Expr
 
 from symcheck.analysis.conditions import provided
+from symcheck.analysis.continuity import Continuity
 from symcheck.analysis.requirements import comparison_with
 from symcheck.analysis.task import Task
-from symcheck.errors import InputError, NoAnswerError, Place, SymcheckError, UndefinedResult, listing
+from symcheck.errors import InputError, NoAnswerError, Place, UndefinedResult, listing
 from symcheck.numerics.precision import to_fraction
-from symcheck.plans.outputs import Constant
-from symcheck.plans.plan import Plan
 from symcheck.progress import report
-from symcheck.solvers.verdicts import compare
 from symcheck.syntax import arithmetic
 
 # These tune the search; no proof rests on them.
@@ -110,7 +106,6 @@ def first_crossing(task: Task, parameter: object, target: Any, between: tuple[An
     low, high = (_number(end, "the range") for end in between)
     if not 0 <= low < high:
         raise InputError("the range must run from a lower to a higher value, neither of them negative")
-    _refuse_bounds_of_several_clocks(task.at({symbol: high}), task, symbol)
 
     def sample(at: Fraction) -> _Sample:
         report(f"searching for {symbol}", 0)
@@ -147,7 +142,7 @@ def first_crossing(task: Task, parameter: object, target: Any, between: tuple[An
             f"no crossing found: the value is {side} {target} at all {len(samples)} values of {symbol} tried from "
             f"{between[0]} to {between[1]}; it could still cross and return between two of them"
         )
-    continuous, jumps = _Continuity(task, symbol).between, []
+    continuous, jumps = Continuity(task, symbol).between, []
     for position, (left, right) in enumerate(found):
         rising = next((s.sign > 0 for s in samples if s.at >= right.at and s.sign), samples[0].sign == -1)
         left, right = _narrowed(sample, left, right, digits)
@@ -159,46 +154,6 @@ def first_crossing(task: Task, parameter: object, target: Any, between: tuple[An
             return Crossing(symbol.name, left.at, right.at, rising, others, digits, certified, conditions)
         jumps.append(format(_decimal(left.at, digits).normalize(), "g"))
     raise NoAnswerError(f"no crossing found: the value jumps past {target} at {symbol} = {listing(jumps)}")
-
-
-class _Continuity:
-    """A result is continuous while its graphs stay the same and no divisor passes 0."""
-
-    def __init__(self, task: Task, symbol: Symbol) -> None:
-        self._task, self._symbol = task, symbol
-        shaping: set[Expr] = set()
-        for question, bindings in task.question.parts(task.bindings):
-            gaps = [first - second for first, second in combinations(dict.fromkeys(question.bounds), 2)]
-            amounts = (amount for reward in question.rewards for amount in reward.values)
-            shaping.update(map(bindings.at_point, (*question.chain.rates, *question.bounds, *gaps, *amounts)))
-        with suppress(SymcheckError):  # a nested operator has no plan until the symbol has a value
-            shaping.update(1 / sympy.denom(node.value) for node, _ in task.plan.nodes() if isinstance(node, Constant))
-        parts = (part for expr in shaping if expr.has(symbol) for part in expr.as_numer_denom())
-        factors = {factor for part in parts for factor, _ in sympy.factor_list(part)[1]}
-        self._critical = [sympy.Poly(factor) for factor in factors if factor.free_symbols == {symbol}]
-
-    def between(self, low: Fraction, high: Fraction) -> bool:
-        if low == high:
-            return True
-        if any(factor.count_roots(sympy.Rational(low), sympy.Rational(high)) for factor in self._critical):
-            return False
-        return self._decisions(low) == self._decisions(high)
-
-    def _decisions(self, at: Fraction) -> object:
-        """Where the nested operators hold, and the signs of the divisors."""
-        here = self._task.at({self._symbol: at})
-        signs = compare(Plan(here.plan.doubtful_divisors()), Fraction(0), here.budget)
-        nested = [question.nested_verdicts(bindings) for question, bindings in here.question.parts(here.bindings)]
-        return nested, [comparison and comparison.sign for comparison in signs]
-
-
-def _refuse_bounds_of_several_clocks(at_one_value: Task, task: Task, symbol: Symbol) -> None:
-    several = any(system.origin and system.origin.graph.regions.several for system in at_one_value.plan.systems)
-    bounds = (inner.near_point(bound) for part, inner in task.question.parts(task.bindings) for bound in part.bounds)
-    if several and any(bound.has(symbol) for bound in bounds):
-        raise NoAnswerError(
-            f"solving for a time bound ({symbol}) is not supported with several live clocks; sweep it instead"
-        )
 
 
 def _narrowed(
