@@ -23,7 +23,7 @@ from symcheck.solvers.interval_evaluators import leading
 from symcheck.solvers.one_clock.algorithm import solve_one_clock
 from symcheck.solvers.one_clock.exact_backend import ExactBackend
 from symcheck.solvers.several_clocks.integration import integrated
-from symcheck.solvers.several_clocks.moving_bounds import by_moving_bounds, moving_bounds
+from symcheck.solvers.several_clocks.moving_bounds import moving_bounds, through_the_formula
 from symcheck.solvers.several_clocks.steps import by_horizon
 from symcheck.solvers.several_clocks.zone_graph import EndlessCycle
 
@@ -60,13 +60,22 @@ class ExactEvaluator(Evaluator):
         if system.horizon is not None and not any(len(group.unknowns) for group in solving_order(system)):
             with suppress(EndlessCycle):  # without a cycle, integrating zone by zone gives the shorter formula
                 return self.solve(with_horizon_as_clock(system), expansion)
-        if moving_bounds(system, expansion):
-            return by_moving_bounds(
-                system, expansion, self._workspace, lambda inner, rest: ExactEvaluator(inner).solve(system, rest)
-            )
+        if moving := moving_bounds(system, expansion):
+            return self._with_symbols(system, expansion, moving)
         whole, scales = differentiated(system, expansion)
-        values = self._closed(lumped(whole, self._workspace.field), system.origin)
+        try:
+            values = self._closed(lumped(whole, self._workspace.field), system.origin)
+        except EndlessCycle:
+            if not expansion.variables:
+                raise
+            # A cycle is harmless where acceptance is certain, which the differentiated equations do not show.
+            return self._with_symbols(system, expansion, expansion.variables)
         return self.by_start(values, scales, expansion)
+
+    def _with_symbols(self, system: System, expansion: Expansion, symbols: Sequence[Symbol]) -> list[Jet]:
+        return through_the_formula(
+            system, expansion, symbols, self._workspace, lambda inner, rest: ExactEvaluator(inner).solve(system, rest)
+        )
 
     def _closed(self, system: System, origin: Origin | None) -> list[Expr]:
         if system.horizon is not None:

@@ -107,12 +107,19 @@ def test_a_cycle_through_known_clocks_is_solved():
 
 @pytest.mark.parametrize("late", [False, True])
 def test_a_cycle_does_no_harm_where_the_outcome_is_decided(late):
-    """The chain flips for ever, but the time of its first jump decides which clock ends first."""
-    chain = sc.CTMC([("s", "t", "a"), ("t", "u", "b"), ("u", "t", "c")], "s")
+    """Jumps restart z again and again, but the time of the one that starts y decides which clock ends first."""
     by_x, by_y = ("yes", "no") if late else ("no", "yes")
-    spec = automaton(["q0 -> q1 reset y", "q1 -> q1", f"q1 -> {by_x} at x = 3", f"q1 -> {by_y} at y = 2"], ())
-    a = symbols("a")
-    assert_same(by_zones(chain, spec), exp(-a) - exp(-3 * a) if late else 1 - exp(-a) + exp(-3 * a))
+    edges = [
+        "p -> q0 reset x",
+        "q0 -> q1 if x < 3 reset y, z",
+        "q1 -> q1 if z < 1 reset z",
+        "q1 -> q1 if z > 1 reset z",
+    ]
+    edges += [f"q1 -> {by_x} at x = 3", f"q1 -> {by_y} at y = 2"]
+    result, a = sc.check(POISSON, sc.DTA(edges, "p", accept="yes", clocks=["x", "y", "z"])), symbols("a")
+    expected = exp(-a) - exp(-3 * a) if late else 1 - exp(-a)
+    assert_same(result.expr, expected)
+    assert_same(result.diff("a").expr, expected.diff(a))
 
 
 def test_an_endless_cycle_is_named():
@@ -138,3 +145,9 @@ def test_only_orders_that_matter_are_asked_for():
     assert box.cut(box.whole, [Bound(1, 0, first), Bound(0, 1, -first)]) is None
     with pytest.raises(OpenOrder):
         box.cut(box.whole, [Bound(1, 0, first)])
+
+
+def test_a_singular_formula_is_not_differentiated():
+    """The bound is also a rate, which equals the next one here."""
+    chain = sc.CTMC([("s", "t", "A"), ("t", "u", 2), ("u", "v", 3)], "s")
+    assert "singular" in sc.check(chain, automaton(WINDOWS), {"A": 2, "B": 1}).diff("A").reason

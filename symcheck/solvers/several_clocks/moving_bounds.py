@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
@@ -14,6 +15,8 @@ from symcheck.equations.system import System
 from symcheck.errors import NoFormulaError
 
 Solver = Callable[[Workspace, Expansion], Sequence[Jet]]
+
+_SINGULAR = "the formula to differentiate is singular here, where a rate is zero or equals another"
 
 
 def moving_bounds(system: System, expansion: Expansion) -> list[Symbol]:
@@ -26,12 +29,13 @@ def moving_bounds(system: System, expansion: Expansion) -> list[Symbol]:
     return [variable for variable in expansion.variables if any(time.has(variable) for time in times)]
 
 
-def by_moving_bounds(system: System, expansion: Expansion, workspace: Workspace, solve: Solver) -> list[Jet]:
-    """The series of the starts. `solve` expands them in the variables that move no bound."""
-    moving = moving_bounds(system, expansion)
+def through_the_formula(
+    system: System, expansion: Expansion, moving: Sequence[Symbol], workspace: Workspace, solve: Solver
+) -> list[Jet]:
+    """The series of the starts. `solve` expands them in the other variables, and keeps the `moving` ones as symbols."""
     axes = [axis for axis, variable in enumerate(expansion.variables) if variable in moving]
     other_axes = [axis for axis, variable in enumerate(expansion.variables) if variable not in moving]
-    by_bounds, by_others = (
+    by_moving, by_others = (
         Expansion(_picked(expansion.variables, own), _picked(expansion.orders, own)) for own in (axes, other_axes)
     )
     unmoved = dict.fromkeys(by_others.variables, sympy.S.Zero)
@@ -39,19 +43,26 @@ def by_moving_bounds(system: System, expansion: Expansion, workspace: Workspace,
     inner = Workspace([*workspace.parameters, *moving], sorted(exponentials, key=sympy.default_sort_key))
     solutions = solve(inner, by_others)
     _require_conditions(inner, workspace, moving)
-    polynomials = _taylor_polynomials(inner, workspace, by_bounds)
-    nested = [jet.map(lambda value: Jet.of(value.xreplace(polynomials), by_bounds)) for jet in solutions]
+    polynomials = _taylor_polynomials(inner, workspace, by_moving)
+    nested = [jet.map(lambda value: _series(value.xreplace(polynomials), by_moving)) for jet in solutions]
     return [
         Jet({i: jet.coefficients[_picked(i, other_axes)].coefficients[_picked(i, axes)] for i in expansion.indices()})
         for jet in nested
     ]
 
 
-def _picked(values: tuple, positions: list[int]) -> tuple:
+def _picked(values: tuple[Any, ...], positions: list[int]) -> tuple[Any, ...]:
     return tuple(values[position] for position in positions)
 
 
-def _require_conditions(inner: Workspace, workspace: Workspace, moving: list[Symbol]) -> None:
+def _series(expr: Expr, expansion: Expansion) -> Jet:
+    series = Jet.of(expr, expansion)
+    if any(value.has(sympy.zoo, sympy.nan) for value in series.coefficients.values()):
+        raise NoFormulaError(_SINGULAR)
+    return series
+
+
+def _require_conditions(inner: Workspace, workspace: Workspace, moving: Sequence[Symbol]) -> None:
     """No denominator may vanish at the point."""
     origin, field = dict.fromkeys(moving, sympy.S.Zero), workspace.field
     for condition in inner.conditions():
@@ -60,7 +71,7 @@ def _require_conditions(inner: Workspace, workspace: Workspace, moving: list[Sym
             continue
         gap = field.convert((condition.lhs - condition.rhs).xreplace(origin))
         if not gap:
-            raise NoFormulaError("the derivative moves a time bound and also parts two rates that are equal here")
+            raise NoFormulaError(_SINGULAR)
         workspace.require_nonzero(field, gap.factor_numbers(below=False))
 
 
@@ -68,7 +79,7 @@ def _taylor_polynomials(inner: Workspace, workspace: Workspace, expansion: Expan
     """For each named part of `inner`, with coefficients that are named in the `workspace`."""
     polynomials: dict[Expr, Expr] = {}
     for name, meaning in inner.parts.items():
-        series = Jet.of(meaning.xreplace(polynomials), expansion)
+        series = _series(meaning.xreplace(polynomials), expansion)
         polynomials[name] = sympy.Add(
             *(
                 workspace.define(name.name, value) * math.prod(map(pow, expansion.variables, index))
