@@ -108,7 +108,7 @@ class DelayEquation:
     def span(self) -> int:
         """A bound on the weight of all the jumps and ends that a run is expected to pass before the horizon."""
         ends = self.horizon // min(self.delays) + 1 if self.delays else 0
-        return math.ceil(2 + self.rate * self.horizon + max(self._norm(self.system.ends), 1) * ends)
+        return math.ceil(2 + self.rate * self.horizon + max(self._norm(self.system.ends), Fraction(1)) * ends)
 
     @property
     def growth(self) -> int:

@@ -82,7 +82,10 @@ class GeneratingSolver:
         if least > to_beat or self._chained is None:
             return least
         with working_precision(precision):
-            entry, generator = self._operators(self._equation.weights())
+            try:
+                entry, generator = self._operators(self._equation.weights())
+            except NeedsPrecision:
+                return least
             kept = self._recurrence(self._exponents(generator), target)
         return self._seconds(kept.length + len(entry) - 1 + derivatives * (len(generator) - 1), precision)
 
