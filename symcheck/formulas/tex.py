@@ -120,6 +120,13 @@ class Typesetter(LatexPrinter):
         summand = self._print(total.function)
         return self._sum_sign(total) + (rf"\left({summand}\right)" if total.function.is_Add else summand) + r"\Bigr)"
 
+    def _print_floor(self, call: Expr, exp: str | None = None) -> str:
+        """On one line, as it stands above a sum."""
+        top, bottom = sympy.fraction(sympy.together(call.args[0]))
+        sides = [self._print(s) if s.is_Atom else f"({self._print(s)})" for s in (top, bottom)]
+        inside = self._print(top) if bottom == 1 else "/".join(sides)
+        return str(self._do_exponent(rf"\lfloor {inside} \rfloor", exp))
+
     def _sum_sign(self, total: Expr) -> str:
         """With an opening bracket, as factors may follow the sum."""
         index, low, high = map(self._print, total.limits[0])
