@@ -190,6 +190,7 @@ def test_a_deadline_for_a_first_phase_only(disabled):
 def test_several_clocks_without_a_closed_form_say_why():
     assert "no closed form in general" in checked("heartbeat.ctmc", "watchdogs2.dta").reason
     bounded = checked("duplex.ctmc", "repair_window.dta", within="T")
-    assert "--assume" in bounded.reason
+    assert "floor(T/D)" in str(bounded)
+    assert "--assume" in checked("duplex.ctmc", "repair_band.dta", within="T").reason
     values = {"lambda": "1/4", "mu": 3, "nu": "1/2", "c": 0.9, "D": 1, "T": 3}
     assert_close(bounded.evaluate(values), "0.66785330248046872439537889879707", 15)
