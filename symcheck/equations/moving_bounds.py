@@ -73,7 +73,9 @@ class _Differentiation:
         return value.xreplace({self._variable: sympy.S.Zero})
 
     def system(self) -> System:
-        system, terms, ends = self._system, [], []
+        system = self._system
+        terms: list[tuple[int, int, int, int]] = []
+        ends: list[tuple[int, int, int, int]] = []
         for vertex in range(SETTLED, system.size):
             durations = system.cells[system.cell_of_vertex[vertex]].durations
             if any(vanishes(sympy.S(self._at_point(length))) for length in durations):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import combinations
 
 from sympy import Expr, S
@@ -34,7 +35,7 @@ class _Ends:
         delays = zip(graph.delay_source.tolist(), graph.delay_target.tolist(), graph.delay_step.tolist(), strict=True)
         self._delays = {(source, graph.steps[step].update.ending): (target, step) for source, target, step in delays}
 
-    def outcome(self, vertex: int, place: list[Coordinate], ending: int) -> object:
+    def outcome(self, vertex: int, place: Sequence[Coordinate], ending: int) -> object:
         """Where a run rests once this block has ended, and then the other that is at its end."""
         graph = self._graph
         vertex, step = self._delays[vertex, ending]
