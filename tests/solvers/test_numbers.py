@@ -107,11 +107,11 @@ def test_several_clocks_over_a_long_chain_of_regions():
     assert low < sc.check(*problem).evaluate(digits=8).value < high
 
 
-def test_a_stiff_deadline_falls_back_on_its_closed_form():
+def test_a_stiff_deadline_needs_no_closed_form():
     values = {"lambda": "1e-3", "mu": 5000, "nu": "1/2", "c": 1}
     value = checked("duplex.ctmc", "repair_and_deadline.dta").evaluate(values)
     unlimited = checked("duplex.ctmc", 'P=? [ F<=3 "done" ]').evaluate(values, 30)  # no repair takes 5000 means
-    assert value.engine == "exact"
+    assert value.engine == "numeric"
     assert_encloses(value, unlimited, slack=1e-29)
 
 
