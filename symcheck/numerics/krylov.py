@@ -1,41 +1,52 @@
-"""A Krylov method in integers of any length, for operators that doubles cannot apply accurately."""
+"""GMRES for an operator that is dear to apply, and about the identity in size. Nothing here is proven."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-
 import numpy as np
+from scipy import linalg
 
-from symcheck.numerics.matrices import magnitude
+from symcheck.numerics.proposals import Approximation, IllConditioned
 
-Map = Callable[[np.ndarray], np.ndarray]
+# Speed, all of these: the most steps, and the most numbers in the vectors that are kept between restarts.
+_MOST_STEPS, _MOST_NUMBERS = 600, 30_000_000
+# A residual that is this small beside the solution is rounding, and further steps would only chase that.
+_NOISE = 2.0**-48
 
 
-def conjugate_residuals(
-    apply: Map, measure: Map, right: np.ndarray, tolerance: int, bits: int, most: int
-) -> np.ndarray:
-    """An x with apply(x) close to `right`, by at most `most` steps of the generalised conjugate residual method.
-
-    Closeness is that of the vectors' images under the linear map `measure`. Directions are scaled to `bits` bits.
-    The caller checks the true residual; nothing is promised here.
-    """
-    size = len(right)
-    # A search vector is a direction, what `apply` makes of it, and the measure of that, end to end.
-    state = np.concatenate([np.zeros(size, dtype=object), -right, -measure(right)])
-    searched: list[np.ndarray] = []
-    while (left := magnitude(state[2 * size :])) > tolerance and len(searched) < most:
-        direction = (state[size : 2 * size] << bits) // left
-        image = apply(direction)
-        search = np.concatenate([direction, image, measure(image)])
-        for earlier in searched:
-            search = _without(search, earlier, 2 * size, bits)
-        if not (length := math.isqrt(search[2 * size :].dot(search[2 * size :]))):
+def minimal_residual(apply: Approximation, right: np.ndarray, tolerance: float) -> np.ndarray:
+    """An x for which apply(x) misses `right` by a share `tolerance` of it, or by as little as doubles allow."""
+    if not (scale := abs(right).max()):
+        return right
+    right, solution = right / scale, np.zeros(len(right))
+    steps = min(len(right), _MOST_STEPS, _MOST_NUMBERS // len(right) + 2)
+    aim, remainder = tolerance * float(np.linalg.norm(right)), right
+    for _ in range(_MOST_STEPS // steps):
+        change, done = _cycle(apply, remainder, max(aim, _NOISE * float(np.linalg.norm(solution))), steps)
+        solution += change
+        if done:
             break
-        searched.append((search << bits) // length)
-        state = _without(state, searched[-1], 2 * size, bits)
-    return state[:size]
+        remainder = right - apply(solution)
+    return solution * scale
 
 
-def _without(vector: np.ndarray, unit: np.ndarray, first: int, bits: int) -> np.ndarray:
-    return vector - ((vector[first:].dot(unit[first:]) >> bits) * unit >> bits)
+def _cycle(apply: Approximation, right: np.ndarray, aim: float, steps: int) -> tuple[np.ndarray, bool]:
+    """The best combination of so many directions, and whether it is good enough."""
+    basis, triangle = np.empty((steps + 1, len(right))), np.zeros((steps, steps))
+    rotation, length = np.eye(steps + 1), np.linalg.norm(right)
+    basis[0] = right / length
+    for count in range(1, steps + 1):
+        image, column = apply(basis[count - 1]), np.zeros(count)
+        for _ in range(2):  # once leaves too much of the earlier directions
+            overlaps = basis[:count] @ image
+            image, column = image - overlaps @ basis[:count], column + overlaps
+        height, column = np.linalg.norm(image), rotation[:count, :count] @ column
+        if not 0 < (pivot := np.hypot(column[-1], height)) < np.inf:
+            raise IllConditioned
+        turn = np.array([[column[-1], height], [-height, column[-1]]]) / pivot
+        rotation[count - 1 : count + 1] = turn @ rotation[count - 1 : count + 1]
+        triangle[:count, count - 1] = [*column[:-1], pivot]
+        weights = linalg.solve_triangular(triangle[:count, :count], length * rotation[:count, 0], check_finite=False)
+        if done := bool(length * abs(rotation[count, 0]) <= max(aim, _NOISE * float(np.linalg.norm(weights)))):
+            break
+        basis[count] = image / height
+    return weights @ basis[:count], done or count == len(right)

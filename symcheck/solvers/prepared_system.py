@@ -24,8 +24,7 @@ from symcheck.solvers.irrational_weights import enclose_by_rounding
 from symcheck.solvers.one_clock.algorithm import solve_one_clock
 from symcheck.solvers.one_clock.dense_backends import BallBackend
 from symcheck.solvers.one_clock.sparse_backend import SparseBackend
-from symcheck.solvers.several_clocks.grid import in_regions
-from symcheck.solvers.several_clocks.polynomials import PolynomialSolver
+from symcheck.solvers.several_clocks.box_solver import BoxSolver
 
 # Speed: the order beyond which a dense matrix takes too long.
 _LARGEST_DENSE = 1500
@@ -80,8 +79,8 @@ class PreparedSystem:
         return max((equations.width for group in self.schedule for equations in group.members), default=0)
 
     @cached_property
-    def polynomials(self) -> PolynomialSolver:
-        return PolynomialSolver(self.system)
+    def polynomials(self) -> BoxSolver:
+        return BoxSolver(self.system)
 
     def seconds(self, bits: int) -> float:
         """With several clocks, a rough estimate of what `enclose` takes."""
@@ -98,7 +97,8 @@ class PreparedSystem:
                 return self.polynomials.enclose(bits)
             except IllConditioned:
                 raise NoAnswerError(
-                    "the untimed part of these equations is too ill-conditioned for the several-clock solver"
+                    "these equations are too ill-conditioned for the several-clock solver, as when runs take billions "
+                    "of resets or jumps to be decided; ask for a formula"
                 ) from None
         if not self._ill_conditioned and not self._dense_is_cheaper(bits, quick):
             backend = self._sparse_backend(bits, quick)
@@ -169,7 +169,7 @@ class _PreparedHorizon(PreparedSystem):
 def prepared(system: System, expansion: Expansion, inverses: RoughInverses | None = None) -> PreparedSystem:
     if system.horizon is not None:
         return _PreparedHorizon(HorizonSolver(system, expansion), expansion)
-    whole, scales = differentiated(in_regions(system), expansion, balanced=True)
+    whole, scales = differentiated(system, expansion, balanced=True)
     whole = whole.with_weights(lambda weight: Fraction(weight.p, weight.q) if weight.is_Rational else weight)
     if system.order and whole.unknowns:  # its source earns, and is all that it has
         whole, unit = _with_balanced_source(whole)

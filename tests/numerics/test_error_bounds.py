@@ -1,6 +1,5 @@
 """The kernels' allowances, against values from mpmath and exact integers."""
 
-import math
 import random
 from fractions import Fraction
 
@@ -12,7 +11,6 @@ from scipy import sparse
 from support import assert_encloses, exact
 
 import symcheck as sc
-from symcheck import limits
 from symcheck.numerics import uniformisation
 from symcheck.numerics.fixed_point import FixedVector
 from symcheck.numerics.graphs import bottom_components
@@ -20,7 +18,6 @@ from symcheck.numerics.limbs import Limbs, carry
 from symcheck.numerics.matrices import RationalMatrix
 from symcheck.numerics.poisson import poisson_weights, poisson_window
 from symcheck.numerics.uniformisation import Exponential
-from symcheck.solvers.several_clocks.polynomials import _ROUNDING
 
 
 def real(fraction):
@@ -135,9 +132,3 @@ def test_carries_tame_the_largest_sums(width, row_length, carries):
         carry(sums, width)
     assert abs(sums[:, :-1]).max() <= 2 << width
     assert (limbs.joined(sums) == numbers).all()
-
-
-def test_the_rounding_allowance_covers_every_number_of_clocks_within_the_limits():
-    lowest_degree = 3
-    too_many = (_ROUNDING - 61) // 170 + 1
-    assert math.comb(too_many + lowest_degree, lowest_degree) > limits.COEFFICIENTS

@@ -119,7 +119,7 @@ def test_too_large_for_several_clocks_is_refused_by_size():
     with pytest.raises(sc.NoAnswerError, match=r"up to 2,000,00\d regions.*steps of 1/1000"):
         sc.construct(example("heartbeat.ctmc"), watchdogs(0.001, 1000)).region_graph  # noqa: B018
     with pytest.raises(sc.NoAnswerError, match="coefficients"):
-        checked("heartbeat.ctmc", "watchdogs2.dta").evaluate({"a": 1e4, "b": 1e4, "d": 1})
+        checked("heartbeat.ctmc", "watchdogs2.dta").evaluate({"a": 1e7, "b": 1e7, "d": 1})
 
 
 def test_four_clocks():
