@@ -114,16 +114,13 @@ def _at_infinity(task: Task, symbol: Symbol) -> Expr:
     durations = [cell.duration for system in task.plan.systems for cell in system.cells if cell.duration]
     elsewhere = [weight for system in task.plan.systems for weight in system.weights]
     elsewhere += [node.value for node, _ in task.plan.nodes() if isinstance(node, Constant)]
-    elsewhere += [system.horizon for system in task.plan.systems if system.horizon is not None]
-    elsewhere += durations if any(system.horizon is not None for system in task.plan.systems) else []
+    horizons = [system.horizon for system in task.plan.systems if system.horizon is not None]
+    elsewhere += durations if horizons else []
     expanded = any(part.bindings.increments for part in task.question.parts(task.bindings))
     only_a_bound = not expanded and not any(expr.has(symbol) for expr in (*_in_chains(task), *elsewhere))
-    one_clock = all(system.live_clocks <= 1 and system.horizon is None for system in task.plan.systems)
-    if (
-        only_a_bound
-        and one_clock
-        and all(grows(duration) == sympy.oo for duration in durations if duration.has(symbol))
-    ):
+    one_clock = all(system.live_clocks <= 1 and not len(system.at_horizon.row) for system in task.plan.systems)
+    times = [time for time in (*durations, *horizons) if time.has(symbol)]
+    if only_a_bound and one_clock and all(grows(time) == sympy.oo for time in times):
         try:
             return within_budget(task.budget, _endless, task, symbol)
         except SingularError:

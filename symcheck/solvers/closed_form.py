@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from sympy import Expr, Symbol
 
@@ -57,6 +58,8 @@ class ExactEvaluator(Evaluator):
         return best[0]
 
     def solve(self, system: System, expansion: Expansion) -> list[Jet]:
+        if self._endless is not None and system.horizon is not None and system.horizon.has(self._endless):
+            system = replace(system, horizon=None)
         if system.horizon is not None and not any(len(group.unknowns) for group in solving_order(system)):
             with suppress(EndlessCycle):  # without a cycle, integrating zone by zone gives the shorter formula
                 return self.solve(with_horizon_as_clock(system), expansion)

@@ -3,7 +3,8 @@
 import math
 
 import pytest
-from support import assert_close, assert_encloses, checked, exact, example
+import sympy
+from support import assert_close, assert_encloses, assert_same, checked, exact, example, symbols
 
 import symcheck as sc
 from symcheck.analysis.result import task_of
@@ -149,3 +150,10 @@ def test_what_is_too_large_is_refused_with_advice():
     ring = sc.CTMC([(f"s{n}", f"s{(n + 1) % 2000}", 1000 + n % 7) for n in range(2000)], "s0")
     with pytest.raises(sc.NoAnswerError, match="shorten the deadline"):
         sc.check(ring, GAP, {"D": "0.01"}, within=10**5, engine="numeric").evaluate()
+
+
+def test_an_endless_deadline_is_none():
+    a, length = symbols("a D")
+    result = sc.check(EVENTS, GAP, within="T")
+    assert result.limit("T", "oo") == 1
+    assert_same(result.mean().limit("T", "oo"), (sympy.exp(a * length) - 1) / a)

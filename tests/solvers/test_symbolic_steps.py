@@ -189,7 +189,7 @@ def test_an_index_is_named_unlike_any_parameter():
 
 def test_no_limit_is_taken_of_an_open_sum():
     with pytest.raises(sc.NoAnswerError, match="number of terms is open"):
-        asked("gap").limit("T", "oo")
+        asked("gap").limit("D", "oo")
 
 
 def test_a_series_in_the_horizon_at_zero_comes_from_the_first_piece():
