@@ -52,7 +52,8 @@ class Layout:
         self.per_derivative = 6 * equation.sensitivity
         amplified = self.shrinking * equation.sensitivity * equation.span * self.per_derivative**derivatives
         self.target = bits + amplified.bit_length() + _SPARE_BITS
-        self.degree = derivatives + _degree(float(stretch * self.jumps), self.target + _SPARE_BITS * stretch)
+        spare = _SPARE_BITS * stretch + (equation.growth**3).bit_length()  # the bound on P's remainder has this factor
+        self.degree = derivatives + _degree(float(stretch * self.jumps), self.target + spare)
         self.cells = [vertices for cells in equation.cells_by_delay.values() for vertices in cells]
         widest = max(map(len, self.cells), default=1)
         terms = Terms.joined([equation.staying, equation.entering, equation.system.ends])
