@@ -79,11 +79,14 @@ class _Split(NamedTuple):
 
 
 class Arrangement(Pieces):
-    """All the pieces, if they are at `most` so many, into which cuts divide the box with the sides [0, length]."""
+    """All the pieces, if they are at `most` so many, into which cuts divide the box with the sides [0, length].
 
-    def __init__(self, lengths: Sequence[int], cuts: Iterable[Cut], most: int) -> None:
+    If its points are to be moved into other boxes, `longest` is the largest sum of the sides of any of them.
+    """
+
+    def __init__(self, lengths: Sequence[int], cuts: Iterable[Cut], most: int, longest: int = 0) -> None:
         self.lengths, self.cuts = tuple(lengths), frozenset(cuts)
-        dtype = np.int64 if sum(lengths) < _LONGEST_IN_WORDS else object
+        dtype = np.int64 if (longest or sum(lengths)) < _LONGEST_IN_WORDS else object
         bounds = np.array([[[length] * (len(lengths) + 1) for length in (0, *lengths)]], dtype=dtype)
         np.fill_diagonal(bounds[0], 0)
         directions = defaultdict(list)

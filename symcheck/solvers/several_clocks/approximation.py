@@ -63,6 +63,8 @@ class Approximation:
         self._values: dict[Function, np.ndarray] = {face: space.no_face(face) for face in mesh.faces.rows}
         self._share_errors: dict[Share, tuple[float, float]] = {}
         self._one = arithmetic.from_doubles(np.ones((1, 1)))
+        if not counting:
+            self._values[ONE] += self._one
 
     def solve(self, aim: float, earlier: Approximation | None) -> None:
         """Correct the polynomials until the defects at the centres are about `aim`, or stall.
@@ -75,9 +77,9 @@ class Approximation:
             defects = self._defects()
         else:
             defects = Defects(self._constants(), {})
-        size = corrections.size(defects)
+        size = corrections.size(defects) if earlier else 1.0
         for attempt in itertools.count():
-            if size <= aim and self._share_errors:
+            if size <= aim:
                 return
             for function, change in corrections(defects, max(aim / size / 2, 1 / _MOST_GAIN)).items():
                 own = self._unknown(function)
@@ -176,5 +178,6 @@ def roundings(mesh: Mesh, limbs: int, unit: float) -> float:
         planes = sum(len(mesh.pieces[share].cuts) + 1 for share in box.shares)
         of_shares = growth * (1 + growth) * (duration * (readings + len(box.shares)) + 2 * blocks * planes)
         of_ends = growth * readings + exponential_roundings(duration, box.size, growth, limbs, unit) + 1
-        worst = max(worst, of_shares + of_ends)
-    return worst * math.exp((2 * faces.variables + 1) * mesh.reach)
+        variables = max(faces.variables, blocks - 1)
+        worst = max(worst, (of_shares + of_ends) * math.exp((2 * variables + 1) * mesh.reach))
+    return worst

@@ -83,6 +83,7 @@ class Corrections:
                 right = self._packed(early, self._sweep(group, dict(values), {}, defects))
                 values.update(self._unpacked(early, self._fixed_point(group, early, right, tolerance)))
             self._sweep(group, values, seeds, defects)
+        values.pop(ONE, None)
         return values | seeds
 
     def _read_early(self, group: list[int]) -> list[Face]:

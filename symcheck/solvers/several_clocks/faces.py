@@ -137,7 +137,7 @@ class Faces:
         used = np.union1d(system.terms.update_index, system.ends.update_index).tolist()
         times += [offset for index in used for offset in system.updates[index].offsets]
         # Proof: cuts at multiples of so many ticks make the centres of all pieces whole.
-        self._grain = math.lcm(*range(1, system.live_clocks + 1))
+        self._grain = math.lcm(*range(1, system.live_clocks + 2))
         step = Fraction(math.gcd(*(time.p for time in times)) or 1, math.lcm(*(time.q for time in times)))
         terms = system.terms_and_source()
         fastest = self._fastest(terms)
@@ -306,10 +306,13 @@ def _with_rows_divided(link: Link, halvings: np.ndarray, factor: int) -> Link:
 
 
 def _growth(generator: RationalMatrix, duration: Fraction) -> float:
-    """Proof: with Q's comparison matrix C, a vector h >= 1 with Ch <= h / duration keeps exp(Ct) 1 below e h."""
+    """Proof: with Q's comparison matrix C, a vector h >= 1 with Ch <= ch keeps exp(Ct) 1 below exp(ct) h.
+
+    One such h is 1, with the largest row sum for c. Another solves a linear system, with c = 1 / duration.
+    """
     comparison, size = generator.comparison(), generator.shape[0]
     excess = Fraction(int(comparison.times(np.ones(size, dtype=object)).max()), comparison.denominator) * duration
-    if excess <= 1:
+    if excess <= 1 or comparison.diagonal().max() > 0:
         return math.exp(excess) if excess > 0 else 1.0
     entries = [*comparison.entries(), *((row, row, -1 / duration) for row in range(size))]
     rows, columns, values = zip(*entries, strict=True)

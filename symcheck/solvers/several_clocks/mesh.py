@@ -24,6 +24,7 @@ class Mesh:
 
     def __init__(self, faces: Faces, kinks: Kinks, spacing: int, most: int) -> None:
         self.faces, self.spacing, self._most = faces, spacing, most
+        self._longest = max(sum(box.lengths) for box in faces.boxes.values())
         self.pieces: dict[Function, Arrangement] = {}
         for face in faces.rows:
             self.pieces[face] = self._arranged(face, self._with_lattice(face, kinks.of[face]))
@@ -55,7 +56,7 @@ class Mesh:
         return _TYPICAL_RATE * self.faces.speed * self.reach * max(self.faces.variables, 1)
 
     def _arranged(self, function: Function, cuts: Iterable[Cut]) -> Arrangement:
-        return Arrangement(self.faces.lengths(function), cuts, self._most)
+        return Arrangement(self.faces.lengths(function), cuts, self._most, self._longest)
 
     def _cuts_read(self, reader: Function, link: Link, ending: int = 0) -> Iterator[Cut]:
         places, lengths = places_read(reader, link, ending), self.faces.lengths(reader)
