@@ -13,6 +13,7 @@ from sympy import Expr, Symbol
 from symcheck.errors import InputError, Place, shortened, warn
 from symcheck.models.reward_blocks import ListedReward, RewardBlock
 from symcheck.models.signs import never_negative
+from symcheck.models.timers import Timer
 from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import Node
 
@@ -77,6 +78,8 @@ class ChainTable:
         The irrational expressions whose rounded values reach a rate.
     any_start
         Whether the model names several initial states and no distribution. `initial` then only lists them.
+    timers
+        Those of the transitions that come after a delay, and have the rate 0.
     rate_places, initial_place
         Where `rates` and `initial` were written, if that is known.
     """
@@ -99,6 +102,7 @@ class ChainTable:
     partial_labels: Mapping[str, Node] = field(default_factory=dict)
     rounded: tuple[str, ...] = ()
     any_start: bool = False
+    timers: tuple[Timer, ...] = ()
     rate_places: Sequence[Place | None] = ()
     initial_place: Place | None = None
 
@@ -152,6 +156,13 @@ class ChainTable:
             warn(f'the label "{name}" is undefined in some state, so it is not written', condition.place)
         for text in self.rounded:
             warn(f"'{text}' is written as its rounded value, which will be read as exact")
+
+    def timed_rows(self) -> np.ndarray:
+        """Whether each transition comes after a delay."""
+        timed = np.zeros(len(self.sources), dtype=bool)
+        for timer in self.timers:
+            timed[timer.rows] = True
+        return timed
 
     def never_left(self) -> np.ndarray:
         """Whether each state is without transitions; a self-loop counts as one."""

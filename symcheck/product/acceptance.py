@@ -73,14 +73,15 @@ def _recurring(graph: RegionGraph) -> np.ndarray:
     """The accepting bottom components: those with a jump in them, whose set of locations the automaton accepts."""
     component, bottom = bottom_components(graph.size, *graph.links())
     bottom[component[graph.leaking()]] = False
-    bottom &= np.bincount(component[graph.jump_source], minlength=len(bottom)) > 0
+    jumping = np.concatenate([graph.jump_source, graph.delay_source[graph.delay_expiries.link]])
+    bottom &= np.bincount(component[jumping], minlength=len(bottom)) > 0
     # Every location of a bottom component is entered by one of its steps, if only for an instant.
     owners = component[np.concatenate([graph.jump_source, graph.delay_source])]
     steps = np.concatenate([graph.jump_step, graph.delay_step])
     visited: dict[int, set[str]] = {}
     for owner, step in np.unique(np.column_stack([owners, steps])[bottom[owners]], axis=0).tolist():
         visited.setdefault(owner, set()).update(graph.product.edges[index].target for index in graph.steps[step].edges)
-    winners = [owner for owner, seen in visited.items() if graph.product.automaton.accepts_recurring(frozenset(seen))]
+    winners = [owner for owner, seen in visited.items() if graph.product.accepts_recurring(frozenset(seen))]
     return np.isin(component, winners)
 
 
@@ -90,7 +91,8 @@ def _recurring_in_boxes(graph: RegionGraph, rejecting: Places) -> tuple[np.ndarr
     What stays within reach whatever a run does, it does again and again.
     """
     product = graph.product
-    events = [Places.at(graph, graph.jump_source)]
+    expiring = np.isin(np.arange(len(graph.delay_source)), graph.delay_expiries.link)
+    events = [Places.at(graph, graph.jump_source) | Places.of_delays(graph, expiring)]
     locations = list(dict.fromkeys(edge.target for edge in product.edges))
     for location in locations:
         enters = np.array([any(product.edges[i].target == location for i in step.edges) for step in graph.steps])
@@ -103,7 +105,7 @@ def _recurring_in_boxes(graph: RegionGraph, rejecting: Places) -> tuple[np.ndarr
         settled &= ~within_reach.touched | ~(~within_reach).approaches().touched
     kinds, kind_of = np.unique(np.column_stack(recurring), axis=0, return_inverse=True)
     wins = [
-        jumping and product.automaton.accepts_recurring(frozenset(itertools.compress(locations, visited)))
+        jumping and product.accepts_recurring(frozenset(itertools.compress(locations, visited)))
         for jumping, *visited in kinds.tolist()
     ]
     return settled & np.array(wins)[kind_of.ravel()], settled

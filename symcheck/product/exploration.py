@@ -14,11 +14,12 @@ from symcheck.numerics.graphs import NOWHERE, reachable, renumbered, renumbering
 from symcheck.product.acceptance import prospects
 from symcheck.product.boxes import Boxes
 from symcheck.product.geometry import NO_UPDATE, ClockUpdate
-from symcheck.product.graph import Mode, RegionGraph, Step
+from symcheck.product.graph import Expiries, Mode, RegionGraph, Step
 from symcheck.product.moments import Arrival, Fault, Moments, not_deterministic
 from symcheck.product.places import Places
 from symcheck.product.product import Product
 from symcheck.product.regions import Regions, SeveralLiveClocks
+from symcheck.product.timers import with_timers
 from symcheck.progress import report
 
 _TRANSITIONS_PER_UNIT_OF_WORK = 50  # speed: decides when the work moves to a process that can be stopped
@@ -59,7 +60,7 @@ def _graph(
     product: Product, bindings: Bindings, states: np.ndarray | None, forgetful: bool, in_boxes: bool | None
 ) -> RegionGraph:
     """It depends only on the bounds and on which rates are zero. If `in_boxes` is None, it must have one clock."""
-    chain = product.chain
+    product, chain = with_timers(product), product.chain
     present = bindings.live_rates(chain).present
     starts = np.array(list(bindings.initial_weights(chain))) if states is None else states
     bounds = [bindings.near_point(bound) for bound in product.bounds()]
@@ -89,6 +90,24 @@ class _Links(NamedTuple):
     rows: np.ndarray
     target: int
     step: int
+    expired: tuple[np.ndarray, ...] = ()
+
+
+class _Laid(NamedTuple):
+    """The same in arrays with an entry for each jump or delay."""
+
+    source: np.ndarray
+    target: np.ndarray
+    rows: np.ndarray
+    step: np.ndarray
+    expiries: Expiries
+
+    def among(self, number: np.ndarray) -> _Laid:
+        """Those from the vertices that have a new `number`."""
+        source = number[self.source]
+        kept, (link, row) = source != NOWHERE, self.expiries
+        expiries = Expiries(renumbering(kept)[link[kept[link]]], row[kept[link]]) if len(link) else self.expiries
+        return _Laid(source[kept], renumbered(self.target[kept], number), self.rows[kept], self.step[kept], expiries)
 
 
 class _Suspicion(NamedTuple):
@@ -121,19 +140,19 @@ class _Explorer:
         self.coverage: dict[tuple[int, ...], tuple[np.ndarray, np.ndarray]] = {}
 
     def graph(self, start_states: np.ndarray) -> RegionGraph:
-        starts = np.zeros(len(start_states), dtype=np.int64)
+        openings = []
         for arrival in self.moments.arrivals(self.product.automaton.initial, self.regions.origin()):
-            chosen = slice(None) if arrival.mask is None else arrival.mask[start_states]
-            if len(states := start_states[chosen]):
+            chosen = np.flatnonzero(np.ones(len(start_states)) if arrival.mask is None else arrival.mask[start_states])
+            if len(chosen):
                 if arrival.fault:
-                    raise arrival.fault(states[0])
-                starts[chosen] = self._number(arrival.mode) * self.count + states
+                    raise arrival.fault(start_states[chosen[0]])
+                openings.append(self._links(0, chosen, arrival))
         for number, mode in enumerate(self.pending):  # grows as we go
             checkpoint()
             report("building the region graph", number)
             self._add_jumps(number, mode)
             self._add_delays(number, mode)
-        return self._reachable_part(starts)
+        return self._reachable_part(self._laid_out(openings, start_states, start_states))
 
     def _number(self, mode: Mode) -> int:
         if mode not in self.modes:
@@ -150,7 +169,7 @@ class _Explorer:
         return self.steps.setdefault(step, len(self.steps))
 
     def _links(self, source: int, rows: np.ndarray, arrival: Arrival) -> _Links:
-        return _Links(source, rows, self._number(arrival.mode), self._step(arrival.step))
+        return _Links(source, rows, self._number(arrival.mode), self._step(arrival.step), arrival.expired)
 
     def _add_jumps(self, number: int, mode: Mode) -> None:
         edges, chain = self.product.edges, self.chain
@@ -204,22 +223,32 @@ class _Explorer:
             )
         return self.coverage[enabled]
 
-    def _laid_out(self, links: list[_Links], left: np.ndarray, entered: np.ndarray) -> list[np.ndarray]:
-        """Sources, targets, rows and steps, given the state that each row has `left` and `entered`."""
-        rows = np.concatenate([np.zeros(0, dtype=np.int64), *(each.rows for each in links)])
+    def _laid_out(self, links: list[_Links], left: np.ndarray, entered: np.ndarray) -> _Laid:
+        """Given the state that each row has `left`, and the one that it has `entered` before any timer fires."""
+        nothing = np.zeros(0, dtype=np.int64)
+        rows = np.concatenate([nothing, *(each.rows for each in links)])
         lengths = np.array([len(each.rows) for each in links], dtype=np.int64)
         table = np.array([(each.source, each.target, each.step) for each in links], dtype=np.int32).reshape(-1, 3)
         before, after, step = (np.repeat(column, lengths) for column in table.T)
-        target = np.where(after == NOWHERE, NOWHERE, after * self.count + entered[rows])
-        return [before * self.count + left[rows], target, rows, step]
+        states, expiries = entered[rows], [Expiries(nothing, nothing)]
+        for each, end in zip(links, lengths.cumsum().tolist(), strict=True):
+            for fired in each.expired:
+                positions, taken = np.arange(end - len(each.rows), end), fired[entered[each.rows]]
+                states[positions] = self.chain.targets[taken]
+                expiries.append(Expiries(positions, taken))
+        target = np.where(after == NOWHERE, NOWHERE, after * self.count + states)
+        joined = Expiries(*map(np.concatenate, zip(*expiries, strict=True)))
+        return _Laid(before * self.count + left[rows], target, rows, step, joined)
 
-    def _reachable_part(self, starts: np.ndarray) -> RegionGraph:
+    def _reachable_part(self, openings: _Laid) -> RegionGraph:
         count, states = self.count, np.arange(self.count)
-        source, target, transition, step = self._laid_out(self.jumps, self.chain.sources, self.chain.targets)
-        delay_source, delay_target, _, delay_step = self._laid_out(self.delays, states, states)
-        sources, targets = np.concatenate([source, delay_source]), np.concatenate([target, delay_target])
-        kept = reachable(len(self.modes) * count, sources[targets != NOWHERE], targets[targets != NOWHERE], starts)
-        number, jumps, delays, vertices = renumbering(kept), kept[source], kept[delay_source], np.flatnonzero(kept)
+        jumps = self._laid_out(self.jumps, self.chain.sources, self.chain.targets)
+        delays = self._laid_out(self.delays, states, states)
+        sources, targets = np.concatenate([jumps.source, delays.source]), np.concatenate([jumps.target, delays.target])
+        taken = targets != NOWHERE
+        kept = reachable(len(self.modes) * count, sources[taken], targets[taken], openings.target)
+        number, vertices = renumbering(kept), np.flatnonzero(kept)
+        jumps, delays = jumps.among(number), delays.among(number)
         graph = RegionGraph(
             product=self.product,
             regions=self.regions,
@@ -227,14 +256,17 @@ class _Explorer:
             steps=list(self.steps),
             mode_of_vertex=vertices // count,
             state_of_vertex=vertices % count,
-            delay_source=number[delay_source[delays]],
-            delay_target=renumbered(delay_target[delays], number),
-            delay_step=delay_step[delays],
-            jump_source=number[source[jumps]],
-            jump_target=renumbered(target[jumps], number),
-            jump_transition=transition[jumps],
-            jump_step=step[jumps],
-            starts=number[starts],
+            delay_source=delays.source,
+            delay_target=delays.target,
+            delay_step=delays.step,
+            jump_source=jumps.source,
+            jump_target=jumps.target,
+            jump_transition=jumps.rows,
+            jump_step=jumps.step,
+            starts=number[openings.target[np.argsort(openings.rows)]],
+            jump_expiries=jumps.expiries,
+            delay_expiries=delays.expiries,
+            start_expiries=Expiries(openings.rows[openings.expiries.link], openings.expiries.row),
         )
         for suspicion in self.suspicions:
             suspects = number[suspicion.mode * count + suspicion.states]

@@ -32,6 +32,13 @@ class Step(NamedTuple):
     update: ClockUpdate
 
 
+class Expiries(NamedTuple):
+    """The timed transitions that come with jumps, delays or starts: a position among those, and a row of the chain."""
+
+    link: np.ndarray
+    row: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class RegionGraph:
     """The vertices that can be reached, numbered from 0, and the jumps between them.
@@ -52,6 +59,8 @@ class RegionGraph:
         For each jump, a row of the chain's table, and a position in `steps`.
     starts
         The vertex in which a run starts, for each of the states that the graph was built from.
+    jump_expiries, delay_expiries, start_expiries
+        A timer expires as a delay ends; or, if its own delay is 0, with the jump or the start that starts it.
     """
 
     product: Product
@@ -68,6 +77,9 @@ class RegionGraph:
     jump_transition: np.ndarray
     jump_step: np.ndarray
     starts: np.ndarray
+    jump_expiries: Expiries
+    delay_expiries: Expiries
+    start_expiries: Expiries
 
     @property
     def size(self) -> int:

@@ -1,4 +1,8 @@
-"""What the automaton does in one moment: it follows `at` edges until none is due."""
+"""What the automaton does in one moment: it follows `at` edges and timers until none is due.
+
+An edge at a clock's 0 comes first, as it belongs to the reset. Timers come next, in the order written, so that the
+other `at` edges see the state that the chain has from this moment on.
+"""
 
 from __future__ import annotations
 
@@ -9,9 +13,11 @@ import numpy as np
 
 from symcheck import limits
 from symcheck.errors import InputError
+from symcheck.models.edges import Edge
 from symcheck.product.geometry import NO_UPDATE
 from symcheck.product.graph import Mode, Step
 from symcheck.product.product import Product
+from symcheck.product.timers import Expiry
 
 Fault = Callable[[int], InputError]  # makes the error for a state, or for a transition
 
@@ -23,6 +29,8 @@ class Arrival(NamedTuple):
     ----------
     mask
         Those states; None for all.
+    expired
+        For each timer that has fired, in turn: from each of those states, the transition that it took.
     fault
         If the automaton cannot rest, makes the error for a state; `mode` and `step` then mean nothing.
     """
@@ -30,7 +38,17 @@ class Arrival(NamedTuple):
     mask: np.ndarray | None
     mode: Mode = Mode("", ())
     step: Step = Step((), NO_UPDATE)
+    expired: tuple[np.ndarray, ...] = ()
     fault: Fault | None = None
+
+
+class _Course(NamedTuple):
+    """What has happened so far in a moment, to the runs that began it in the states of a `mask`, or in any."""
+
+    path: tuple[int, ...]
+    mask: np.ndarray | None = None
+    expired: tuple[np.ndarray, ...] = ()
+    seen: frozenset[object] = frozenset()
 
 
 def not_deterministic(product: Product, candidates: tuple[int, ...], row: int, cause: str) -> InputError:
@@ -39,57 +57,98 @@ def not_deterministic(product: Product, candidates: tuple[int, ...], row: int, c
     return InputError(message, second.place)
 
 
+def _is_at_once(edge: Edge) -> bool:
+    return edge.at is not None and edge.at.bound == 0
+
+
 class Moments:
     """For a product's regions or boxes."""
 
     def __init__(self, product: Product, regions: Any) -> None:
         self._product, self._regions, self._states = product, regions, product.chain.states
 
-    def arrivals(
-        self,
-        location: str,
-        moment: Any,
-        path: tuple[int, ...] = (),
-        mask: np.ndarray | None = None,
-        seen: frozenset[object] = frozenset(),
-    ) -> Iterator[Arrival]:
-        """The `path` holds the edges that have fired so far. Each state of the `mask` is in one arrival."""
+    def arrivals(self, location: str, moment: Any, path: tuple[int, ...] = ()) -> Iterator[Arrival]:
+        """The `path` holds the edges that have fired so far. Each state is in one arrival."""
+        return self._onward(location, moment, _Course(path))
+
+    def _onward(self, location: str, moment: Any, course: _Course) -> Iterator[Arrival]:
         edges, regions = self._product.edges, self._regions
         timed = (index for index in self._product.leaving[location] if edges[index].at)
-        due = tuple(i for i in timed if regions.is_due(edges[i], moment) and regions.guard_holds(edges[i], moment))
+        due = [i for i in timed if regions.is_due(edges[i], moment) and regions.guard_holds(edges[i], moment)]
         if not due:
-            yield self._resting(location, moment, path, mask)
+            yield self._resting(location, moment, course)
             return
-        open_states = np.ones(len(self._states), dtype=bool) if mask is None else mask
-        if (location, moment) in seen or len(seen) > 2 * limits.NESTING:
-            yield Arrival(open_states, fault=lambda state: self._timeless(path, state))
+        open_states = np.ones(len(self._states), dtype=bool) if course.mask is None else course.mask
+        now = self._current_states(course)
+        situation = (location, moment, now[open_states].tobytes() if course.expired else None)
+        if situation in course.seen or len(course.path) > 2 * limits.NESTING:
+            yield Arrival(open_states, fault=lambda state: self._timeless(course.path, now[state]))
             return
-
-        def after(index: int, states: np.ndarray) -> list[Arrival]:
-            later, visited = regions.fired(moment, edges[index].resets), seen | {(location, moment)}
-            return list(self.arrivals(edges[index].target, later, (*path, index), states, visited))
-
-        for position, index in enumerate(due):
-            taken = open_states & self._product.masks[index]
+        course = course._replace(seen=course.seen | {situation})
+        expiries = [index for index in due if isinstance(edges[index], Expiry)]
+        firing = [i for i in due if i not in expiries and (not expiries or _is_at_once(edges[i]))]
+        for position, index in enumerate(firing):
+            taken = open_states & self._product.masks[index][now]
             open_states = open_states & ~taken
-            found = after(index, taken) if taken.any() else []
-            for rival in due[position + 1 :]:
-                if (both := taken & self._product.masks[rival]).any():
-                    found = list(self._reconciled(found, after(rival, both), (index, rival)))
+            found = self._after(index, moment, course._replace(mask=taken))
+            for rival in firing[position + 1 :]:
+                if (both := taken & self._product.masks[rival][now]).any():
+                    others = self._after(rival, moment, course._replace(mask=both))
+                    found = list(self._reconciled(found, others, (index, rival), now))
             yield from found
         if open_states.any():
-            yield self._resting(location, moment, path, open_states)
+            course = course._replace(mask=open_states)
+            yield from (
+                self._expiring(expiries, moment, course) if expiries else [self._resting(location, moment, course)]
+            )
 
-    def _resting(self, location: str, moment: Any, path: tuple[int, ...], mask: np.ndarray | None) -> Arrival:
+    def _current_states(self, course: _Course) -> np.ndarray:
+        """For each state in which the moment began."""
+        return self._product.chain.targets[course.expired[-1]] if course.expired else np.arange(len(self._states))
+
+    def _after(self, index: int, moment: Any, course: _Course) -> list[Arrival]:
+        edge = self._product.edges[index]
+        if course.mask is not None and not course.mask.any():
+            return []
+        later = self._regions.fired(moment, edge.resets)
+        return list(self._onward(edge.target, later, course._replace(path=(*course.path, index))))
+
+    def _expiring(self, expiries: list[int], moment: Any, course: _Course) -> Iterator[Arrival]:
+        """In each state, the first of the timed transitions that are due fires."""
+        product, chain = self._product, self._product.chain
+        due = np.flatnonzero(np.logical_or.reduce([product.masks[index] for index in expiries]))
+        first = np.full(len(self._states), len(chain.sources))
+        np.minimum.at(first, chain.sources[due], due)
+        rows = first[self._current_states(course)]
+        # A state without such a transition is not one in which these timers run.
+        unread = course.mask & (rows < len(chain.sources))
+        rows = np.where(unread, rows, 0)
+        written = tuple(index for index in expiries if getattr(product.edges[index], "written", None))
+        overlapping = unread & (sum(product.masks[index][rows].astype(int) for index in written) > 1)
+        if overlapping.any():
+            yield Arrival(
+                overlapping,
+                fault=lambda s: not_deterministic(product, written, rows[s], f"the jump {chain.jump(rows[s])}"),
+            )
+        unread = unread & ~overlapping
+        for index in (*written, *(index for index in expiries if index not in written)):
+            taken = unread & product.masks[index][rows]
+            unread = unread & ~taken
+            yield from self._after(index, moment, course._replace(mask=taken, expired=(*course.expired, rows)))
+
+    def _resting(self, location: str, moment: Any, course: _Course) -> Arrival:
         region, update = self._regions.settled(location, moment)
-        return Arrival(mask, Mode(location, region), Step(path, update))
+        return Arrival(course.mask, Mode(location, region), Step(course.path, update), course.expired)
 
-    def _reconciled(self, ours: list[Arrival], theirs: list[Arrival], pair: tuple[int, int]) -> Iterator[Arrival]:
+    def _reconciled(
+        self, ours: list[Arrival], theirs: list[Arrival], pair: tuple[int, int], now: np.ndarray
+    ) -> Iterator[Arrival]:
         """Two edges are due. If they are of different clocks, either may fire first, as long as the outcome is one."""
         first, second = (self._product.edges[index] for index in pair)
         one_clock = first.at and second.at and first.at.clock == second.at.clock
 
-        def conflict(state: int) -> InputError:
+        def conflict(beginning: int) -> InputError:
+            state = now[beginning]
             if one_clock:
                 return not_deterministic(self._product, pair, state, f"the state {self._states[state]}")
             return InputError(
@@ -115,6 +174,8 @@ class Moments:
             return True
         entered = [{product.edges[index].target for index in arrival.step.edges} for arrival in (first, second)]
         same_way = product.automaton.accept is not None or entered[0] == entered[1]
+        both = first.mask & second.mask  # type: ignore[operator]
+        same_way &= [rows[both].tolist() for rows in first.expired] == [rows[both].tolist() for rows in second.expired]
         return same_way and first.mode == second.mode and first.step.update == second.step.update
 
     def _timeless(self, path: tuple[int, ...], state: int) -> InputError:

@@ -25,6 +25,8 @@ class Product:
     """`edges` are those that can fire; `masks[i]` marks the transitions, or for an `at` edge the states, of edge i."""
 
     def __init__(self, chain: ChainTable, automaton: DTA, waiting: bool = False) -> None:
+        if waiting and chain.timers:
+            raise InputError("disabled='wait' has no meaning with timers, which cannot wait", chain.timers[0].place)
         self.chain, self.automaton, self.waiting = chain, automaton, waiting
         self.accepting = automaton.accept or frozenset()
         found = [(edge, self._mask(edge)) for edge in automaton.edges if edge.source not in self.accepting]
@@ -38,10 +40,14 @@ class Product:
         for index, edge in enumerate(self.edges):
             self.leaving[edge.source].append(index)
         self.latest_graph: tuple[object, Any] | None = None
+        self.timed: Product | None = None  # kept by `with_timers`
 
     def _mask(self, edge: Edge) -> np.ndarray:
         condition = letters.resolved(edge.letter, self.chain, labels_first=True)
         return letters.on_states(condition, self.chain) if edge.at else letters.on_jumps(condition, self.chain)
+
+    def accepts_recurring(self, locations: frozenset[str]) -> bool:
+        return self.automaton.accepts_recurring(locations)
 
     def bounds(self) -> list[Expr]:
         return list(dict.fromkeys(constraint.bound for edge in self.edges for constraint in edge.constraints))

@@ -62,7 +62,7 @@ class UnderDeadline:
 
         If it is to be `discounted`, a run that is certain to be accepted has not yet won.
         """
-        if len(whole.automaton.clocks) < 2 or one_clock_graph(whole, bindings, states):
+        if whole.chain.timers or len(whole.automaton.clocks) < 2 or one_clock_graph(whole, bindings, states):
             return None
         for clock in reversed(whole.automaton.clocks):
             phase = Phase(whole, bindings, clock)

@@ -59,7 +59,8 @@ class QueryQuestion(ChainQuestion):
         self._products: ProductCache = {}
         self.chain, self.rounded = chain, (*chain.rounded, *query.rounded)
         self.parameters = tuple(dict.fromkeys([*chain.parameters, *query.parameters()]))
-        self.bounds, self.assumptions, self.rewards = query.bounds, query.assumptions, list(query.rewards.values())
+        self.bounds = [*query.bounds, *(timer.delay for timer in chain.timers)]
+        self.assumptions, self.rewards = query.assumptions, list(query.rewards.values())
         self.is_probability = isinstance(_unfiltered(root), Probability | LongRun)
         written_out = self._expression
         if isinstance(written_out, Filter) and written_out.operation in (*PRINTING_FILTERS, "range"):

@@ -163,6 +163,7 @@ class AutomatonQuestion(ChainQuestion):
         self.chain, self.rounded = chain, chain.rounded
         self.parameters = tuple(dict.fromkeys([*chain.parameters, *automaton.parameters]))
         self.bounds = [constraint.bound for edge in automaton.edges for constraint in edge.constraints]
+        self.bounds += [timer.delay for timer in chain.timers]
         self.assumptions = automaton.assume
         self.place = next((Place(edge.place.file) for edge in automaton.edges if edge.place and edge.place.line), None)
         self._product = Product(chain, automaton, waiting)
