@@ -19,7 +19,7 @@ from symcheck.models.table import ChainTable
 from symcheck.paper.listing import check_listable
 from symcheck.plans.outputs import Range
 from symcheck.plans.plan import Plan
-from symcheck.product.exploration import region_graph
+from symcheck.product.exploration import coarsest_graph
 from symcheck.queries.long_run import long_run_averages
 from symcheck.queries.paths import endless_product
 from symcheck.queries.starts import Starts
@@ -137,7 +137,7 @@ def steady_state(chain: CTMC, *, budget: float = 30) -> dict[str, Expr]:
 def _shares(chain: ChainTable) -> list[Expr]:
     bindings, workspace = Bindings({symbol: symbol for symbol in chain.parameters}), Workspace(chain.parameters)
     starts, states = Starts.initial(chain, bindings), np.arange(len(chain.states))
-    graph, shares = region_graph(endless_product(chain), bindings, starts.states), []
+    graph, shares = coarsest_graph(endless_product(chain), bindings, starts.states), []
     for state in states:
         checkpoint()
         shares += starts.joined(long_run_averages(graph, bindings, time_in(chain, states == state), Range.PROBABILITY))

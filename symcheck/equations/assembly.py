@@ -76,13 +76,13 @@ class Assembly:
         stay = np.full_like(jumps.update_index, STAY)
         return Terms(jumps.row, jumps.row, jumps.weight_index + len(self._rates), stay)
 
-    def ends(self, number: np.ndarray) -> Terms:
-        """Given a vertex of the system for each vertex of the graph."""
+    def ends(self, number: np.ndarray, delays: np.ndarray | bool = True) -> Terms:
+        """For these delays, given a vertex of the system for each vertex of the graph."""
         graph = self.graph
         row, column = self.number[graph.delay_source], renumbered(graph.delay_target, number, LOST)
         unit = np.full(len(row), 2 * len(self._rates))
         return Terms(row, column, unit, self._update_of_step[graph.delay_step]).where(
-            (row >= SETTLED) & (column != LOST)
+            (row >= SETTLED) & (column != LOST) & delays
         )
 
     def _bounds_move(self) -> bool:

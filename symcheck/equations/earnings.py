@@ -4,27 +4,54 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 from sympy import Expr
 
 from symcheck.equations.assembly import Assembly
-from symcheck.equations.system import GOAL, SETTLED, STAY, Discount, Origin, Source, System, Terms
+from symcheck.equations.system import GOAL, LOST, SETTLED, STAY, Discount, Origin, Source, System, Terms
+from symcheck.errors import NoAnswerError
 from symcheck.models.bindings import Bindings
 from symcheck.models.rewards import NOTHING, Reward
+from symcheck.numerics.graphs import renumbered
 from symcheck.product.acceptance import prospects
 from symcheck.product.geometry import UNTIMED
 from symcheck.product.graph import RegionGraph
+from symcheck.product.places import Places
 
 
-def earned_in(graph: RegionGraph, reward: Reward) -> tuple[np.ndarray, np.ndarray]:
-    """Positions in the reward's values: for each vertex per unit of time, and for each jump."""
+class Earned(NamedTuple):
+    """A reward laid over a graph: positions in `values`, for each vertex per unit of time, each jump and each delay."""
+
+    values: list[Expr]
+    in_vertex: np.ndarray
+    by_jump: np.ndarray
+    by_delay: np.ndarray
+
+    def places(self, graph: RegionGraph) -> Places:
+        """Where a run can earn at once."""
+        earning = self.in_vertex != NOTHING
+        earning[graph.jump_source[self.by_jump != NOTHING]] = True
+        return Places(graph, earning) | Places.of_delays(graph, self.by_delay != NOTHING)
+
+
+def earned_in(graph: RegionGraph, reward: Reward) -> Earned:
     # A query may have added transitions to the chain, which earn nothing.
     added = len(graph.product.chain.sources) - len(reward.transition_index)
-    by_transition = np.pad(reward.transition_index, (0, added), constant_values=NOTHING)
     # Callers add offsets to these positions, which a narrow type would wrap around.
-    return reward.state_index[graph.state_of_vertex].astype(int), by_transition[graph.jump_transition].astype(int)
+    by_transition = np.pad(reward.transition_index, (0, added), constant_values=NOTHING).astype(int)
+    if by_transition[graph.start_expiries.row].any():
+        raise NoAnswerError("a reward for a timer that expires at the very start, with a delay of 0, is not supported")
+    values = list(reward.values)
+    by_jump, by_delay = by_transition[graph.jump_transition], np.full(len(graph.delay_source), NOTHING)
+    for index, expiries in ((by_jump, graph.jump_expiries), (by_delay, graph.delay_expiries)):
+        for link, row in zip(expiries.link.tolist(), expiries.row.tolist(), strict=True):
+            if (amount := values[index[link]] + values[by_transition[row]]) not in values:
+                values.append(amount)
+            index[link] = values.index(amount)
+    return Earned(values, reward.state_index[graph.state_of_vertex].astype(int), by_jump, by_delay)
 
 
 def accumulating(system: System, assembly: Assembly, reward: Reward) -> System:
@@ -34,8 +61,9 @@ def accumulating(system: System, assembly: Assembly, reward: Reward) -> System:
 
 def with_earnings(system: System, assembly: Assembly, reward: Reward) -> System:
     """The same on all vertices."""
-    graph, kept, values = assembly.graph, assembly.kept, list(map(assembly.bindings.near_point, reward.values))
-    in_vertex, by_jump = earned_in(graph, reward)
+    graph, kept = assembly.graph, assembly.kept
+    amounts, in_vertex, by_jump, by_delay = earned_in(graph, reward)
+    values = list(map(assembly.bindings.near_point, amounts))
     staying = np.flatnonzero(kept & (in_vertex != NOTHING))
     paying = np.flatnonzero(kept[graph.jump_source] & (by_jump != NOTHING))
     jumps = assembly.jump_terms(paying)
@@ -47,7 +75,10 @@ def with_earnings(system: System, assembly: Assembly, reward: Reward) -> System:
             Source(jumps.row, first + len(values) + flow_index),
         ]
     )
-    return replace(system, source=source, weights=[*system.weights, *values, *flows], order=1)
+    expiring = kept[graph.delay_source] & (by_delay != NOTHING)
+    paid = assembly.ends(np.full(graph.size, GOAL), expiring)._replace(weight_index=first + by_delay[expiring])
+    weights = [*system.weights, *values, *flows]
+    return replace(system, source=source, ends=Terms.joined([system.ends, paid]), weights=weights, order=1)
 
 
 def final_reward_system(graph: RegionGraph, bindings: Bindings, reward: Reward) -> System:
@@ -59,7 +90,7 @@ def final_reward_system(graph: RegionGraph, bindings: Bindings, reward: Reward) 
     assembly = Assembly(graph, bindings, ~accepted, np.zeros_like(accepted))
     system, values = assembly.system(), list(map(bindings.near_point, reward.values))
     payoffs = system.size + np.arange(len(values))
-    number = np.where(accepted, payoffs[earned_in(graph, reward)[0]], assembly.number)
+    number = np.where(accepted, payoffs[earned_in(graph, reward).in_vertex], assembly.number)
     cells = list(dict.fromkeys([*system.cells, UNTIMED]))
     first = len(system.weights)
     own_diagonal = Terms(payoffs, payoffs, np.full(len(values), first + len(values)), np.full(len(values), STAY))
@@ -88,8 +119,8 @@ def discounted_system(
     outlook = prospects(graph)
     kept = outlook.possible & ~outlook.accepted if kept is None else kept
     assembly = Assembly(graph, bindings, kept, outlook.accepted)
-    exponents = [-discount.rate * bindings.near_point(value) for value in discount.reward.values]
-    in_vertex, by_jump = earned_in(graph, discount.reward)
+    amounts, in_vertex, by_jump, by_delay = earned_in(graph, discount.reward)
+    exponents = [-discount.rate * bindings.near_point(value) for value in amounts]
     paying = kept[graph.jump_source] & (by_jump != NOTHING)
     system, jumps = assembly.system(without=paying), assembly.jump_terms(paying)
     survivals, survival_index = _paired(
@@ -99,6 +130,11 @@ def discounted_system(
     rows = assembly.number[staying]
     killing = Terms(rows, rows, first + in_vertex[staying], np.full(len(rows), STAY))
     survived = jumps._replace(weight_index=first + len(exponents) + survival_index)
+    expiring = kept[graph.delay_source] & (by_delay != NOTHING)
+    expiring &= renumbered(graph.delay_target, assembly.number, LOST) != LOST
+    paid, paid_index = np.unique(by_delay[expiring], return_inverse=True)
+    discounted = assembly.ends(assembly.number, expiring)
+    discounted = discounted._replace(weight_index=first + len(exponents) + len(survivals) + paid_index)
     won = Source(survived.row, survived.weight_index).where(survived.column == GOAL)
     return replace(
         system,
@@ -106,7 +142,8 @@ def discounted_system(
             [system.terms, assembly.diagonal(jumps), killing, survived.where(survived.column >= SETTLED)]
         ),
         source=Source.joined([system.source, won]),
-        weights=[*system.weights, *exponents, *survivals],
+        ends=Terms.joined([assembly.ends(assembly.number, by_delay == NOTHING), discounted]),
+        weights=[*system.weights, *exponents, *survivals, *(sympy.exp(exponents[index]) for index in paid.tolist())],
         origin=Origin(graph, bindings, discount),
     )
 

@@ -128,6 +128,7 @@ def _earns(graph: RegionGraph | UnderDeadline, reward: Reward) -> bool:
     """Whether some run that is accepted may earn something."""
     if isinstance(graph, UnderDeadline):
         return any(way.onward or way.lasting.any() or _earns(way.graph, reward) for way in graph.ways)
-    outlook, (in_vertex, by_jump) = prospects(graph), earned_in(graph, reward)
-    paid = graph.jump_target[(by_jump != NOTHING) & (graph.jump_target != NOWHERE)]
+    outlook, (_, in_vertex, by_jump, by_delay) = prospects(graph), earned_in(graph, reward)
+    paid = np.concatenate([graph.jump_target[by_jump != NOTHING], graph.delay_target[by_delay != NOTHING]])
+    paid = paid[paid != NOWHERE]
     return bool(np.any(outlook.possible & ~outlook.accepted & (in_vertex != NOTHING)) or outlook.possible[paid].any())

@@ -26,7 +26,7 @@ from symcheck.models.rewards import time_in
 from symcheck.plans.outputs import Output, Range, constant, extreme, product, total
 from symcheck.plans.plan import Plan
 from symcheck.product.acceptance import lasting_transitions
-from symcheck.product.exploration import region_graph
+from symcheck.product.exploration import coarsest_graph
 from symcheck.product.graph import RegionGraph
 from symcheck.product.product import Product
 from symcheck.queries import rewards
@@ -113,7 +113,7 @@ class Translation:
 
     def _endless_graph(self, states: np.ndarray) -> RegionGraph:
         lasting_transitions(self._chain, self._bindings)  # its components must not change near the point
-        return region_graph(self._cached(None, None, lambda: endless_product(self._chain)), self._bindings, states)
+        return coarsest_graph(self._cached(None, None, lambda: endless_product(self._chain)), self._bindings, states)
 
     def _cached(self, name: Hashable, key: object, build: Callable[[], Product]) -> Product:
         if not (latest := self._products.get(name)) or latest[0] != key:

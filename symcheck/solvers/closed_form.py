@@ -15,6 +15,7 @@ from symcheck.equations.cells import solving_order
 from symcheck.equations.derivatives import differentiated
 from symcheck.equations.horizons import with_horizon_as_clock
 from symcheck.equations.lumping import lumped
+from symcheck.equations.plain_ends import with_plain_ends
 from symcheck.equations.system import Origin, System
 from symcheck.errors import NoFormulaError
 from symcheck.numerics.precision import working_precision
@@ -65,7 +66,7 @@ class ExactEvaluator(Evaluator):
                 return self.solve(with_horizon_as_clock(system), expansion)
         if moving := moving_bounds(system, expansion):
             return self._with_symbols(system, expansion, moving)
-        whole, scales = differentiated(system, expansion)
+        whole, scales = differentiated(with_plain_ends(system), expansion)
         try:
             values = self._closed(lumped(whole, self._workspace.field), system.origin)
         except EndlessCycle:

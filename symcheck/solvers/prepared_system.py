@@ -15,6 +15,7 @@ from flint import arb
 from symcheck.algebra.taylor import Expansion
 from symcheck.equations.cells import CellEquations, CoupledCells, solving_order
 from symcheck.equations.derivatives import differentiated
+from symcheck.equations.plain_ends import with_plain_ends
 from symcheck.equations.system import GOAL, System
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.proposals import IllConditioned, RoughInverses
@@ -169,9 +170,9 @@ class _PreparedHorizon(PreparedSystem):
 def prepared(system: System, expansion: Expansion, inverses: RoughInverses | None = None) -> PreparedSystem:
     if system.horizon is not None:
         return _PreparedHorizon(HorizonSolver(system, expansion), expansion)
-    whole, scales = differentiated(system, expansion, balanced=True)
+    whole, scales = differentiated(with_plain_ends(system), expansion, balanced=True)
     whole = whole.with_weights(lambda weight: Fraction(weight.p, weight.q) if weight.is_Rational else weight)
-    if system.order and whole.unknowns:  # its source earns, and is all that it has
+    if system.order and whole.unknowns and GOAL not in whole.ends.column:  # its source earns, and is all that it has
         whole, unit = _with_balanced_source(whole)
         scales = [scale * unit for scale in scales]
     return PreparedSystem(whole, scales, inverses)

@@ -62,7 +62,8 @@ def _advance(group: CoupledCells, backend: Backend, values: Vector, image: Vecto
         derived = np.flatnonzero(~np.isin(entered, group.unknowns))
         if image is not None or len(derived):
             solve = backend.transient if equations.timed else backend.absorption
-            result = solve(equations, values[equations.inputs])
+            inputs = equations.inputs
+            result = solve(equations, values[inputs]) if len(inputs) else backend.filled(len(entered), 0)
             values[entered[derived]] = result[derived]
             if image is not None:
                 image[entered] = result
