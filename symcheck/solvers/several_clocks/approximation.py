@@ -5,7 +5,6 @@ docs/error-bounds.md derives the bounds in this file, in the section on several 
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from symcheck.numerics.arrangements import Pieces
 from symcheck.numerics.divided_powers import by_piece, constant_terms, term_bounds
 from symcheck.numerics.wide import Wide
 from symcheck.progress import report
-from symcheck.solvers.several_clocks.corrections import Corrections, Defects
+from symcheck.solvers.several_clocks.corrections import Corrections, Defects, Table
 from symcheck.solvers.several_clocks.face_equations import equation_of, points_on
 from symcheck.solvers.several_clocks.faces import ONE, Box, Face, Function, Link, Share
 from symcheck.solvers.several_clocks.mesh import Mesh
@@ -26,7 +25,7 @@ from symcheck.solvers.several_clocks.shares import ShareEquation
 # Proof: covers the rounding of the bounds themselves, which are sums and products of positive doubles.
 _ROUNDED_UP = 1.001
 # Speed: the most that one correction in doubles tries to gain, and the least for which another is tried.
-_MOST_GAIN, _LEAST_GAIN = 2.0**40, 2.0**5
+_MOST_GAIN, _LEAST_GAIN = 2.0**44, 2.0**4
 # Speed: the numbers in one array, as the pieces of a face are worked through.
 _NUMBERS_AT_ONCE = 500_000
 
@@ -78,17 +77,24 @@ class Approximation:
         else:
             defects = Defects(self._constants(), {})
         size = corrections.size(defects) if earlier else 1.0
-        for attempt in itertools.count():
-            if size <= aim:
-                return
-            for function, change in corrections(defects, max(aim / size / 2, 1 / _MOST_GAIN)).items():
-                own = self._unknown(function)
-                own += self._arithmetic.from_doubles(change[0])
-                self._arithmetic.carried(own)
+        has_defects = earlier is not None
+        while size > aim:
+            changes = corrections(defects, max(aim / size / _LEAST_GAIN, 1 / _MOST_GAIN))
+            self._add(changes, 1)
             defects = self._defects()
             size, previous = corrections.size(defects), size
-            if attempt and not size < previous / _LEAST_GAIN:
+            if has_defects and not size < previous / _LEAST_GAIN:
+                if not size < previous:  # what was left is truncation, which corrections only stir up
+                    self._add(changes, -1)
+                    self._defects()
                 return
+            has_defects = True
+
+    def _add(self, changes: Table, sign: int) -> None:
+        for function, change in changes.items():
+            own = self._unknown(function)
+            own += self._arithmetic.from_doubles(sign * change[0])
+            self._arithmetic.carried(own)
 
     def _unknown(self, function: Function) -> np.ndarray:
         return self._seeds[function] if isinstance(function, Share) else self._values[function]

@@ -29,7 +29,7 @@ from symcheck.solvers.several_clocks.operators import LARGEST_TABULATED, Space, 
 
 # Proof: bounds are doubles, and with at most so many bits after the point or before it, their underflow is negligible.
 _MOST_BITS = 900
-# Proof: a count whose residual is below 1/2 is at least half the true one.
+# Proof: a count whose residual r is below 1 is at least 1 - r times the true one.
 _COUNTING_BITS = 1
 
 # Speed, all the rest: an answer is accepted for its residual, whatever led to it.
@@ -42,9 +42,10 @@ _EXPECTED_SIZE_BITS = 8  # of the largest coefficient
 _LEAST_PER_PIECE, _LEAST_PER_FUNCTION = 200, 3000  # the overheads, in coefficients
 _ROOM = 1.8  # scales the degrees that a space has beyond its faces
 _USUAL_LIMBS = 16  # for a guess at the rounding
-_DEFECT_MARGIN = 32  # between the defects at the centres and the bound on the residual
+_DEFECT_MARGIN = 4  # between the defects at the centres and the bound on the residual
 _LEAST_EXPONENT = 1e-9
 _LEAST_DEGREE_BITS = 11
+_LENIENCY = 16
 _MOST_ATTEMPTS = 12
 _SECONDS_PER_COEFFICIENT = 5e-6  # at 50 bits
 
@@ -83,7 +84,7 @@ class _Plan:
     @property
     def size_bits(self) -> int:
         """A guess at those of the largest coefficient."""
-        return self.degree if self.mesh.faces.variables > 1 else 0
+        return 2 * self.degree // 3 if self.mesh.faces.variables > 1 else 0
 
     @cached_property
     def coefficients(self) -> int:
@@ -126,9 +127,10 @@ class BoxSolver:
     def _expected_passes(self) -> int:
         """A bound on the expected number of faces that a run passes, each weighted by the size of its factor."""
         faces = Faces(self._system, comparison=True) if self._system.is_signed() else self._faces
-        approximation, _ = self._converged(faces, _COUNTING_BITS, counting=True)
+        approximation, residual = self._converged(faces, _COUNTING_BITS, counting=True)
         counts = (approximation.value(*start) for start in faces.starts if start)
-        return 2 * max(((mantissa >> -exponent) + 1 for mantissa, exponent in counts), default=1)
+        most = max(((mantissa >> -exponent) + 1 for mantissa, exponent in counts), default=1)
+        return math.ceil(most / (1 - Fraction(residual)))
 
     def _first_effort(self, bits: float) -> _Effort:
         faces = self._faces
@@ -140,7 +142,7 @@ class BoxSolver:
         return _Effort(max(bits + _SPARE_BITS, _LEAST_DEGREE_BITS), orders * AGE_PER_ORDER)
 
     def _converged(self, faces: Faces, bits: float, counting: bool) -> tuple[Approximation, float]:
-        """An approximation whose residual is at most 2^-bits, and a bound on that."""
+        """An approximation whose residual is about 2^-bits, and no more if `counting`; and a bound on that."""
         effort, aim, previous = self._first_effort(bits), 2.0**-bits, math.inf
         plan, earlier = self._planned(faces, effort), None
         for _ in range(_MOST_ATTEMPTS):
@@ -153,7 +155,7 @@ class BoxSolver:
                 size_bits = 2 * max(effort.size_bits, plan.size_bits) + _EXPECTED_SIZE_BITS
                 effort, earlier = replace(effort, size_bits=size_bits), None
                 continue
-            if (total := sum(residual)) <= aim:
+            if (total := sum(residual)) <= aim * (1 if counting else _leniency(faces, approximation)):
                 return approximation, total
             if not math.isfinite(total):
                 break
@@ -238,6 +240,13 @@ class BoxSolver:
             f"clocks and about {jumps:.3g} jumps within the longest bound need more than {limits.COEFFICIENTS:,} "
             f"coefficients; ask for fewer digits{rounder}, shorten the longest bound, use fewer clocks, or simulate"
         )
+
+
+def _leniency(faces: Faces, approximation: Approximation) -> float:
+    """Speed: the bits asked for leave room for small values, so large ones can do with a few less."""
+    values = (approximation.value(*start) for start in faces.starts if start)
+    least = min((abs(Fraction(mantissa, 1 << -exponent)) for mantissa, exponent in values), default=Fraction(0))
+    return max(1.0, _LENIENCY * float(min(least, Fraction(1))))
 
 
 def _too_many_digits() -> NoAnswerError:

@@ -19,8 +19,10 @@ from symcheck.solvers.several_clocks.faces import ONE, Face, Function, Share
 from symcheck.solvers.several_clocks.operators import Space
 from symcheck.solvers.several_clocks.shares import ShareEquation
 
-# Speed: coefficients are weighed as on a piece of at least this radius, and with at least this weight.
-_LEAST_RADIUS, _LEAST_WEIGHT = 0.25, 1e-200
+# Speed: GMRES leaves its error in the highest terms, which matter more once another piece reads them. Sweeps damp them.
+_SMOOTHING_SWEEPS = 3
+# Speed: coefficients are weighed as on this share of the largest piece, but with at least this radius and weight.
+_WEIGHED_SHARE, _LEAST_RADIUS, _LEAST_WEIGHT = 0.7, 0.25, 1e-200
 
 
 Table = dict[Function, np.ndarray]
@@ -62,7 +64,8 @@ class Corrections:
     def _weights_for(self, variables: int) -> tuple[np.ndarray, np.ndarray]:
         """The positions of a polynomial's coefficients in its flattened array, and about the size of their terms."""
         space, degrees = self._space, total_degrees(variables, self._space.face_degree).ravel()
-        radius = max(space.mesh.exponent, _LEAST_RADIUS)
+        share = _WEIGHED_SHARE if space.mesh.faces.variables > 1 else 1
+        radius = max(share * space.mesh.reach * space.mesh.faces.variables, _LEAST_RADIUS)
         sizes = largest_powers(np.array(radius), space.face_degree)
         present = np.flatnonzero(degrees <= space.face_degree)
         return present, np.maximum(sizes[degrees[present]], _LEAST_WEIGHT)
@@ -99,7 +102,10 @@ class Corrections:
         def apply(vector: np.ndarray) -> np.ndarray:
             return vector - self._packed(early, self._sweep(group, self._unpacked(early, vector), {}, Defects({}, {})))
 
-        return minimal_residual(apply, right, tolerance)
+        solution = minimal_residual(apply, right, tolerance)
+        for _ in range(_SMOOTHING_SWEEPS):
+            solution += right - apply(solution)
+        return solution
 
     def _sweep(self, group: list[int], values: Table, seeds: Table, defects: Defects) -> Table:
         """Writes into both tables, and returns the first."""
