@@ -68,7 +68,7 @@ class Approximation:
     def solve(self, aim: float, earlier: Approximation | None) -> None:
         """Correct the polynomials until the defects at the centres are about `aim`, or stall.
 
-        They start from an `earlier` approximation on the same mesh, if there is one.
+        They start from an `earlier` approximation on the same mesh, if there is one, and use that up.
         """
         corrections = Corrections(self._space)
         if earlier:
@@ -105,6 +105,7 @@ class Approximation:
             own, other = self._unknown(function), earlier._unknown(function)
             common = (slice(None), *map(slice, map(min, own.shape[1:], other.shape[1:])))
             own[common] = self._arithmetic.from_wide(earlier._arithmetic, other[common])
+        earlier._values.clear()
 
     def _constants(self) -> dict[Face, np.ndarray]:
         """The defects of polynomials that are all 0."""
@@ -119,6 +120,7 @@ class Approximation:
         """Also brings the shares and the bounds on their errors up to date."""
         arithmetic, jumps, faces = self._arithmetic, {}, {}
         for share, equation in self._shares.items():
+            self._values.pop(share, None)  # these are the largest arrays
             inflow = equation.inflow(self._values)
             self._values[share] = equation.polynomials(inflow, self._seeds[share])
             own = equation.jumps(self._values[share])

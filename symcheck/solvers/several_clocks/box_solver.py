@@ -47,7 +47,8 @@ _LEAST_EXPONENT = 1e-9
 _LEAST_DEGREE_BITS = 11
 _LENIENCY = 16
 _MOST_ATTEMPTS = 12
-_SECONDS_PER_COEFFICIENT = 5e-6  # at 50 bits
+_SECONDS_PER_COEFFICIENT = 5e-6
+_USUAL_BITS = 60  # beyond these, a coefficient costs more
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,8 @@ class _Effort:
 
     Attributes
     ----------
-    degree_bits
-        The accuracy that the degrees are chosen for.
+    bits, degree_bits
+        The accuracy that is wanted, and that which the degrees are chosen for.
     oldest
         The age of the oldest kink with a cut.
     finer
@@ -66,6 +67,7 @@ class _Effort:
         A guess at those of the largest number.
     """
 
+    bits: float
     degree_bits: float
     oldest: int
     finer: int = 0
@@ -110,7 +112,7 @@ class BoxSolver:
         """Roughly how long `enclose` takes; it refuses what is too large."""
         bits += _SPARE_BITS
         plan = self._planned(self._faces, self._first_effort(bits))
-        return plan.coefficients * _SECONDS_PER_COEFFICIENT * max(bits / 50, 1) ** 2
+        return plan.coefficients * _SECONDS_PER_COEFFICIENT * max(bits / _USUAL_BITS, 1) ** 2
 
     def enclose(self, bits: int) -> list[arb]:
         """Balls around the values of the starts, with radii of about 2^-bits."""
@@ -139,7 +141,7 @@ class BoxSolver:
         orders = _MOST_BITS if few else math.ceil(bits / _BITS_PER_ORDER[1]) + 1
         if self._variables > 1 and not few:
             orders = min(orders, _FIRST_ORDERS)
-        return _Effort(max(bits + _SPARE_BITS, _LEAST_DEGREE_BITS), orders * AGE_PER_ORDER)
+        return _Effort(bits, max(bits + _SPARE_BITS, _LEAST_DEGREE_BITS), orders * AGE_PER_ORDER)
 
     def _converged(self, faces: Faces, bits: float, counting: bool) -> tuple[Approximation, float]:
         """An approximation whose residual is about 2^-bits, and no more if `counting`; and a bound on that."""
@@ -178,7 +180,8 @@ class BoxSolver:
             older = math.ceil(mismatch / _BITS_PER_ORDER[self._variables]) * AGE_PER_ORDER
             effort = replace(effort, oldest=effort.oldest + max(older, effort.oldest if slow else 0))
             mismatch = min(mismatch, _SPARE_BITS)
-        missing = max(truncation, mismatch)
+        # With several variables, a solution that needed more than was thought also gains less from each degree.
+        missing = max(truncation, mismatch) * self._variables
         return replace(
             effort,
             degree_bits=effort.degree_bits + (missing + _SPARE_BITS if missing else 0),
@@ -191,7 +194,7 @@ class BoxSolver:
         return _Plan(mesh, *_degrees(mesh, effort.degree_bits, self._system.order), complete)
 
     def _admitted(self, plan: _Plan | None, effort: _Effort) -> _Plan:
-        if plan is None or plan.coefficients * max(effort.degree_bits / 60, 1) > limits.COEFFICIENTS:
+        if plan is None or plan.coefficients * max(effort.bits / _USUAL_BITS, 1) > limits.COEFFICIENTS:
             raise self._too_large(self._faces)
         return plan
 
