@@ -11,16 +11,22 @@ from sympy import Expr, S, Symbol
 from symcheck.errors import InputError, Place, shortened, unknown_name
 from symcheck.formats.declarations import declare, keyword_of, unknown_statement, warn_of_typos
 from symcheck.formats.reward_lines import parse_rewards, written_rewards
-from symcheck.formats.rows import TransitionRows
+from symcheck.formats.rows import TransitionRows, rate_value
 from symcheck.models.ctmc import CTMC, chain_of, table_of
 from symcheck.models.reward_entries import with_rewards
 from symcheck.models.rewards import parameters_with, rewards_to_write
+from symcheck.models.timer_entries import Delayed, Reset, with_delays
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import decimal_comma
 from symcheck.syntax.text import ARROW, IDENTIFIER, NAME, identifier, names_in, spelled, statements
 
 _HEAD = re.compile(rf"({IDENTIFIER})\s*(?:{ARROW})")
-_TRANSITION = re.compile(rf"({IDENTIFIER})\s*(?:{ARROW})\s*({IDENTIFIER})\s*:([^@]*)(?:@\s*({NAME}))?")
+_TRANSITION = re.compile(
+    rf"({IDENTIFIER})\s*(?:{ARROW})\s*({IDENTIFIER})\s*(?::|(?P<timed>(?<!\w)after\b))"
+    rf"(?P<amount>[^@]*)(?:@\s*(?P<action>{NAME})(?P<rest>\s+reset\b.*)?)?"
+)
+# Only where an expression has ended is the word no parameter.
+_RESET = re.compile(r"(?<=[\w).])(?:\s+|(?<=\)))reset\b")
 _NAMED = re.compile(rf"\s*({IDENTIFIER})\s*(?::(.*))?")
 _KEYWORDS = ("parameters", "initial", "label", "states", "reward")
 
@@ -48,14 +54,26 @@ def parse_ctmc(text: str, file: str) -> CTMC:
     rows = TransitionRows(lookup)
     left: dict[str, Place] = {}
     entered: dict[str, None] = {}
+    delayed: list[Delayed] = []
+    resets: list[Reset] = []
     for line, place in found.transitions:
         match = _TRANSITION.fullmatch(line)
         if not match:
-            raise InputError("syntax error: a transition is FROM -> TO : RATE [@ACTION]", place)
+            raise InputError(
+                "syntax error: a transition is FROM -> TO : RATE [@ACTION] or FROM -> TO after DELAY [@ACTION]", place
+            )
         source, target = (found.states.setdefault(identifier(end), len(found.states)) for end in match.group(1, 2))
         left.setdefault(identifier(match[1]), place)
         entered[identifier(match[2])] = None
-        rows.add(source, target, match[3], match[4], place.right(match.start(3)))
+        amount, restarted = _amount_and_resets(match, place)
+        row, where = len(rows), place.right(match.start("amount"))
+        if match["timed"]:
+            delay = rate_value(amount, lookup, where)
+            delayed.append(Delayed(row, delay, where.right(len(amount) - len(amount.lstrip()))))
+            rows.add_timed(source, target, match["action"], where)
+        else:
+            rows.add(source, target, amount, match["action"], where)
+        resets += [Reset(row if row < len(rows) else None, *named) for named in restarted]
     if found.initial is None:
         raise InputError("the chain has no 'initial' line", Place(file))
     initial = _initial(*found.initial, found, lookup)
@@ -70,7 +88,24 @@ def parse_ctmc(text: str, file: str) -> CTMC:
         mask[[found.state(*named) for named in names_in(match[2], place.right(match.start(2)), "state")]] = True
     parameters = tuple(found.parameters.values())
     chain = rows.chain(tuple(found.states), initial, labels, parameters, initial_place=found.initial[1])
-    return chain_of(with_rewards(table_of(chain), parse_rewards(found.rewards, lookup))) if found.rewards else chain
+    table = with_rewards(with_delays(table_of(chain), delayed, resets), parse_rewards(found.rewards, lookup))
+    return chain if table is table_of(chain) else chain_of(table)
+
+
+def _amount_and_resets(transition: re.Match[str], place: Place) -> tuple[str, list[tuple[str, Place]]]:
+    """The text of the rate or delay, and the timers that `reset` names, before the action or after it."""
+    amount, lists = transition["amount"], []
+    if "reset" in amount and (word := _RESET.search(amount)):
+        lists.append((transition.start("amount") + word.end(), transition.end("amount")))
+        amount = amount[: word.start()]
+    if transition["rest"]:
+        lists.append((transition.string.index("reset", transition.start("rest")) + len("reset"), transition.end()))
+    timers = []
+    for start, end in lists:
+        if not (named := names_in(transition.string[start:end], place.right(start), "timer")):
+            raise InputError("syntax error: 'reset' is followed by the names of timers", place.right(start))
+        timers += named
+    return amount, timers
 
 
 def _declarations(text: str, file: str) -> _Declarations:

@@ -32,13 +32,28 @@ class TransitionRows:
         self._rates: list[Expr] = []
         self._places: list[Place] = []
         self._actions: dict[str, int] = {}
+        self._timed_rate: int | None = None  # the position of 0 in `_rates`
 
     def add(self, source: int, target: int, rate: str, action: str | None, place: Place) -> None:
         if rate not in self._spellings:
             self._spellings[rate] = self._new_rate(rate, place)
-        named = self._actions.setdefault(action, len(self._actions)) if action else NO_ACTION
+        named = self._action(action)
         if self._spellings[rate] != _ZERO_RATE:
             self._rows.extend((source, target, self._spellings[rate], named))
+
+    def add_timed(self, source: int, target: int, action: str | None, place: Place) -> None:
+        """A transition that comes after a delay. Its rate is 0, and yet it is kept."""
+        if self._timed_rate is None:
+            self._timed_rate = len(self._rates)
+            self._rates.append(sympy.S.Zero)
+            self._places.append(place)
+        self._rows.extend((source, target, self._timed_rate, self._action(action)))
+
+    def __len__(self) -> int:
+        return len(self._rows) // 4
+
+    def _action(self, name: str | None) -> int:
+        return self._actions.setdefault(name, len(self._actions)) if name else NO_ACTION
 
     def _new_rate(self, text: str, place: Place) -> int:
         value = rate_value(text, self._lookup, place)

@@ -253,6 +253,11 @@ class Bindings:
                 self._check("rate", rate, self.at_point(rate), chain.rate_place(index))
         for weight in chain.initial.values():
             self._check("initial probability", weight, self.at_point(weight), chain.initial_place)
+        for timer in chain.timers:
+            self._check("delay", timer.delay, self.at_point(timer.delay), timer.place)
+        if immediate := [timer for timer in chain.timers if self.at_point(timer.delay) == 0]:
+            shown = self._shown({symbol for timer in immediate for symbol in timer.delay.free_symbols})
+            chain.refuse_timeless_cycle(immediate, f" at {shown}")
         for bound in bounds:
             self._check("time bound", bound, self.at_point(bound), None)
         gaps = {assumption: self.at_point(assumption.upper - assumption.lower) for assumption in assumptions}

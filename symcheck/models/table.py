@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import sympy
 from sympy import Expr, Symbol
@@ -117,6 +118,10 @@ class ChainTable:
         for index, rate in enumerate(self.rates):
             if never_negative(-rate) and not arithmetic.vanishes(rate):
                 raise InputError(f"the rate {shortened(arithmetic.written(rate))} is negative", self.rate_place(index))
+        for timer in self.timers:
+            if never_negative(-timer.delay) and not arithmetic.vanishes(timer.delay):
+                raise InputError(f"the delay {shortened(arithmetic.written(timer.delay))} is negative", timer.place)
+        self.refuse_timeless_cycle([timer for timer in self.timers if arithmetic.vanishes(timer.delay)])
         for weight, state in {weight: state for state, weight in self.initial.items()}.items():
             if weight != 0 and never_negative(-weight):
                 raise InputError(f"the initial probability of {self.states[state]} is negative", self.initial_place)
@@ -125,6 +130,21 @@ class ChainTable:
             shown = shortened(arithmetic.written(total))
             raise InputError(f"the initial distribution sums to {shown}, not to 1", self.initial_place)
         return self
+
+    def refuse_timeless_cycle(self, immediate: Sequence[Timer], circumstance: str = "") -> None:
+        """The `immediate` timers have the delay 0. Of their transitions, a state takes the one written first."""
+        if not immediate:
+            return
+        timer_of = {row: timer for timer in immediate for row in timer.rows.tolist()}
+        taken = {int(self.sources[row]): row for row in sorted(timer_of, reverse=True)}
+        steps = nx.DiGraph((state, int(self.targets[row])) for state, row in reversed(taken.items()))
+        if cycle := next(nx.simple_cycles(steps), None):
+            first = cycle.index(min(cycle, key=taken.__getitem__))
+            way = " -> ".join(self.states[state] for state in (*cycle[first:], *cycle[: first + 1]))
+            raise InputError(
+                f"the delays on the cycle {shortened(way)} are all 0{circumstance}, so time cannot pass",
+                timer_of[taken[cycle[first]]].place,
+            )
 
     def distribution(self) -> Mapping[int, Expr]:
         """`initial`, for those who weight by it."""
