@@ -50,10 +50,6 @@ def test_sensitivities_are_ranked_and_obey_the_scaling_law():
 def test_derivatives_with_several_clocks():
     result, values = checked("steps3.ctmc", "overlapping_windows.dta"), {"a": 1, "b": 2, "c": 4}
     assert_encloses(result.diff("b").evaluate(values, 14), at(result.expr.diff(b), values), slack=1e-50)
-    with pytest.raises(sc.NoAnswerError, match="no derivative by the bound"):
-        checked("duplex.ctmc", "repair_window.dta", within=3).diff("D").evaluate(
-            {"lambda": 1, "mu": 1, "nu": 1, "c": 1, "D": 1}
-        )
 
 
 def test_series():

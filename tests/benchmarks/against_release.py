@@ -4,6 +4,7 @@ python tests/benchmarks/against_release.py [COMMIT]
 """
 
 import argparse
+import re
 import subprocess
 import sys
 import tempfile
@@ -73,12 +74,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", nargs="?", default="f226c70")
     parser.add_argument("--cap", type=int, default=300)
+    parser.add_argument("--only", default="", help="a pattern for the rows")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as release:
         archive = subprocess.run(["git", "archive", options.commit], cwd=ROOT, check=True, capture_output=True)
         subprocess.run(["tar", "-x", "-C", release], input=archive.stdout, check=True)
         heading("Work", "Ours", options.commit, "Ours / theirs", "Memory", "10 x the horizon", "10 x the rates")
         for name, (case, round_case) in PAIRS.items():
+            if not re.search(options.only, name):
+                continue
             ours, theirs = timed_in(ROOT, case, options.cap), timed_in(release, round_case, options.cap)
             share = f"{'under ' if theirs.problem else ''}{ours.seconds / theirs.seconds:.2g}"
             scaled = [timed_in(ROOT, each, options.cap) if each else "" for each in (case.longer(), case.faster())]
