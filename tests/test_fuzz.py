@@ -58,6 +58,21 @@ def test_automata(text):
         ask(DUPLEX, sc.parse(text))
 
 
+GREATSPN = r"""DTA Band = { CLOCKVALUESET = { L, D } WITH { L < D }
+ACTIONSET = { fail } ATOMICPROPOSITIONSET = { up, goal }
+LOCATIONS = { INITIAL a : up && !goal; b : True; INITIAL FINAL yes : goal; REJECT no : !up || False; }
+EDGES = { a -> b (x > 0, {fail}, RESET); a -> yes (0 < x, Act); b -> a (L < x < D, Act \ {fail});
+b -> no (x < D, Act); b -> b (x = D, #, RESET); } }"""
+
+
+@given(damaged(GREATSPN))
+def test_automata_of_greatspn(text):
+    with contextlib.suppress(sc.SymcheckError):
+        automaton = sc.parse(text)
+        assert sc.parse(sc.dumps(automaton)) == automaton
+        ask(DUPLEX, automaton)
+
+
 @given(
     damaged(
         texts("workshop.prism")[0].replace("int N;", "int N = 2; formula f = down*2 > 1 ? 1 : 0;")

@@ -8,6 +8,7 @@ from typing import Any
 
 from symcheck.errors import InputError, Place, unknown_name
 from symcheck.formats.declarations import declare, keyword_of, unknown_statement, warn_of_typos
+from symcheck.formats.greatspn.reader import is_greatspn, parse_greatspn
 from symcheck.models.dta import DTA, parse_assumptions
 from symcheck.models.edges import parse_edge
 from symcheck.syntax import arithmetic
@@ -22,6 +23,9 @@ Lines = list[tuple[str, Place]]
 
 
 def parse_dta(text: str, file: str) -> DTA:
+    """Ours, or GreatSPN's."""
+    if is_greatspn(text):
+        return parse_greatspn(text, file)
     lines: dict[str, Lines] = defaultdict(list)
     for line, place in statements(text, file):
         if _HEAD.match(line):

@@ -16,6 +16,7 @@ from symcheck.formats.ctmc import parse_ctmc, write_ctmc
 from symcheck.formats.drn import parse_drn
 from symcheck.formats.dta import parse_dta, write_dta
 from symcheck.formats.explicit import combined_export, parse_tra
+from symcheck.formats.greatspn.reader import is_greatspn
 from symcheck.formats.network.exploration import explored
 from symcheck.formats.prism.reader import parse_prism
 from symcheck.formats.prism.syntax import OTHER_TYPES
@@ -104,6 +105,8 @@ def _format_of(text: str, file: str, by_suffix: str | None) -> str:
         raise InputError("the file is empty", Place(file))
     if by_suffix in ("prism", "tra", "drn"):
         return by_suffix
+    if is_greatspn(text):
+        return "dta"
 
     def has(pattern: str) -> bool:
         return bool(re.search(pattern, opening, re.MULTILINE))

@@ -1,0 +1,1 @@
+"""The automata of GreatSPN's model checker for CSL^TA."""
