@@ -10,17 +10,15 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from symcheck.errors import InputError, shortened, unknown_name
+from symcheck.errors import InputError, shortened
 from symcheck.models.letters import on_states
 from symcheck.models.reward_blocks import ListedReward
-from symcheck.models.reward_entries import as_block, meaning_of, with_given_rewards
+from symcheck.models.reward_entries import as_block, meaning_of
 from symcheck.models.rewards import declared_rewards, parameters_with
 from symcheck.models.table import NO_ACTION, ChainTable
+from symcheck.models.tabulation import Rewards, is_rounding, members, own_symbols, tabulated
 from symcheck.syntax import arithmetic
-from symcheck.syntax.text import clean
 from symcheck.tables import html_table
-
-Rewards = Mapping[str, Mapping[Any, Any]]
 
 
 class Transition(NamedTuple):
@@ -92,7 +90,7 @@ class CTMC:
         parameters: Iterable[str | Symbol] | None = None,
         rewards: Rewards | None = None,
     ) -> None:
-        self._table = _tabulated(
+        self._table = tabulated(
             [tuple(row) for row in transitions], initial, labels or {}, states, parameters, rewards
         ).validated()
 
@@ -150,7 +148,7 @@ class CTMC:
             raise InputError(f"{len(rows)} states need {len(rows)} exit rates, not {len(exit_rates)}")
         jumps = []
         for name, row, given in zip(names, rows, exit_rates, strict=True):
-            if (rate := arithmetic.exact(given, arithmetic.declaring(_own_symbols(p for r in rows for p in r)))) != 0:
+            if (rate := arithmetic.exact(given, arithmetic.declaring(own_symbols(p for r in rows for p in r)))) != 0:
                 _check_sum(
                     probabilities[names.index(name)], row, 1, sympy.S.One, f"row {name} of the jump probabilities"
                 )
@@ -178,9 +176,9 @@ class CTMC:
         """
         if not graph.is_directed():
             raise InputError("a chain needs a directed graph")
-        holders = {label: _members(states) for label, states in (labels or {}).items()}
+        holders = {label: members(states) for label, states in (labels or {}).items()}
         for node, own in graph.nodes(data="labels", default=()):
-            for label in _members(own):
+            for label in members(own):
                 holders.setdefault(label, []).append(node)
         jumps = []
         for source, target, data in graph.edges(data=True):
@@ -297,73 +295,6 @@ def chain_of(table: ChainTable) -> CTMC:
     return chain
 
 
-def _name(key: object) -> str:
-    return clean(str(key))
-
-
-def _members(value: Any) -> list[Any]:
-    return [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
-
-
-def _own_symbols(values: Iterable[Any]) -> dict[str, Symbol]:
-    return arithmetic.by_name(arithmetic.symbols_in(value for value in values if isinstance(value, Expr)))
-
-
-def _tabulated(
-    rows: list[tuple[Any, ...]],
-    initial: Any,
-    labels: Mapping[str, Any],
-    states: Iterable[Hashable] | None,
-    parameters: Iterable[str | Symbol] | None,
-    rewards: Rewards | None,
-) -> ChainTable:
-    if odd := next((row for row in rows if len(row) not in (3, 4)), None):
-        raise InputError(f"a transition is (source, target, rate) or (source, target, rate, action), not {odd!r}")
-    start = dict(initial) if isinstance(initial, Mapping) else {initial: 1}
-    listed = _members(parameters or ())
-    earned = rewards.values() if isinstance(rewards, Mapping) else ()
-    amounts = [amount for reward in earned if isinstance(reward, Mapping) for amount in reward.values()]
-    own = _own_symbols([*listed, *start.values(), *amounts, *(row[2] for row in rows)])
-    known = {name: own.get(name) or arithmetic.parameter(name) for name in map(arithmetic.name_of, listed)}
-    lookup = arithmetic.declaring(own) if parameters is None else arithmetic.declared(known | own)
-
-    given = list(states) if states is not None else [state for row in rows for state in row[:2]] or list(start)
-    index = {name: position for position, name in enumerate(dict.fromkeys(map(_name, given)))}
-    if states is not None and len(index) < len(given):
-        raise InputError("two states have the same name")
-
-    def number(state: object) -> int:
-        if _name(state) not in index:
-            raise unknown_name("state", _name(state), index)
-        return index[_name(state)]
-
-    values = {key: arithmetic.exact(key[1], lookup) for key in dict.fromkeys((type(row[2]), row[2]) for row in rows)}
-    rates = {rate: position for position, rate in enumerate(dict.fromkeys(v for v in values.values() if v != 0))}
-    kept = [(row, rates[rate]) for row in rows if (rate := values[type(row[2]), row[2]]) != 0]
-    named = [_name(row[3]) if len(row) == 4 and row[3] is not None else None for row, _ in kept]
-    actions = {action: position for position, action in enumerate(dict.fromkeys(filter(None, named)))}
-    weights = {number(state): arithmetic.exact(weight, lookup) for state, weight in start.items()}
-    if _is_rounding(start.values(), total := sympy.Add(*weights.values()), 1, sympy.S.One):
-        weights = {state: weight / total for state, weight in weights.items()}
-    masks = {_name(label): np.zeros(len(index), dtype=bool) for label in labels}
-    for label, holders in labels.items():
-        masks[_name(label)][[number(state) for state in _members(holders)]] = True
-    used = arithmetic.symbols_in([*rates, *weights.values()])
-    table = ChainTable(
-        states=tuple(index),
-        sources=np.array([number(row[0]) for row, _ in kept], dtype=np.int64),
-        targets=np.array([number(row[1]) for row, _ in kept], dtype=np.int64),
-        rate_index=np.array([rate for _, rate in kept], dtype=np.int64),
-        rates=tuple(rates),
-        action_index=np.array([actions[action] if action else NO_ACTION for action in named], dtype=np.int64),
-        actions=tuple(actions),
-        initial={state: weight for state, weight in weights.items() if weight != 0},
-        labels=masks,
-        parameters=tuple(arithmetic.by_name([*known.values(), *used]).values()),
-    )
-    return table if rewards is None else with_given_rewards(table, rewards, lookup)
-
-
 def _as_lists(matrix: Any) -> Any:
     matrix = matrix.toarray() if hasattr(matrix, "toarray") else matrix
     return matrix.tolist() if hasattr(matrix, "tolist") else matrix
@@ -372,10 +303,10 @@ def _as_lists(matrix: Any) -> Any:
 def exact_matrix(matrix: Any) -> list[list[Expr]]:
     """A square matrix (SymPy, NumPy, SciPy or nested lists) with exact entries."""
     rows = _as_lists(matrix)
-    if not isinstance(rows, Sequence) or not rows or any(len(_members(row)) != len(rows) for row in rows):
+    if not isinstance(rows, Sequence) or not rows or any(len(members(row)) != len(rows) for row in rows):
         raise InputError("the matrix must be square")
-    lookup = arithmetic.declaring(_own_symbols(entry for row in rows for entry in _members(row)))
-    return [[arithmetic.exact(entry, lookup) for entry in _members(row)] for row in rows]
+    lookup = arithmetic.declaring(own_symbols(entry for row in rows for entry in members(row)))
+    return [[arithmetic.exact(entry, lookup) for entry in members(row)] for row in rows]
 
 
 def _square(matrix: Any, states: Sequence[Hashable] | None) -> tuple[list[list[Expr]], list[Hashable]]:
@@ -393,13 +324,7 @@ def _by_position(initial: Any, names: list[Hashable]) -> Any:
     return names[initial] if isinstance(initial, int) and initial not in names and initial < len(names) else initial
 
 
-def _is_rounding(given: Any, total: Expr, wanted: int, scale: Expr) -> bool:
-    """Whether floats miss their sum only as floats do."""
-    floats = any(isinstance(value, float | np.floating | sympy.Float) for value in given)
-    return floats and total.is_Rational and scale.is_Rational and bool(abs(total - wanted) <= abs(scale) / 10**12)
-
-
 def _check_sum(given: Any, row: list[Expr], wanted: int, scale: Expr, what: str) -> None:
     total = sympy.Add(*row)
-    if not arithmetic.vanishes(total - wanted) and not _is_rounding(given, total, wanted, scale):
+    if not arithmetic.vanishes(total - wanted) and not is_rounding(given, total, wanted, scale):
         raise InputError(f"{what} sums to {shortened(arithmetic.written(total))}, not to {wanted}")

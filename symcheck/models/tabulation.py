@@ -1,0 +1,91 @@
+"""From the arguments of `CTMC` to a chain's table."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from symcheck.errors import InputError, unknown_name
+from symcheck.models.reward_entries import with_given_rewards
+from symcheck.models.table import NO_ACTION, ChainTable
+from symcheck.syntax import arithmetic
+from symcheck.syntax.text import clean
+
+Rewards = Mapping[str, Mapping[Any, Any]]
+
+
+def _name(key: object) -> str:
+    return clean(str(key))
+
+
+def members(value: Any) -> list[Any]:
+    return [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
+
+
+def own_symbols(values: Iterable[Any]) -> dict[str, Symbol]:
+    return arithmetic.by_name(arithmetic.symbols_in(value for value in values if isinstance(value, Expr)))
+
+
+def tabulated(
+    rows: list[tuple[Any, ...]],
+    initial: Any,
+    labels: Mapping[str, Any],
+    states: Iterable[Hashable] | None,
+    parameters: Iterable[str | Symbol] | None,
+    rewards: Rewards | None,
+) -> ChainTable:
+    if odd := next((row for row in rows if len(row) not in (3, 4)), None):
+        raise InputError(f"a transition is (source, target, rate) or (source, target, rate, action), not {odd!r}")
+    start = dict(initial) if isinstance(initial, Mapping) else {initial: 1}
+    listed = members(parameters or ())
+    earned = rewards.values() if isinstance(rewards, Mapping) else ()
+    amounts = [amount for reward in earned if isinstance(reward, Mapping) for amount in reward.values()]
+    own = own_symbols([*listed, *start.values(), *amounts, *(row[2] for row in rows)])
+    known = {name: own.get(name) or arithmetic.parameter(name) for name in map(arithmetic.name_of, listed)}
+    lookup = arithmetic.declaring(own) if parameters is None else arithmetic.declared(known | own)
+
+    given = list(states) if states is not None else [state for row in rows for state in row[:2]] or list(start)
+    index = {name: position for position, name in enumerate(dict.fromkeys(map(_name, given)))}
+    if states is not None and len(index) < len(given):
+        raise InputError("two states have the same name")
+
+    def number(state: object) -> int:
+        if _name(state) not in index:
+            raise unknown_name("state", _name(state), index)
+        return index[_name(state)]
+
+    values = {key: arithmetic.exact(key[1], lookup) for key in dict.fromkeys((type(row[2]), row[2]) for row in rows)}
+    rates = {rate: position for position, rate in enumerate(dict.fromkeys(v for v in values.values() if v != 0))}
+    kept = [(row, rates[rate]) for row in rows if (rate := values[type(row[2]), row[2]]) != 0]
+    named = [_name(row[3]) if len(row) == 4 and row[3] is not None else None for row, _ in kept]
+    actions = {action: position for position, action in enumerate(dict.fromkeys(filter(None, named)))}
+    weights = {number(state): arithmetic.exact(weight, lookup) for state, weight in start.items()}
+    if is_rounding(start.values(), total := sympy.Add(*weights.values()), 1, sympy.S.One):
+        weights = {state: weight / total for state, weight in weights.items()}
+    masks = {_name(label): np.zeros(len(index), dtype=bool) for label in labels}
+    for label, holders in labels.items():
+        masks[_name(label)][[number(state) for state in members(holders)]] = True
+    used = arithmetic.symbols_in([*rates, *weights.values()])
+    table = ChainTable(
+        states=tuple(index),
+        sources=np.array([number(row[0]) for row, _ in kept], dtype=np.int64),
+        targets=np.array([number(row[1]) for row, _ in kept], dtype=np.int64),
+        rate_index=np.array([rate for _, rate in kept], dtype=np.int64),
+        rates=tuple(rates),
+        action_index=np.array([actions[action] if action else NO_ACTION for action in named], dtype=np.int64),
+        actions=tuple(actions),
+        initial={state: weight for state, weight in weights.items() if weight != 0},
+        labels=masks,
+        parameters=tuple(arithmetic.by_name([*known.values(), *used]).values()),
+    )
+    return table if rewards is None else with_given_rewards(table, rewards, lookup)
+
+
+def is_rounding(given: Any, total: Expr, wanted: int, scale: Expr) -> bool:
+    """Whether floats miss their sum only as floats do."""
+    floats = any(isinstance(value, float | np.floating | sympy.Float) for value in given)
+    return floats and total.is_Rational and scale.is_Rational and bool(abs(total - wanted) <= abs(scale) / 10**12)
