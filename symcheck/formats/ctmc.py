@@ -16,6 +16,7 @@ from symcheck.models.ctmc import CTMC, chain_of, table_of
 from symcheck.models.reward_entries import with_rewards
 from symcheck.models.rewards import parameters_with, rewards_to_write
 from symcheck.models.timer_entries import Delayed, Reset, with_delays
+from symcheck.models.transitions import TimedTransition, with_resets, written_timing
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import decimal_comma
 from symcheck.syntax.text import ARROW, IDENTIFIER, NAME, identifier, names_in, spelled, statements
@@ -27,6 +28,7 @@ _TRANSITION = re.compile(
 )
 # Only where an expression has ended is the word no parameter.
 _RESET = re.compile(r"(?<=[\w).])(?:\s+|(?<=\)))reset\b")
+_STRAY_COLON, _STRAY_AFTER = re.compile(r"\s*(:)"), re.compile(r"\s*(after)\s+[\w(.]")
 _NAMED = re.compile(rf"\s*({IDENTIFIER})\s*(?::(.*))?")
 _KEYWORDS = ("parameters", "initial", "label", "states", "reward")
 
@@ -48,14 +50,34 @@ class _Declarations:
         return self.states[name]
 
 
+class _Transitions:
+    """The rows of the table, and what the same lines say about timers."""
+
+    def __init__(self, lookup: arithmetic.Lookup) -> None:
+        self._lookup, self.rows = lookup, TransitionRows(lookup)
+        self.delayed: list[Delayed] = []
+        self.resets: list[Reset] = []
+
+    def add(self, source: int, target: int, line: re.Match[str], place: Place) -> None:
+        amount, restarted = _amount_and_resets(line, place)
+        row, where = len(self.rows), place.right(line.start("amount"))
+        if stray := (_STRAY_COLON if line["timed"] else _STRAY_AFTER).match(amount):
+            raise InputError("a timed transition has no colon: FROM -> TO after DELAY", where.right(stray.start(1)))
+        if line["timed"]:
+            delay = rate_value(amount, self._lookup, where)
+            self.delayed.append(Delayed(row, delay, where.right(len(amount) - len(amount.lstrip()))))
+            self.rows.add_timed(source, target, line["action"], where)
+        else:
+            self.rows.add(source, target, amount, line["action"], where)
+        self.resets += [Reset(row if row < len(self.rows) else None, *named) for named in restarted]
+
+
 def parse_ctmc(text: str, file: str) -> CTMC:
     found = _declarations(text, file)
     lookup = arithmetic.declared(found.parameters)
-    rows = TransitionRows(lookup)
+    listed = _Transitions(lookup)
     left: dict[str, Place] = {}
     entered: dict[str, None] = {}
-    delayed: list[Delayed] = []
-    resets: list[Reset] = []
     for line, place in found.transitions:
         match = _TRANSITION.fullmatch(line)
         if not match:
@@ -65,15 +87,7 @@ def parse_ctmc(text: str, file: str) -> CTMC:
         source, target = (found.states.setdefault(identifier(end), len(found.states)) for end in match.group(1, 2))
         left.setdefault(identifier(match[1]), place)
         entered[identifier(match[2])] = None
-        amount, restarted = _amount_and_resets(match, place)
-        row, where = len(rows), place.right(match.start("amount"))
-        if match["timed"]:
-            delay = rate_value(amount, lookup, where)
-            delayed.append(Delayed(row, delay, where.right(len(amount) - len(amount.lstrip()))))
-            rows.add_timed(source, target, match["action"], where)
-        else:
-            rows.add(source, target, amount, match["action"], where)
-        resets += [Reset(row if row < len(rows) else None, *named) for named in restarted]
+        listed.add(source, target, match, place)
     if found.initial is None:
         raise InputError("the chain has no 'initial' line", Place(file))
     initial = _initial(*found.initial, found, lookup)
@@ -87,8 +101,9 @@ def parse_ctmc(text: str, file: str) -> CTMC:
         mask = labels.setdefault(identifier(match[1]), np.zeros(len(found.states), dtype=bool))
         mask[[found.state(*named) for named in names_in(match[2], place.right(match.start(2)), "state")]] = True
     parameters = tuple(found.parameters.values())
-    chain = rows.chain(tuple(found.states), initial, labels, parameters, initial_place=found.initial[1])
-    table = with_rewards(with_delays(table_of(chain), delayed, resets), parse_rewards(found.rewards, lookup))
+    chain = listed.rows.chain(tuple(found.states), initial, labels, parameters, initial_place=found.initial[1])
+    table = with_delays(table_of(chain), listed.delayed, listed.resets)
+    table = with_rewards(table, parse_rewards(found.rewards, lookup))
     return chain if table is table_of(chain) else chain_of(table)
 
 
@@ -171,14 +186,16 @@ def write_ctmc(chain: CTMC) -> str:
         if not re.fullmatch(NAME, name):
             raise InputError(f"the name {name!r} cannot be written to a file")
     lines = [f"parameters {', '.join(parameters)}"] if parameters else []
-    transitions = list(chain.transitions())
-    if list(dict.fromkeys(end for jump in transitions for end in jump[:2])) != list(chain.states):
+    transitions = list(with_resets(table))
+    if list(dict.fromkeys(end for jump, _ in transitions for end in jump[:2])) != list(chain.states):
         lines.append(f"states {', '.join(map(spelled, chain.states))}")
     start = [spelled(state) + ("" if p == 1 else f": {arithmetic.written(p)}") for state, p in chain.initial.items()]
     lines.append(f"initial {', '.join(start)}")
     lines += [f"label {spelled(name)}: {', '.join(map(spelled, held))}".rstrip() for name, held in chain.labels.items()]
     rates = {rate: arithmetic.written(rate) for rate in table.rates}
-    for source, target, rate, action in transitions:
-        lines.append(f"{spelled(source)} -> {spelled(target)} : {rates[rate]}" + (f" @{action}" if action else ""))
+    for jump, resets in transitions:
+        timing = written_timing(jump) if isinstance(jump, TimedTransition) else f": {rates[jump.rate]}"
+        action, reset = f" @{jump.action}" if jump.action else "", f" reset {', '.join(resets)}" if resets else ""
+        lines.append(f"{spelled(jump.source)} -> {spelled(jump.target)} {timing}{action}{reset}")
     lines += written_rewards(rewards, table)
     return "\n".join(lines) + "\n"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sympy
@@ -15,19 +15,11 @@ from symcheck.models.letters import on_states
 from symcheck.models.reward_blocks import ListedReward
 from symcheck.models.reward_entries import as_block, meaning_of
 from symcheck.models.rewards import declared_rewards, parameters_with
-from symcheck.models.table import NO_ACTION, ChainTable
+from symcheck.models.table import ChainTable
 from symcheck.models.tabulation import Rewards, is_rounding, members, own_symbols, tabulated
+from symcheck.models.transitions import TimedTransition, Transition, transitions_of, with_resets, written_timing
 from symcheck.syntax import arithmetic
 from symcheck.tables import html_table
-
-
-class Transition(NamedTuple):
-    """A jump from the state `source` to `target` at `rate`, with the name of its `action` or None."""
-
-    source: str
-    target: str
-    rate: Expr
-    action: str | None = None
 
 
 class _Labels(dict[str, tuple[str, ...]]):
@@ -62,11 +54,18 @@ class CTMC:
         For each reward's name, a mapping to amounts: from a state, per unit of time there; from `"@action"`,
         `(source, target)` or `(source, target, action)`, per jump. For example,
         `{"cost": {"down": "k", "@repair": 10}}`.
+    timers
+        The transitions that come after a fixed delay: `(source, target, delay)` or `(source, target, delay, action)`.
+        Those with one action share a timer of that name. Of timers that expire together, the first listed fires first.
+    resets
+        For a timer's name, the transitions that start it anew: `"@action"`, `(source, target)` or
+        `(source, target, action)`. For example, `{"wake": [("deaf", "deaf")]}`.
 
     Raises
     ------
     InputError
-        For an unknown state, a negative or unreadable rate, or initial probabilities that do not sum to 1.
+        For an unknown state, a negative or unreadable rate or delay, initial probabilities that do not sum to 1,
+        or timers that contradict each other.
 
     Examples
     --------
@@ -89,9 +88,11 @@ class CTMC:
         states: Iterable[Hashable] | None = None,
         parameters: Iterable[str | Symbol] | None = None,
         rewards: Rewards | None = None,
+        timers: Iterable[Sequence[Any]] | None = None,
+        resets: Mapping[str, Any] | None = None,
     ) -> None:
         self._table = tabulated(
-            [tuple(row) for row in transitions], initial, labels or {}, states, parameters, rewards
+            [tuple(row) for row in transitions], initial, labels or {}, states, parameters, rewards, timers, resets
         ).validated()
 
     @classmethod
@@ -194,7 +195,7 @@ class CTMC:
 
     @property
     def parameters(self) -> tuple[Symbol, ...]:
-        """The symbols that may stand in the rates and the initial probabilities, and in rewards other than PRISM's."""
+        """The symbols that may stand in rates, delays and initial probabilities, and in rewards other than PRISM's."""
         return self._table.parameters
 
     @property
@@ -221,8 +222,30 @@ class CTMC:
         table = self._table
         return tuple(as_block(each, table) if isinstance(each, ListedReward) else each for each in table.rewards)
 
+    @property
+    def timers(self) -> tuple[TimedTransition, ...]:
+        """The transitions that come after a delay, in order: named tuples of `source`, `target`, `delay` and `action`.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> symcheck.CTMC([("live", "deaf", "a")], "live", timers=[("deaf", "live", "tau")]).timers
+        (TimedTransition(source='deaf', target='live', delay=tau, action=None),)
+        """
+        if not self._table.timers:
+            return ()
+        return tuple(each for each in transitions_of(self._table) if isinstance(each, TimedTransition))
+
+    @property
+    def resets(self) -> Mapping[str, tuple[Transition | TimedTransition, ...]]:
+        """For each timer that is ever `reset`, the transitions that do so."""
+        reset = [timer for timer in self._table.timers if len(timer.restarts)]
+        rows = list(transitions_of(self._table)) if reset else []
+        return MappingProxyType({timer.name: tuple(rows[row] for row in timer.restarts) for timer in reset})
+
     def transitions(self) -> Iterator[Transition]:
-        """Each transition, as a named tuple of `source`, `target`, `rate` and `action`.
+        """Each transition that has a rate, as a named tuple of `source`, `target`, `rate` and `action`.
+        Those that have a delay instead are in `timers`.
 
         Examples
         --------
@@ -231,15 +254,10 @@ class CTMC:
         >>> list(chain.transitions())
         [Transition(source='up', target='down', rate=a, action=None)]
         """
-        table = self._table
-        for source, target, rate, action in zip(
-            table.sources, table.targets, table.rate_index, table.action_index, strict=True
-        ):
-            named = None if action == NO_ACTION else table.actions[action]
-            yield Transition(table.states[source], table.states[target], table.rates[rate], named)
+        return (each for each in transitions_of(self._table) if isinstance(each, Transition))
 
     def generator(self) -> sympy.Matrix:
-        """The generator Q, with rows and columns in the order of `states`.
+        """The generator Q, with rows and columns in the order of `states`. With timers there is none: InputError.
 
         Examples
         --------
@@ -249,6 +267,8 @@ class CTMC:
         [[-a, a], [0, 0]]
         """
         table = self._table
+        if table.timers:
+            raise InputError("a chain with timers has no generator: a delay is no rate", table.timers[0].place)
         matrix = sympy.zeros(len(table.states))
         for source, target, rate in zip(table.sources.tolist(), table.targets.tolist(), table.rate_index, strict=True):
             matrix[source, target] += table.rates[rate]
@@ -257,13 +277,18 @@ class CTMC:
 
     def _meaning(self) -> tuple[object, ...]:
         totals: dict[object, Expr] = {}
-        for source, target, rate, action in self.transitions():
-            totals[source, target, action] = totals.get((source, target, action), 0) + rate
+        timed: dict[str, list[object]] = {}  # the order matters only among those that leave one state
+        for jump, resets in with_resets(self._table):
+            if isinstance(jump, TimedTransition):
+                timed.setdefault(jump.source, []).append((jump, frozenset(resets)))
+            else:
+                key = jump.source, jump.target, jump.action, frozenset(resets)
+                totals[key] = totals.get(key, 0) + jump.rate
         labels = {name: set(states) for name, states in self.labels.items()}
         rewards, _ = declared_rewards(self._table)
         earned = [meaning_of(reward, self._table) for reward in rewards]
         start = dict(self.initial), self._table.any_start
-        return set(self.states), totals, start, labels, earned, set(parameters_with(self._table, rewards))
+        return set(self.states), totals, timed, start, labels, earned, set(parameters_with(self._table, rewards))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CTMC) and self._meaning() == other._meaning()
@@ -273,14 +298,18 @@ class CTMC:
 
     def __repr__(self) -> str:
         names = f", parameters {', '.join(symbol.name for symbol in self.parameters)}" if self.parameters else ""
-        return f"<CTMC: {len(self.states):,} states, {len(self._table.sources):,} transitions{names}>"
+        count = len(self._table.timers)
+        timers = {0: "", 1: ", 1 timer"}.get(count, f", {count:,} timers")
+        return f"<CTMC: {len(self.states):,} states, {len(self._table.sources):,} transitions{timers}{names}>"
 
     def _repr_html_(self) -> str:
         rows = (
-            (source, target, arithmetic.written(rate), action or "")
-            for source, target, rate, action in self.transitions()
+            (jump.source, jump.target, written_timing(jump), jump.action or "", ", ".join(resets))
+            for jump, resets in with_resets(self._table)
         )
-        return html_table(repr(self)[1:-1], ("from", "to", "rate", "action"), rows)
+        if self._table.timers:
+            return html_table(repr(self)[1:-1], ("from", "to", "rate or delay", "action", "reset"), rows)
+        return html_table(repr(self)[1:-1], ("from", "to", "rate", "action"), (row[:-1] for row in rows))
 
 
 def table_of(chain: CTMC) -> ChainTable:

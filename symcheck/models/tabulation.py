@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from symcheck.errors import InputError, unknown_name
+from symcheck.errors import InputError, Place, shortened, unknown_name
 from symcheck.models.reward_entries import with_given_rewards
 from symcheck.models.table import NO_ACTION, ChainTable
+from symcheck.models.timer_entries import Delayed, Reset, with_delays
+from symcheck.models.transitions import TimedTransition, Transition, transitions_of
 from symcheck.syntax import arithmetic
 from symcheck.syntax.text import clean
 
@@ -37,18 +39,22 @@ def tabulated(
     states: Iterable[Hashable] | None,
     parameters: Iterable[str | Symbol] | None,
     rewards: Rewards | None,
+    timers: Iterable[Sequence[Any]] | None,
+    resets: Mapping[str, Any] | None,
 ) -> ChainTable:
+    timed = _timed_rows(timers)
     if odd := next((row for row in rows if len(row) not in (3, 4)), None):
         raise InputError(f"a transition is (source, target, rate) or (source, target, rate, action), not {odd!r}")
     start = dict(initial) if isinstance(initial, Mapping) else {initial: 1}
     listed = members(parameters or ())
     earned = rewards.values() if isinstance(rewards, Mapping) else ()
     amounts = [amount for reward in earned if isinstance(reward, Mapping) for amount in reward.values()]
-    own = own_symbols([*listed, *start.values(), *amounts, *(row[2] for row in rows)])
+    own = own_symbols([*listed, *start.values(), *amounts, *(row[2] for row in (*rows, *timed))])
     known = {name: own.get(name) or arithmetic.parameter(name) for name in map(arithmetic.name_of, listed)}
     lookup = arithmetic.declaring(own) if parameters is None else arithmetic.declared(known | own)
 
-    given = list(states) if states is not None else [state for row in rows for state in row[:2]] or list(start)
+    ends = [state for row in (*rows, *timed) for state in row[:2]]
+    given = list(states) if states is not None else ends or list(start)
     index = {name: position for position, name in enumerate(dict.fromkeys(map(_name, given)))}
     if states is not None and len(index) < len(given):
         raise InputError("two states have the same name")
@@ -61,6 +67,8 @@ def tabulated(
     values = {key: arithmetic.exact(key[1], lookup) for key in dict.fromkeys((type(row[2]), row[2]) for row in rows)}
     rates = {rate: position for position, rate in enumerate(dict.fromkeys(v for v in values.values() if v != 0))}
     kept = [(row, rates[rate]) for row in rows if (rate := values[type(row[2]), row[2]]) != 0]
+    delayed = [_delayed(row, position, lookup) for position, row in enumerate(timed, len(kept))]
+    kept += [(row, rates.setdefault(sympy.S.Zero, len(rates))) for row in timed]
     named = [_name(row[3]) if len(row) == 4 and row[3] is not None else None for row, _ in kept]
     actions = {action: position for position, action in enumerate(dict.fromkeys(filter(None, named)))}
     weights = {number(state): arithmetic.exact(weight, lookup) for state, weight in start.items()}
@@ -69,7 +77,7 @@ def tabulated(
     masks = {_name(label): np.zeros(len(index), dtype=bool) for label in labels}
     for label, holders in labels.items():
         masks[_name(label)][[number(state) for state in members(holders)]] = True
-    used = arithmetic.symbols_in([*rates, *weights.values()])
+    used = arithmetic.symbols_in([*rates, *weights.values(), *(entry.delay for entry in delayed)])
     table = ChainTable(
         states=tuple(index),
         sources=np.array([number(row[0]) for row, _ in kept], dtype=np.int64),
@@ -82,7 +90,66 @@ def tabulated(
         labels=masks,
         parameters=tuple(arithmetic.by_name([*known.values(), *used]).values()),
     )
+    table = with_delays(table, delayed, ())
+    if resets is not None:
+        table = with_delays(table, delayed, _given_resets(resets, table))
     return table if rewards is None else with_given_rewards(table, rewards, lookup)
+
+
+def _timed_rows(timers: Any) -> list[tuple[Any, ...]]:
+    if isinstance(timers, str | Mapping) or not isinstance(timers, Iterable | None):
+        raise InputError(f"timers are given as a list of timed transitions, not as {shortened(repr(timers))}")
+    rows = [tuple(members(row)) for row in (() if timers is None else timers)]
+    for row in rows:
+        if len(row) not in (3, 4):
+            raise InputError(
+                "a timed transition is (source, target, delay) or (source, target, delay, action), "
+                f"not {shortened(repr(row))}"
+            )
+    return rows
+
+
+def _delayed(row: tuple[Any, ...], position: int, lookup: arithmetic.Lookup) -> Delayed:
+    place = Place(f"the timed transition {_name(row[0])} -> {_name(row[1])}")
+    return Delayed(position, arithmetic.exact(row[2], lookup, place), place)
+
+
+def _given_resets(resets: object, chain: ChainTable) -> list[Reset]:
+    if not isinstance(resets, Mapping):
+        raise InputError(f"resets are given as a mapping from timers to transitions, not as {shortened(repr(resets))}")
+    found = []
+    for timer, keys in resets.items():
+        place, rows = Place(f"the resets of {_name(timer)}"), list[int]()
+        for key in [keys] if isinstance(keys, tuple) and _is_one_transition(keys) else members(keys):
+            rows += _rows_named(key, chain, rows, place)
+        found += [Reset(row, _name(timer), place) for row in rows or [None]]
+    return found
+
+
+def _is_one_transition(key: tuple[Any, ...]) -> bool:
+    """As opposed to a tuple of several."""
+    return bool(key) and not isinstance(key[0], tuple) and not _name(key[0]).startswith("@")
+
+
+def _rows_named(key: object, chain: ChainTable, taken: list[int], place: Place) -> list[int]:
+    """A transition as a chain lists it stands for one row that is not yet `taken`; a shorter key for all that fit."""
+    if isinstance(key, Transition | TimedTransition):
+        equal = (row for row, own in enumerate(transitions_of(chain)) if type(own) is type(key) and own == key)
+        rows = [row for row in equal if row not in taken][:1]
+    elif isinstance(key, str) and key.startswith("@"):
+        if _name(key[1:]) not in chain.actions:
+            raise unknown_name("action", key[1:], chain.actions, place)
+        rows = chain.rows_with(_name(key[1:])).tolist()
+    elif isinstance(key, tuple) and len(key) in (2, 3):
+        wanted = _name(key[0]), _name(key[1]), _name(key[2]) if len(key) == 3 and key[2] else None
+        rows = [row for row, own in enumerate(transitions_of(chain)) if (own.source, own.target, own.action) == wanted]
+    else:
+        raise InputError(
+            f"expected '@action', (source, target) or (source, target, action), not {shortened(repr(key))}", place
+        )
+    if not rows:
+        raise InputError(f"there is no transition {shortened(repr(key))}", place)
+    return rows
 
 
 def is_rounding(given: Any, total: Expr, wanted: int, scale: Expr) -> bool:

@@ -24,6 +24,7 @@ from symcheck.formulas.formula import layout_of
 from symcheck.formulas.points import meets_conditions
 from symcheck.models.ctmc import chain_of
 from symcheck.models.dta import named_in_acceptance
+from symcheck.models.transitions import TimedTransition, Transition, with_resets
 from symcheck.paper.boxes import ListedBoxGraph
 from symcheck.paper.equation_sets import definitions_of, equation_rows, region_latex
 from symcheck.paper.listing import ListedRegionGraph, Vertex, check_listable
@@ -135,11 +136,26 @@ class _Derivation:
             sentences.append(f"Here {_assignments(given)}.")
         self.page.heading("The chain")
         self.page.paragraph(" ".join(sentences))
-        rows = [
-            (_names([source]), _names([target]), _inline(bindings.near_point(rate)), _names([action]) if action else "")
-            for source, target, rate, action in chain.transitions()
-        ]
-        self.page.table(("from", "to", "rate", "action"), rows, (2, 2, 3, 2))
+        rows = [self._transition(jump, resets) for jump, resets in with_resets(self.product.chain)]
+        timing = "rate or delay" if self.product.chain.timers else "rate"
+        self.page.table(("from", "to", timing, "action"), rows, (2, 2, 3, 2))
+        if self.product.chain.timers:
+            self.page.paragraph(
+                "Timed transitions with one action share a timer. It starts from 0 on entering a state that has it, "
+                "unless the state just left had it too, and anew when it fires or is reset. Below, each timer is a "
+                "further clock, and a timed transition is the delay at the end of that clock's interval. Timers that "
+                "expire together fire in the order of this table."
+            )
+
+    def _transition(self, jump: Transition | TimedTransition, resets: Sequence[str]) -> tuple[str, ...]:
+        near_point = self.task.bindings.near_point
+        if isinstance(jump, TimedTransition):
+            timing = f"after {_inline(near_point(jump.delay))}"
+        else:
+            timing = _inline(near_point(jump.rate))
+        if resets:
+            timing += f", resetting {_names(resets)}"
+        return _names([jump.source]), _names([jump.target]), timing, _names([jump.action]) if jump.action else ""
 
     def _automaton(self) -> None:
         automaton = self.product.automaton

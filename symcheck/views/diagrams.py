@@ -14,6 +14,7 @@ from symcheck.formulas import tex
 from symcheck.models.ctmc import CTMC, table_of
 from symcheck.models.dta import DTA, named_in_acceptance
 from symcheck.models.edges import MIRRORED, Constraint
+from symcheck.models.transitions import TimedTransition, Transition, with_resets
 from symcheck.paper.equation_sets import region_latex
 from symcheck.paper.listing import DMTA, ListedRegionGraph, check_listable
 from symcheck.syntax.arithmetic import written
@@ -24,6 +25,8 @@ class Line(NamedTuple):
     text: str
     latex: str
 
+
+_ENDS_IN_LATEX = {"{": r"\{", "}": r"\}", "reset ": r"\text{reset }", "after ": r"\text{after }"}
 
 Label = Sequence[Line]
 Drawable = CTMC | DTA | Construction | DMTA | ListedRegionGraph
@@ -74,7 +77,7 @@ def named(name: object) -> Line:
 
 def joined(parts: Iterable[Line], before: str = "", after: str = "") -> Line:
     parts = list(parts)
-    escaped = [{"{": r"\{", "}": r"\}", "reset ": r"\text{reset }"}.get(end, end) for end in (before, after)]
+    escaped = [_ENDS_IN_LATEX.get(end, end) for end in (before, after)]
     return Line(
         before + ", ".join(p.text for p in parts) + after, escaped[0] + ", ".join(p.latex for p in parts) + escaped[1]
     )
@@ -130,14 +133,15 @@ def chain_diagram(chain: CTMC) -> Diagram:
         own = [named(label) for label, mask in table.labels.items() if mask[state]]
         boxes.append(Box([named(name), *([joined(own, "{", "}")] if own else [])], initial=_start(weights.get(state))))
     arrows = [
-        Arrow(
-            int(source),
-            int(target),
-            [expression(jump.rate), *([joined([named(jump.action)], "@")] if jump.action else [])],
-        )
-        for source, target, jump in zip(table.sources, table.targets, chain.transitions(), strict=True)
+        Arrow(int(source), int(target), [*_jump_label(jump), *resets(timers)], dashed=isinstance(jump, TimedTransition))
+        for source, target, (jump, timers) in zip(table.sources, table.targets, with_resets(table), strict=True)
     ]
     return Diagram(boxes, arrows)
+
+
+def _jump_label(jump: Transition | TimedTransition) -> list[Line]:
+    timing = joined([expression(jump.delay)], "after ") if isinstance(jump, TimedTransition) else expression(jump.rate)
+    return [timing, joined([named(jump.action)], "@")] if jump.action else [timing]
 
 
 def automaton_diagram(automaton: DTA) -> Diagram:

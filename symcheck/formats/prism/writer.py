@@ -11,7 +11,7 @@ import sympy
 from sympy import Expr
 from sympy.printing.str import StrPrinter
 
-from symcheck.errors import warn
+from symcheck.errors import InputError, warn
 from symcheck.formats.prism.syntax import OTHER_TYPES
 from symcheck.models.ctmc import CTMC, table_of
 from symcheck.models.rewards import Reward, parameters_with, rewards_to_write
@@ -61,6 +61,11 @@ def _without_keywords(name: str) -> str:
 
 def write_prism(chain: CTMC) -> str:
     table, taken = table_of(chain), set(_RESERVED)
+    if table.timers:
+        raise InputError(
+            "a chain with timers cannot be written as PRISM, whose CTMCs have no fixed delays; write it as .ctmc",
+            table.timers[0].place,
+        )
     table.warn_of_unwritten()
     rewards = rewards_to_write(table)
     used = parameters_with(table, rewards)
