@@ -49,6 +49,10 @@ class Product:
     def accepts_recurring(self, locations: frozenset[str]) -> bool:
         return self.automaton.accepts_recurring(locations)
 
+    def as_written(self, location: str) -> str:
+        """The location of the user's automaton that this one is part of."""
+        return location
+
     def bounds(self) -> list[Expr]:
         return list(dict.fromkeys(constraint.bound for edge in self.edges for constraint in edge.constraints))
 

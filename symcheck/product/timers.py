@@ -76,9 +76,11 @@ class TimedProduct(Product):
         assert isinstance(edge, SplitEdge)
         return edge.mask
 
+    def as_written(self, location: str) -> str:
+        return self._written.get(location, location)
+
     def accepts_recurring(self, locations: frozenset[str]) -> bool:
-        written = frozenset(self._written.get(location, location) for location in locations)
-        return self.plain.accepts_recurring(written)
+        return self.plain.accepts_recurring(frozenset(map(self.as_written, locations)))
 
     def _new_name(self, wanted: str) -> str:
         self._used.add(name := unused_name([wanted], self._used))
