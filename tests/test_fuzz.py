@@ -104,6 +104,12 @@ def test_rewards_and_filters(text):
         ask(WORKSHOP, text)
 
 
+@given(damaged('P=? [ F<=1 P>0.5 [ "up" & !DTA: "deadline.dta" ] ]', 'T=? [ DTA: "repair_band.dta" ]'))
+def test_automata_in_queries(text):
+    with contextlib.suppress(sc.SymcheckError):
+        ask(DUPLEX, text.replace('DTA: "', f'DTA: "{EXAMPLES}/'))
+
+
 @given(damaged(*texts("workshop.props"), 'const K\nconst bool b = K > 1\n"a": P=? [ X down = K | b ]\n1 - "a"'))
 def test_property_files(tmp_path_factory, text):
     path = tmp_path_factory.getbasetemp() / "damaged.props"

@@ -32,10 +32,12 @@ from symcheck.lazy import lazy
 from symcheck.models.bindings import Bindings, Derivative
 from symcheck.models.ctmc import CTMC, table_of
 from symcheck.models.dta import DTA, assuming
+from symcheck.models.queries import Automaton, Expression, queries_in
 from symcheck.plans.outputs import Constant, Range
 from symcheck.plans.plan import Plan
 from symcheck.product.acceptance import SingularError
 from symcheck.product.product import waits
+from symcheck.queries.automata import with_waiting
 from symcheck.queries.query_question import QueryQuestion
 from symcheck.queries.question import AutomatonQuestion, ChainQuestion, Question
 from symcheck.solvers.closed_form import ExactEvaluator, tidied, workspace_for
@@ -74,12 +76,18 @@ def question_of(
         raise InputError(
             f"{shortened(repr(spec))} is not a CSL formula; symcheck.load reads a specification from a file"
         )
-    if within is not None or waiting:
-        raise InputError("'within' and disabled='wait' are for automata; in CSL, put a time bound in the formula")
+    if within is not None:
+        raise InputError("'within' is for automata that stand alone; in CSL, put a time bound in the formula")
     if isinstance(spec, Property):
         alone = resolved(spec, table_of(chain))
-        return QueryQuestion(alone.chain, alone.expression, budget, assume, alone.spare)
-    return QueryQuestion(table_of(chain), parse_query(spec), budget, assume)
+        return QueryQuestion(alone.chain, _read_as(alone.expression, waiting), budget, assume, alone.spare)
+    return QueryQuestion(table_of(chain), _read_as(parse_query(spec), waiting), budget, assume)
+
+
+def _read_as(query: Expression, waiting: bool) -> Expression:
+    if waiting and not any(isinstance(part, Automaton) for part in queries_in(query)):
+        raise InputError("disabled='wait' is for automata, and this query has none")
+    return with_waiting(query) if waiting else query
 
 
 @dataclass(frozen=True, eq=False)

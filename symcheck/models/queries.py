@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 
 from symcheck.errors import Place
+from symcheck.models.dta import DTA
 from symcheck.syntax.tree import Node, check_nesting
 
 
@@ -64,6 +65,30 @@ class Temporal(Query):
 
     def numbers(self) -> Iterator[Node]:
         yield from filter(None, (self.interval.low, self.interval.high))
+
+
+@dataclass(frozen=True)
+class Automaton(Query):
+    """A path formula: the runs that the automaton from a file accepts.
+
+    Attributes
+    ----------
+    arguments
+        What each of its parameters stands for.
+    labels
+        Those that it reads and a property file defines. The operands are their conditions.
+    waiting
+        Whether a jump that no edge allows does not happen.
+    """
+
+    file: str
+    automaton: DTA
+    arguments: tuple[Node, ...]
+    labels: tuple[str, ...] = ()
+    waiting: bool = False
+
+    def numbers(self) -> Iterator[Node]:
+        yield from self.arguments
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from symcheck.models.bindings import Bindings
 from symcheck.models.edges import MIRRORED
 from symcheck.models.queries import (
     PRINTING_FILTERS,
+    Automaton,
     Compound,
     ExpectedReward,
     Expression,
@@ -31,6 +32,7 @@ from symcheck.models.table import ChainTable
 from symcheck.plans.outputs import ONE, ZERO, extreme
 from symcheck.plans.plan import Plan
 from symcheck.product.product import Product
+from symcheck.queries.automata import refuse_misplaced_automata, require_accepting_locations
 from symcheck.queries.question import ChainQuestion, Name, Table
 from symcheck.queries.starts import Starts
 from symcheck.queries.translation import ProductCache, Translation
@@ -49,6 +51,7 @@ class QueryQuestion(ChainQuestion):
         self, chain: ChainTable, expression: Expression, budget: float, assume: Any = None, spare: Collection[str] = ()
     ) -> None:
         self._expression, self._budget, self.place = expression, budget, expression.place
+        refuse_misplaced_automata(expression)
         if chain.any_start and not is_number(expression, chain) and not same_in_all_states(expression, chain):
             expression = Filter((expression, Node("label", value="init")), expression.place, "forall")
         self._anywhere = same_in_all_states(expression, chain)
@@ -95,6 +98,8 @@ class QueryQuestion(ChainQuestion):
         if measure.time:
             time = self.query.numbers[measure.time]
             text, typeset = written(time), tex.Typesetter().doprint(time)
+        elif any(isinstance(path, Automaton) for path in measure.operands):
+            text, typeset = "acceptance", tex.word("acceptance")
         elif measure.operands:
             goal = measure.operands[0].operands[-1]
             text = shortened(goal, 40) if isinstance(goal, Node) else "the goal"
@@ -131,6 +136,8 @@ class QueryQuestion(ChainQuestion):
         if self.is_condition or not isinstance(root, Probability):
             raise InputError("a mean needs an automaton or a query P=? [ ... ]", self.place)
         (path,) = root.operands
+        if isinstance(path, Automaton):
+            require_accepting_locations(path, "a mean")
         if isinstance(path, Temporal) and path.kind == "G" and path.interval.high is None:
             raise InputError(
                 "a mean needs runs that are accepted at some moment, and under an endless G none is", path.place

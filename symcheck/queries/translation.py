@@ -9,8 +9,10 @@ from sympy import Expr, Rational, S
 
 from symcheck.errors import InputError, NoAnswerError, NoFormulaError, listing
 from symcheck.models.bindings import Bindings
+from symcheck.models.dta import assuming
 from symcheck.models.evaluation import COMPARE
 from symcheck.models.queries import (
+    Automaton,
     Compound,
     ExpectedReward,
     Expression,
@@ -31,6 +33,7 @@ from symcheck.product.graph import RegionGraph
 from symcheck.product.product import Product
 from symcheck.queries import rewards
 from symcheck.queries.acceptance import acceptance_probabilities, smooth_graph
+from symcheck.queries.automata import automaton_in, automaton_product, joined_probabilities
 from symcheck.queries.conditions import holding
 from symcheck.queries.long_run import long_run_averages
 from symcheck.queries.operations import operated, term
@@ -92,6 +95,9 @@ class Translation:
         if isinstance(measure, LongRun):
             good = time_in(self._chain, self.states(operand))
             return long_run_averages(self._endless_graph(states), bindings, good, Range.PROBABILITY)
+        if automaton := automaton_in(operand):
+            accepting = acceptance_probabilities(self.product(automaton), bindings, states)
+            return joined_probabilities(operand, lambda condition: self.states(condition)[states], accepting)
         return acceptance_probabilities(self.product(operand), bindings, states)
 
     def _expected(self, measure: ExpectedReward, states: np.ndarray) -> list[Output]:
@@ -120,7 +126,19 @@ class Translation:
             latest = self._products[name] = (key, build())
         return latest[1]
 
+    def _automaton_product(self, path: Expression) -> Product:
+        if not isinstance(path, Automaton):
+            raise InputError("this is not supported for a Boolean combination with an automaton", path.place)
+        query, masks = self._query, list(map(self.states, path.operands))
+
+        def build() -> Product:
+            return automaton_product(self._chain, path, assuming(query.automata[path], query.assumed, ()), masks)
+
+        return self._cached(path, [mask.tobytes() for mask in masks], build)
+
     def product(self, path: Expression) -> Product:
+        if automaton_in(path):
+            return self._automaton_product(path)
         assert isinstance(path, Temporal)
         bindings, window = self._bindings, self._query.ends(path.interval)
         key: object = dict(bindings.values)

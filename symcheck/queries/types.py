@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from symcheck.models.queries import Compound, Expression, Filter, Measure, Temporal
+from symcheck.models.queries import Automaton, Compound, Expression, Filter, Measure, Temporal
 from symcheck.models.table import ChainTable
 from symcheck.syntax.tree import COMPARISONS, CONNECTIVES, Node
 
@@ -12,7 +12,7 @@ def is_number(part: Expression, chain: ChainTable) -> bool:
     match part:
         case Measure():
             return part.threshold is None
-        case Temporal():
+        case Temporal() | Automaton():
             return False
         case Filter(operation="first" | "state" | "print" | "printall"):
             return is_number(part.operands[0], chain)

@@ -11,11 +11,12 @@ from sympy import Expr, S, Symbol
 from symcheck import limits
 from symcheck.errors import InputError
 from symcheck.models import letters
-from symcheck.models.dta import Assumption, assumptions_in, require_consistent
+from symcheck.models.dta import DTA, Assumption, assumptions_in, require_consistent
 from symcheck.models.evaluation import noting_roundings, wrong_type
 from symcheck.models.queries import (
     BOOLEAN_FILTERS,
     NUMERIC_FILTERS,
+    Automaton,
     Compound,
     Elapsed,
     ExpectedReward,
@@ -32,6 +33,7 @@ from symcheck.models.queries import (
 )
 from symcheck.models.rewards import Reward, passing_time, reward_named, state_values
 from symcheck.models.table import ChainTable
+from symcheck.queries.automata import automaton_in, automaton_product, given_verdict, instance_of
 from symcheck.queries.conditions import holding
 from symcheck.queries.operations import OPERATIONS
 from symcheck.queries.types import is_number, same_in_all_states
@@ -50,6 +52,8 @@ class CheckedQuery:
         parameters.
     rewards
         That of each operator R, and the values of each number in arithmetic that depends on the state.
+    automata
+        Each one that the query names, with `numbers` for its parameters.
     bounds, assumptions
         The time bounds, and the order of the ends of each interval together with what is `assumed` besides.
     rounded
@@ -60,6 +64,7 @@ class CheckedQuery:
         self.chain, self.root = chain, root
         self.numbers: dict[Node, Expr] = {}
         self.rewards: dict[Expression, Reward] = {}
+        self.automata: dict[Automaton, DTA] = {}
         if _nesting(root) > MOST_NESTED + 1:
             raise InputError(f"more than the limit of {MOST_NESTED} operators are nested here", root.place)
         with noting_roundings() as rounded:
@@ -73,6 +78,9 @@ class CheckedQuery:
         self.bounds = [self.numbers[node] for node in (*(end for path in paths for end in path.numbers()), *times)]
         self.assumed: list[Assumption] = []
         self.assumptions = [assumption for path in paths for assumption in self.order(path.interval)]
+        for automaton in self.automata.values():
+            self.bounds += [constraint.bound for edge in automaton.edges for constraint in edge.constraints]
+            self.assumptions += automaton.assume
 
     def assume(self, given: Any, spare: Collection[str]) -> None:
         """What speaks of the `spare` constants of a property file is meant for its other properties."""
@@ -134,6 +142,9 @@ class CheckedQuery:
         (operand,) = measure.operands
         if isinstance(measure, LongRun):
             self._check_condition(operand)
+        elif automaton := automaton_in(operand):
+            self._check_automaton(automaton)
+            self._check_condition(given_verdict(operand, accepted=True))
         elif not isinstance(operand, Temporal):
             self._check_condition(operand)
             raise InputError("a state formula as a path (LTL) is not supported; write F<=0 before it", operand.place)
@@ -152,6 +163,14 @@ class CheckedQuery:
         self.numbers |= {node: self._number(node) for node in path.numbers()}
         for condition in path.operands:
             self._check_condition(condition)
+
+    def _check_automaton(self, part: Automaton) -> None:
+        self.numbers |= {node: self._number(node) for node in part.numbers()}
+        for condition in part.operands:
+            self._check_condition(condition)
+        self.automata[part] = instance_of(part, self.numbers)
+        undecided = [np.zeros(len(self.chain.states), dtype=bool)] * len(part.operands)
+        automaton_product(self.chain, part, self.automata[part], undecided).warn_of_unread_labels()
 
     def _check_filter(self, part: Filter) -> None:
         values, states = part.operands

@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 from functools import cache
 from importlib.resources import files
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from lark import Lark, Token, v_args
 
 from symcheck.errors import InputError, Place, shortened, unknown_name
+from symcheck.formats.queries.automata import UnreadAutomaton, with_automata_read
 from symcheck.formats.queries.refusals import CUMULATIVE_FROM, refusal, refuse_conditional
 from symcheck.models.queries import (
     FILTERS,
@@ -97,6 +99,9 @@ class _Builder(ExpressionBuilder):
     def query(self, _: Token | None, expression: Expression) -> Expression:
         return expression
 
+    def automaton(self, token: Token) -> UnreadAutomaton:
+        return UnreadAutomaton((), place_of(token), token.split('"')[1])
+
     def asked(self, operator: Token, _: Token, body: _Body) -> Expression:
         return body.filtered(_measure(str(operator), None, body.path, place_of(operator)))
 
@@ -179,8 +184,12 @@ def _parser(dialect: str) -> Lark:
     return build_parser(PRISM_POWERS + rules + dialect, "query", _Builder())
 
 
-def parse_query(text: str, origin: Place | None = None) -> Expression:
-    """`origin` is where the text starts, if it stands in a file."""
+def parse_query(text: str, origin: Place | None = None, folder: Path | None = None) -> Expression:
+    """If the text stands in a file, `origin` is where it starts, and `folder` where that file is."""
+    return with_automata_read(_parsed(text, origin), folder)
+
+
+def _parsed(text: str, origin: Place | None) -> Expression:
     origin, text = origin or Place(repr(shortened(text.strip(), 80))), clean(text)
     errors = []
     for dialect in _DIALECTS:

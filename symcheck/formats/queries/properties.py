@@ -42,11 +42,13 @@ class PropertyFile:
     """The statements, and values for open constants.
 
     Those that are `fixed` are always put in. Those that are `offered` are put in only where no parameter can stand.
+    The `folder` is where the file is, and so where its automata are.
     """
 
     statements: tuple[Statement, ...]
     fixed: Mapping[str, Any] = field(default_factory=dict)
     offered: Mapping[str, Any] = field(default_factory=dict)
+    folder: Path | None = None
 
     @property
     def constants(self) -> dict[str, Statement]:
@@ -153,7 +155,8 @@ def read_properties(path: Path, constants: Mapping[str, Any], symbolic: Sequence
     """
     place = Place(str(path))
     statements = (_statement(text, start) for text, start in split_statements(read_text(path), str(path)))
-    file = PropertyFile(tuple(_freed(statement, symbolic) for statement in statements), constants)
+    freed = tuple(_freed(statement, symbolic) for statement in statements)
+    file = PropertyFile(freed, constants, folder=path.absolute().parent)
     for name in () if offered else (*constants, *symbolic):
         if name not in file.constants:
             raise unknown_name("constant", name, file.constants, place)

@@ -23,6 +23,7 @@ _UNSUPPORTED = {
     r"(?<!\w)C(discount|\s*\{\s*discount)": "discounted rewards",
     r"(?<!\w)quantile\s*\(": "quantiles (use solve)",
     r"<<[^<>]*>>|\[\[[^\[\]]*\]\]": "strategy operators",
+    r"(?<!\w)DTA\s*:\s*[^\s\"]": 'automata without a file name in double quotes (write DTA: "file.dta")',
     r"(?<!\w)HOA\s*:": "automata in the HOA format",
     r"(?<!\w)[EA]\s*\[": "the path quantifiers E and A",
     r"(?<!\w)multi(lex)?\s*\(": "multi-objective queries",

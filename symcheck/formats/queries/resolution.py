@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from symcheck.formats.queries.properties import CONSTANT_TYPES, Property, Proper
 from symcheck.models.evaluation import folded
 from symcheck.models.queries import (
     NUMERIC_FILTERS,
+    Automaton,
     Compound,
     ExpectedReward,
     Expression,
@@ -24,6 +26,7 @@ from symcheck.models.queries import (
     Measure,
     Query,
     Temporal,
+    queries_in,
 )
 from symcheck.models.table import ChainTable
 from symcheck.syntax import arithmetic
@@ -81,9 +84,20 @@ def resolved(item: Property, chain: ChainTable) -> Resolved:
     if parameters := [name for name in left_open if name in _names_in(expression)]:
         chain = replace(chain, unused_constants=(*chain.unused_constants, *parameters))
     mentioned = {name for each in file.statements for name in re.findall(NAME, _unquoted(each.body or ""))}
+    mentioned |= _parameters_of_automata(file)
     defined = {each.name for each in file.statements if each.body is not None and each.kind != "property"}
     spare = ({*left_open, *mentioned} - of_the_model - defined - put_in.keys()) | {*chain.unused_constants}
     return Resolved(expression, chain, frozenset(put_in), frozenset(spare))
+
+
+def _parameters_of_automata(file: PropertyFile) -> set[str]:
+    names: set[str] = set()
+    for statement in file.statements:
+        if "DTA" in (statement.body or ""):
+            with suppress(InputError):  # reported for the properties that it affects
+                parts = queries_in(parse_query(statement.body or "", statement.place, file.folder))
+                names.update(*(_names_in(part) for part in parts if isinstance(part, Automaton)))
+    return names
 
 
 def _unquoted(text: str) -> str:
@@ -160,13 +174,13 @@ class _Expansion:
         self._names: Collection[str] = {name for space, name in self._declared if name and space == "name"}
         self._trees: dict[Statement, Expression] = {}
         self._under_way: list[Statement] = []
-        self._parts = 0
+        self._parts, self._folder = 0, file.folder
 
     def of(self, statement: Statement, depth: int = 0) -> Expression:
         if statement in self._under_way:
             raise InputError(f"'{statement.name}' is defined in terms of itself", statement.place)
         if statement not in self._trees:
-            self._trees[statement] = parse_query(statement.body or "", statement.place)
+            self._trees[statement] = parse_query(statement.body or "", statement.place, self._folder)
         self._under_way.append(statement)
         meaning = self._expanded(self._trees[statement], depth + 1)
         self._under_way.pop()
@@ -192,11 +206,21 @@ class _Expansion:
             )
         if isinstance(part, Node) and not part.operands:
             return self._leaf(part.with_declared(self._names), depth)
+        if isinstance(part, Automaton):
+            part = self._with_labels(part)
         operands = tuple([self._expanded(operand, depth + 1) for operand in part.operands])
         if isinstance(part, Query):
             return self._with_numbers(replace(part, operands=operands), depth + 1)
         nodes = tuple(operand for operand in operands if isinstance(operand, Node))
         return replace(part, operands=nodes) if nodes == operands else Compound(operands, part.place, part.kind)
+
+    def _with_labels(self, part: Automaton) -> Automaton:
+        """Those that the file defines become operands, and so are written out as any others."""
+        leaves = (leaf for edge in part.automaton.edges for leaf in edge.letter.walk())
+        names = dict.fromkeys(leaf.value for leaf in leaves if leaf.kind in ("name", "label"))
+        labels = tuple(name for name in names if self._only("label", name))
+        conditions = tuple(Node("label", value=name, place=part.place) for name in labels)
+        return replace(part, operands=conditions, labels=labels)
 
     def _with_numbers(self, part: Query, depth: int) -> Query:
         def number(node: Node) -> Node:
@@ -207,6 +231,8 @@ class _Expansion:
         if isinstance(part, Temporal):
             low, high = (end and number(end) for end in (part.interval.low, part.interval.high))
             return replace(part, interval=replace(part.interval, low=low, high=high))
+        if isinstance(part, Automaton):
+            return replace(part, arguments=tuple(map(number, part.arguments)))
         if isinstance(part, ExpectedReward) and part.time:
             part = replace(part, time=number(part.time))
         if isinstance(part, Measure) and part.threshold:
