@@ -16,11 +16,13 @@ from symcheck.models.rewards import time_in
 from symcheck.product.product import Product
 from symcheck.queries.means import MeanQuestion, Moment, Transform
 from symcheck.queries.query_question import QueryQuestion
+from symcheck.solvers.simulation.cycles import Cycles
 from symcheck.solvers.simulation.estimates import MeanEstimate, Simulation
 from symcheck.solvers.simulation.expectations import Expectations
 from symcheck.solvers.simulation.random_chain import Earnings, RandomChain
 from symcheck.solvers.simulation.runs import Reader
 from symcheck.solvers.simulation.simulator import Simulator
+from symcheck.solvers.simulation.walks import Walker
 from symcheck.syntax.tree import Node
 
 _STEPS_TO_ACCEPTANCE, _STEPS_FOR_EVER = 20_000, 3_200  # the default lengths of a run
@@ -96,7 +98,8 @@ class Experiment:
                 name, share.estimate, share.interval, self.runs, share.undecided, self.confidence, notes
             )
         chain, earnings = RandomChain(table, self.bindings, self.seed), Earnings.of(reward, table, self.bindings)
-        paths, limits = Expectations(chain, earnings, self.runs, self.steps or _STEPS_TO_ACCEPTANCE), earnings.limits()
+        walker = Walker(chain, earnings, self.runs, self.steps or _STEPS_TO_ACCEPTANCE)
+        paths, limits = Expectations(walker), earnings.limits()
         time = self._number(question, moment) if moment else math.inf
         match form:
             case RewardForm.AT_A_TIME:
@@ -108,7 +111,8 @@ class Experiment:
             case RewardForm.UNTIL:
                 found = paths.until(translation.states(operator.operands[0].operands[-1]))
             case RewardForm.LONG_RUN:
-                found, limits = paths.long_run(), paths.long_run_limits()
+                cycles = Cycles(walker)
+                found, limits = cycles.average(), cycles.limits()
         return found.stated(name, self.runs, self.confidence, limits)
 
     def _number(self, question: QueryQuestion, node: Node) -> float:

@@ -125,8 +125,6 @@ def simulation_of(
     if task.bindings.derivatives:
         raise InputError("a derivative cannot be simulated")
     question = task.chain_question
-    if question.chain.timers:
-        raise InputError("a chain with timers cannot be simulated", question.chain.timers[0].place)
     numbers = [task.bindings.at_point(expr) for expr in _needed(question)]
     if missing := symbols_in(numbers):
         raise InputError(f"a simulation needs values for these parameters: {listing(missing, 50)}")

@@ -55,7 +55,7 @@ class MeanEstimate:
     """An `estimate` of the quantity `name` from `runs`, with an approximate `interval` at the given `confidence`.
 
     The interval allows for the `undecided` runs, which were cut off, earning anything that they could; an end may
-    then be infinite. The estimate leaves them out. It is infinite only if the chain's graph shows the value to be.
+    then be infinite. The estimate leaves them out. It is infinite only if the value is shown to be.
     `notes` say what else there is to know.
     """
 
@@ -69,7 +69,8 @@ class MeanEstimate:
 
     def __str__(self) -> str:
         if math.isinf(self.estimate):
-            return f"{self.name} = infinity (by the chain's graph; no run was needed)"
+            reason = "a run can no longer reach the goal" if self.runs else "by the chain's graph; no run was needed"
+            return f"{self.name} = infinity ({reason})"
         low, high = self.interval
         return "\n".join(
             [

@@ -9,6 +9,8 @@ import numpy as np
 from symcheck.models.bindings import Bindings
 from symcheck.models.rewards import Reward
 from symcheck.models.table import ChainTable
+from symcheck.numerics.graphs import reachable
+from symcheck.solvers.simulation.countdowns import Countdowns
 
 _BATCH = 100_000  # speed: the runs that are simulated together
 
@@ -19,31 +21,57 @@ def batches(count: int) -> list[tuple[int, int]]:
 
 
 class RandomChain:
-    """`live` marks the transitions of the `table` whose rate is not 0."""
+    """
+    Attributes
+    ----------
+    live, links
+        The transitions of the `table` that may be taken: a mask, and their sources and targets. Unless timers run
+        together, each can be taken whenever its source is entered.
+    stuck
+        The states that none of them leaves.
+    """
 
     def __init__(self, table: ChainTable, bindings: Bindings, seed: int | None) -> None:
         self.table, self.size = table, len(table.states)
         self._random = np.random.default_rng(seed)
         self.initial = {state: float(bindings.at_point(weight)) for state, weight in table.distribution().items()}
         self.rates = np.array([float(bindings.at_point(rate)) for rate in table.rates])[table.rate_index]
-        self.live = self.rates > 0
+        self.timers = Countdowns(table, bindings)
+        self.rates[self.timers.passed_at_once[table.sources]] = 0
+        random = self.rates > 0
+        self.live = random | table.timed_rows()
+        self.links = table.sources[self.live], table.targets[self.live]
+        self.stuck = np.bincount(self.links[0], minlength=self.size) == 0
         self.exit_rate = np.bincount(table.sources, self.rates, self.size)
-        # The live transitions by source. Their chances add up to 1 in each state, so one running sum serves all.
-        self._order = np.flatnonzero(self.live)[np.argsort(table.sources[self.live], kind="stable")]
-        self._ends = np.bincount(table.sources[self.live], minlength=self.size).cumsum()
+        # The random transitions by source. Their chances add up to 1 in each state, so one running sum serves all.
+        self._order = np.flatnonzero(random)[np.argsort(table.sources[random], kind="stable")]
+        self._ends = np.bincount(table.sources[random], minlength=self.size).cumsum()
         self._thresholds = np.cumsum(self.rates[self._order] / self.exit_rate[table.sources[self._order]])
         self._offsets = np.cumsum(self.exit_rate > 0) - 1
 
     def starts(self, count: int) -> np.ndarray:
         return self._random.choice(list(self.initial), count, p=list(self.initial.values()))
 
-    def waits(self, states: np.ndarray) -> np.ndarray:
-        """The time to the next jump, which is infinite in a state that has none."""
-        with np.errstate(divide="ignore"):
-            return self._random.exponential(size=len(states)) / self.exit_rate[states]
+    def reaching(self, states: np.ndarray) -> np.ndarray:
+        """The states from which the graph has a way to these."""
+        return reachable(self.size, self.links[1], self.links[0], states)
 
-    def jumps(self, states: np.ndarray) -> np.ndarray:
-        """A transition out of each of the states."""
+    def waits(self, states: np.ndarray, left: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The time to the next jump, which is infinite in a state that has none; and whether a timer brings it."""
+        with np.errstate(divide="ignore"):
+            wait = self._random.exponential(size=len(states)) / self.exit_rate[states]
+        expiry = left.min(axis=1, initial=np.inf)
+        return np.minimum(wait, expiry), expiry < wait
+
+    def jumps(self, states: np.ndarray, left: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A transition out of each of the states, a timed one if any is due; and what is then left of the timers."""
+        if not self.timers.count:
+            return self._random_jumps(states), left
+        jumps, random = self.timers.first_due(states, left), ~self.timers.due(left)
+        jumps[random] = self._random_jumps(states[random])
+        return jumps, self.timers.after(left, jumps)
+
+    def _random_jumps(self, states: np.ndarray) -> np.ndarray:
         drawn = np.searchsorted(self._thresholds, self._offsets[states] + self._random.random(len(states)))
         return self._order[np.clip(drawn, np.where(states > 0, self._ends[states - 1], 0), self._ends[states] - 1)]
 

@@ -14,10 +14,10 @@ from symcheck.models.bindings import Bindings
 from symcheck.models.dta import DTA
 from symcheck.models.edges import Edge
 from symcheck.models.evaluation import COMPARE
+from symcheck.solvers.simulation.countdowns import DRIFT
 from symcheck.solvers.simulation.random_chain import Earnings, RandomChain
 
-# Sums of doubles drift, so moments this close count as one.
-SLACK = 1 + 1e-11
+SLACK = 1 + DRIFT
 
 
 @dataclass
@@ -30,6 +30,8 @@ class Runs:
         The run's position in its batch.
     state, location, clocks
         The chain's state, the automaton's location, and each clock's value.
+    left
+        The time until each of the chain's timers expires.
     visited
         For each location, whether the current stretch has seen it. Without columns if acceptance is by reaching one.
     jumped
@@ -42,6 +44,7 @@ class Runs:
     state: np.ndarray
     location: np.ndarray
     clocks: np.ndarray
+    left: np.ndarray
     visited: np.ndarray
     jumped: np.ndarray
     earned: np.ndarray
@@ -80,11 +83,13 @@ class Reader:
 
     def started(self, count: int) -> Runs:
         watched = len(self.places) if self.automaton.accept is None else 0
+        states = self.chain.starts(count)
         runs = Runs(
             number=np.arange(count),
-            state=self.chain.starts(count),
+            state=states,
             location=np.zeros(count, dtype=np.int64),
             clocks=np.zeros((count, len(self.automaton.clocks))),
+            left=self.chain.timers.started(states),
             visited=np.zeros((count, watched), dtype=bool),
             jumped=np.zeros(count, dtype=bool),
             earned=np.zeros(count),
@@ -97,8 +102,7 @@ class Reader:
 
     def advance(self, runs: Runs, earnings: Earnings | None = None) -> np.ndarray:
         """Let each run go to its next jump or `at` moment, and say which are still alive."""
-        wait = self.chain.waits(runs.state)
-        timed = np.zeros(len(wait), dtype=bool)
+        timers, (wait, fixed) = self.chain.timers, self.chain.waits(runs.state, runs.left)
         for edge, letter in zip(self.edges, self.letters, strict=True):
             if edge.at:
                 remaining = self.bounds[edge.at.bound] - runs.clocks[:, self.clock(edge.at.clock)]
@@ -108,14 +112,16 @@ class Reader:
                     & (remaining > 0)
                     & (remaining < wait)
                 )
-                wait[sooner], timed[sooner] = remaining[sooner], True
+                wait[sooner], fixed[sooner] = remaining[sooner], True
         alive = np.isfinite(wait)
         runs.clocks[alive] += wait[alive, None]
-        if timed.any():
-            runs.clocks[timed] = self._snapped(runs.clocks[timed])
+        if fixed.any():
+            runs.clocks[fixed] = self._snapped(runs.clocks[fixed])
+        runs.left[alive] = timers.later(runs.left[alive], wait[alive], fixed[alive])
 
-        jumping = np.flatnonzero(alive & ~timed)
-        jumps = self.chain.jumps(runs.state[jumping])
+        staying = fixed & ~timers.due(runs.left)
+        jumping = np.flatnonzero(alive & ~staying)
+        jumps, runs.left[jumping] = self.chain.jumps(runs.state[jumping], runs.left[jumping])
         chosen = self._enabled(runs, jumping, jumps, self._reading)
         read = chosen >= 0
         alive[jumping[~read]] = self.waiting
@@ -124,11 +130,11 @@ class Reader:
             runs.earned[jumping[read]] += earnings.by_jump[jumps[read]]
         runs.state[jumping[read]], runs.jumped[jumping[read]] = self.chain.table.targets[jumps[read]], True
         self._follow(runs, jumping, chosen)
-        self._fire_at_edges(runs, np.concatenate([np.flatnonzero(timed), jumping[read]]))
+        self._fire_at_edges(runs, np.concatenate([np.flatnonzero(staying), jumping[read]]))
         return alive
 
     def _snapped(self, clocks: np.ndarray) -> np.ndarray:
-        """At an `at` moment, a clock that is all but on a bound is on it."""
+        """At a fixed moment, a clock that is all but on a bound is on it."""
         for bound in self.bounds.values():
             clocks[(clocks <= bound * SLACK) & (bound <= clocks * SLACK)] = bound
         return clocks
@@ -136,9 +142,12 @@ class Reader:
     def _enabled(self, runs: Runs, which: np.ndarray, inputs: np.ndarray, candidates: list[int]) -> np.ndarray:
         """For each of these runs the last candidate that reads its jump, or that fires in its state; -1 for none."""
         chosen, locations, clocks = np.full(len(which), -1), runs.location[which], runs.clocks[which]
+        expiring = self.chain.timers.due(runs.left[which])
         for number in candidates:
             edge = self.edges[number]
             holds = (locations == self.places[edge.source]) & self.letters[number][inputs]
+            if edge.at and edge.at.bound != 0:  # timers fire first, unless the edge belongs to a reset
+                holds &= ~expiring
             for c in edge.constraints:
                 holds &= COMPARE[c.relation](clocks[:, self.clock(c.clock)], self.bounds[c.bound])
             for other in np.unique(chosen[holds & (chosen >= 0)]).tolist():

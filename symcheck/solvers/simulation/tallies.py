@@ -17,21 +17,26 @@ _FEW_RUNS = 100  # a rule of thumb: with fewer, an average is far from normal
 
 @dataclass(frozen=True)
 class Finding:
-    """An estimate and its standard `error`, from the runs that were `used`. The `undecided` ones were cut off."""
+    """An estimate and its standard `error`, from the runs that were `used`. The `undecided` ones were cut off.
+
+    It `may_be_infinite` if a run that none of these was like would make it so.
+    """
 
     value: float
     error: float
     used: int
     undecided: int
+    may_be_infinite: bool = False
 
     @classmethod
-    def infinite(cls) -> Finding:
-        return cls(math.inf, 0, 0, 0)
+    def infinite(cls, shown_by: int = 0) -> Finding:
+        """By the graph alone, or by one among some runs."""
+        return cls(math.inf, 0, shown_by, 0)
 
     def stated(self, name: str, runs: int, confidence: float, limits: tuple[float, float]) -> MeanEstimate:
         """The quantity is known to lie within the `limits`."""
         if math.isinf(self.value):
-            return MeanEstimate(name, self.value, (self.value, self.value), 0, 0, confidence)
+            return MeanEstimate(name, self.value, (self.value, self.value), self.used, 0, confidence)
         tail, drift, notes = (1 - confidence) / 2, _DRIFT * abs(self.value), []
         radius = drift - float(special.stdtrit(self.used - 1, tail)) * self.error
         if self.used + self.undecided < runs:
@@ -50,6 +55,11 @@ class Finding:
                 f"The others alone give [{low:.6g}, {high:.6g}]; allow more steps"
             )
             low, high = limits
+        if self.may_be_infinite:
+            notes.append(
+                f"the runs alone give [{low:.6g}, {high:.6g}]; it is infinite if the timers let any miss the goal"
+            )
+            high = math.inf
         return MeanEstimate(name, self.value, (low, high), runs, self.undecided, confidence, tuple(notes))
 
 
