@@ -68,6 +68,18 @@ def test_with_orders_the_bounds():
         sc.check(CHAIN, automaton, {"a": 2, "b": 1})
 
 
+def test_boundary_edges_that_only_values_bring_together_are_an_error():
+    automaton = sc.parse(text(PLAIN, "l -> yes (x = a, #); l -> no (x = b, #);"))
+    with pytest.raises(sc.InputError, match="not deterministic"):
+        sc.check(CHAIN, automaton, {"a": 1, "b": 1}).evaluate({"p": 1, "q": 1})
+
+
+def test_a_timed_jump_on_the_end_of_a_guard_goes_to_the_next_edge():
+    chain = sc.parse("initial s\ns -> t after 2")
+    automaton = sc.parse(text("INITIAL l; FINAL yes; REJECT no;", "l -> no (x < a, Act); l -> yes (x > 0, Act);"))
+    assert [sc.check(chain, automaton, {"a": bound}).expr for bound in (1, 2, 3)] == [1, 1, 0]
+
+
 @pytest.mark.parametrize("seed", seeds(6))
 def test_the_first_edge_wins_in_any_order_of_the_bounds(seed):
     draw = random.Random(seed)
