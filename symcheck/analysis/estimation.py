@@ -11,8 +11,17 @@ from mpmath import iv
 
 from symcheck.errors import InputError, NoAnswerError
 from symcheck.models.bindings import Bindings
-from symcheck.models.queries import Compound, ExpectedReward, Expression, Filter, LongRun, Measure, RewardForm
-from symcheck.models.rewards import time_in
+from symcheck.models.queries import (
+    Automaton,
+    Compound,
+    ExpectedReward,
+    Expression,
+    Filter,
+    LongRun,
+    Measure,
+    RewardForm,
+)
+from symcheck.models.rewards import Reward, time_in
 from symcheck.product.product import Product
 from symcheck.queries.means import MeanQuestion, Moment, Transform
 from symcheck.queries.query_question import QueryQuestion
@@ -22,6 +31,7 @@ from symcheck.solvers.simulation.expectations import Expectations
 from symcheck.solvers.simulation.random_chain import Earnings, RandomChain
 from symcheck.solvers.simulation.runs import Reader
 from symcheck.solvers.simulation.simulator import Simulator
+from symcheck.solvers.simulation.tallies import Finding
 from symcheck.solvers.simulation.walks import Walker
 from symcheck.syntax.tree import Node
 
@@ -89,6 +99,8 @@ class Experiment:
         table, translation = question.chain, question.translation(self.bindings)
         if isinstance(operator, ExpectedReward):
             reward, form, moment = question.query.rewards[operator], operator.form, operator.time
+            if any(isinstance(path, Automaton) for path in operator.operands):
+                return self._until_accepted(translation.product(operator.operands[0]), reward, name)
         elif isinstance(operator, LongRun):
             reward, form, moment = time_in(table, translation.states(operator.operands[0])), RewardForm.LONG_RUN, None
         else:
@@ -114,6 +126,17 @@ class Experiment:
                 cycles = Cycles(walker)
                 found, limits = cycles.average(), cycles.limits()
         return found.stated(name, self.runs, self.confidence, limits)
+
+    def _until_accepted(self, product: Product, reward: Reward, name: str) -> MeanEstimate:
+        """One run that is lost shows the expectation to be infinite."""
+        earnings, share = Earnings.of(reward, product.chain, self.bindings), self.probability(product)
+        if share.accepted + share.undecided == self.runs:
+            steps = self.steps or _STEPS_TO_ACCEPTANCE
+            found = self._simulator(product).earned(self.runs, steps, earnings, lambda earned: earned).mean()
+            if found.used + found.undecided == self.runs:
+                estimate = found.stated(name, self.runs, self.confidence, earnings.limits())
+                return replace(estimate, notes=(*estimate.notes, "no run was lost; if one can be, this is infinite"))
+        return Finding.infinite().stated(name, self.runs, self.confidence, earnings.limits())
 
     def _number(self, question: QueryQuestion, node: Node) -> float:
         return float(self.bindings.at_point(question.query.numbers[node]))

@@ -128,7 +128,7 @@ class Translation:
 
     def _automaton_product(self, path: Expression) -> Product:
         if not isinstance(path, Automaton):
-            raise InputError("this is not supported for a Boolean combination with an automaton", path.place)
+            raise InputError("this needs the automaton alone; a Boolean combination is not supported", path.place)
         query, masks = self._query, list(map(self.states, path.operands))
 
         def build() -> Product:

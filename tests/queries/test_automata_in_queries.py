@@ -90,6 +90,12 @@ def test_other_questions():
     assert low < FROM_NEW.subs({a: 1, b: 2, D: 1}) < high
 
 
+def test_a_simulated_reward_until_acceptance():
+    low, high = sc.simulate(CHAIN, 'T=? [ DTA: "ever.dta" ]', {"a": 1, "b": 2}, runs=2000).interval
+    assert 1.3 < low < 1.5 < high < 1.7
+    assert sc.simulate(CHAIN, f"T=? [ {SOON} ]", VALUES, runs=200).estimate == float("inf")
+
+
 def test_a_property_file_gives_the_folder_the_constants_and_the_labels(tmp_path):
     (folder := tmp_path / "study").mkdir()
     (folder / "soon.dta").write_text(FILES["late.dta"])
