@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from mpmath import iv
 
+from symcheck.analysis.path_claims import claim_of
 from symcheck.errors import InputError, NoAnswerError
 from symcheck.models.bindings import Bindings
 from symcheck.models.queries import (
@@ -23,11 +24,13 @@ from symcheck.models.queries import (
 )
 from symcheck.models.rewards import Reward, time_in
 from symcheck.product.product import Product
+from symcheck.queries.automata import automaton_in
 from symcheck.queries.means import MeanQuestion, Moment, Transform
 from symcheck.queries.query_question import QueryQuestion
 from symcheck.solvers.simulation.cycles import Cycles
 from symcheck.solvers.simulation.estimates import MeanEstimate, Simulation
 from symcheck.solvers.simulation.expectations import Expectations
+from symcheck.solvers.simulation.judge import Judge
 from symcheck.solvers.simulation.random_chain import Earnings, RandomChain
 from symcheck.solvers.simulation.runs import Reader
 from symcheck.solvers.simulation.simulator import Simulator
@@ -51,6 +54,12 @@ class Experiment:
     def probability(self, product: Product) -> Simulation:
         default = _STEPS_FOR_EVER if product.automaton.accept is None else _STEPS_TO_ACCEPTANCE
         return self._simulator(product).probability(self.runs, self.steps or default, self.confidence)
+
+    def path_probability(self, question: QueryQuestion, path: Expression) -> Simulation:
+        if automaton_in(path):
+            return self.probability(question.translation(self.bindings).product(path))
+        judge = Judge(RandomChain(question.chain, self.bindings, self.seed), claim_of(path, question, self.bindings))
+        return judge.probability(self.runs, self.steps or _STEPS_TO_ACCEPTANCE, self.confidence)
 
     def statistic(self, question: MeanQuestion, name: str) -> MeanEstimate:
         product, steps = question.event.product(self.bindings), self.steps or _STEPS_TO_ACCEPTANCE
@@ -104,7 +113,7 @@ class Experiment:
         elif isinstance(operator, LongRun):
             reward, form, moment = time_in(table, translation.states(operator.operands[0])), RewardForm.LONG_RUN, None
         else:
-            share = self.probability(translation.product(operator.operands[0]))
+            share = self.path_probability(question, operator.operands[0])
             notes = (f"{share.undecided:,} runs were cut off; the interval allows for them",) if share.undecided else ()
             return MeanEstimate(
                 name, share.estimate, share.interval, self.runs, share.undecided, self.confidence, notes

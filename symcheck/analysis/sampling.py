@@ -133,9 +133,11 @@ def simulation_of(
     experiment = Experiment(task.bindings, runs, seed, confidence, steps)
     if isinstance(question, MeanQuestion):
         return experiment.statistic(question, task.name(latex=False))
-    if isinstance(question, QueryQuestion) and not isinstance(question.query.root, Probability):
-        return experiment.query(question, task.name(latex=False))
-    return experiment.probability(question.product(task.bindings))
+    if not isinstance(question, QueryQuestion):
+        return experiment.probability(question.product(task.bindings))
+    if isinstance(question.query.root, Probability):
+        return experiment.path_probability(question, question.query.root.operands[0])
+    return experiment.query(question, task.name(latex=False))
 
 
 def _needed(question: ChainQuestion) -> list[Expr]:

@@ -8,7 +8,7 @@ import symcheck as sc
 from symcheck.errors import InputError, NoAnswerError
 
 E = math.e
-TESTED = "up -> down : 1\nup -> up after 1 @test\ndown -> up after 1 @test\ninitial up\nlabel up: up\nreward tests: @test = 1"
+TESTED = "up -> down : 1\nup -> up after 1 @test\ndown -> up after 1 @test\ninitial up\nlabel up: up"
 TICKING = "a -> b after 1/10\nb -> a after 1/5\ninitial a\nreward back: a = 1"
 RESTARTED = "on -> on : 1 reset out\non -> off after 1 @out\ninitial on"
 # The second timer starts later and is longer, so the graph's way to "lost" is never taken.
@@ -28,8 +28,8 @@ def simulated(tmp_path, chain, spec, **options):
     ("chain", "query", "expected"),
     [
         (TESTED, 'S=? [ "up" ]', 1 - 1 / E),
-        (TESTED, 'R{"tests"}=? [ S ]', 1),
-        (TESTED, 'R{"tests"}=? [ C<=3 ]', 3),
+        (TESTED, 'R{"test"}=? [ S ]', 1),
+        (TESTED, 'R{"test"}=? [ C<=3 ]', 3),
         (TESTED, 'R{"up"}=? [ I=2 ]', 1),
         (TESTED, 'R{"up"}=? [ I=2.5 ]', E**-0.5),
         (TICKING, 'S=? [ "a" ]', 1 / 3),

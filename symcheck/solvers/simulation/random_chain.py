@@ -63,6 +63,9 @@ class RandomChain:
         expiry = left.min(axis=1, initial=np.inf)
         return np.minimum(wait, expiry), expiry < wait
 
+    def unit_waits(self, count: int) -> np.ndarray:
+        return self._random.exponential(size=count)
+
     def jumps(self, states: np.ndarray, left: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A transition out of each of the states, a timed one if any is due; and what is then left of the timers."""
         if not self.timers.count:

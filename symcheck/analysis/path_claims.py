@@ -1,0 +1,74 @@
+"""A query's path formula in the operators that the simulator judges. Nested operators P, S and R are solved."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from symcheck.errors import InputError
+from symcheck.models.bindings import Bindings
+from symcheck.models.queries import Compound, Expression, Interval, Temporal
+from symcheck.queries.query_question import QueryQuestion
+from symcheck.solvers.simulation.claims import All, Claim, InStates, Next, Not, Span, Until, any_of
+
+
+def claim_of(path: Expression, question: QueryQuestion, bindings: Bindings) -> Claim:
+    translation, anywhere = question.translation(bindings), InStates(np.ones(len(question.chain.states), dtype=bool))
+
+    def span(interval: Interval) -> Span:
+        low, high = question.query.ends(interval)
+        return Span(
+            float(bindings.at_point(low)),
+            math.inf if high is None else float(bindings.at_point(high)),
+            open_low=interval.open and high is None,
+            open_high=interval.open and high is not None,
+        )
+
+    def claim(part: Expression) -> Claim:
+        if not _speaks_of_time(part):
+            return InStates(translation.states(part))
+        operands = [claim(operand) for operand in part.operands]
+        if isinstance(part, Temporal):
+            return _temporal(part.kind, span(part.interval), operands, anywhere)
+        assert isinstance(part, Compound)
+        return _connected(part, operands)
+
+    return claim(path)
+
+
+def _speaks_of_time(part: Expression) -> bool:
+    return isinstance(part, Temporal) or (isinstance(part, Compound) and any(map(_speaks_of_time, part.operands)))
+
+
+def _temporal(kind: str, span: Span, operands: list[Claim], anywhere: Claim) -> Claim:
+    first, last = operands[0], operands[-1]
+    match kind:
+        case "X":
+            return Next(last, span)
+        case "F":
+            return Until(anywhere, last, span)
+        case "G":
+            return Not(Until(anywhere, Not(last), span))
+        case "U":
+            return Until(first, last, span)
+        case "R":
+            return Not(Until(Not(first), Not(last), span))
+    return Not(Until(Not(last), Not(any_of(first, last)), span))
+
+
+def _connected(part: Compound, operands: list[Claim]) -> Claim:
+    match part.kind, operands:
+        case "!", [only]:
+            return Not(only)
+        case "&", _:
+            return All(tuple(operands))
+        case "|", _:
+            return any_of(*operands)
+        case "=>", [premise, conclusion]:
+            return any_of(Not(premise), conclusion)
+        case "<=>", [left, right]:
+            return any_of(All((left, right)), All((Not(left), Not(right))))
+        case "?", [condition, then, otherwise]:
+            return any_of(All((condition, then)), All((Not(condition), otherwise)))
+    raise InputError(f"'{part.kind}' on a path formula cannot be simulated", part.place)
