@@ -9,19 +9,10 @@ from typing import Any
 import numpy as np
 from mpmath import iv
 
-from symcheck.analysis.path_claims import claim_of
+from symcheck.analysis.path_claims import claim_of, is_reachability
 from symcheck.errors import InputError, NoAnswerError
 from symcheck.models.bindings import Bindings
-from symcheck.models.queries import (
-    Automaton,
-    Compound,
-    ExpectedReward,
-    Expression,
-    Filter,
-    LongRun,
-    Measure,
-    RewardForm,
-)
+from symcheck.models.queries import Compound, ExpectedReward, Expression, Filter, LongRun, Measure, RewardForm
 from symcheck.models.rewards import Reward, time_in
 from symcheck.product.product import Product
 from symcheck.queries.automata import automaton_in
@@ -108,8 +99,6 @@ class Experiment:
         table, translation = question.chain, question.translation(self.bindings)
         if isinstance(operator, ExpectedReward):
             reward, form, moment = question.query.rewards[operator], operator.form, operator.time
-            if any(isinstance(path, Automaton) for path in operator.operands):
-                return self._until_accepted(translation.product(operator.operands[0]), reward, name)
         elif isinstance(operator, LongRun):
             reward, form, moment = time_in(table, translation.states(operator.operands[0])), RewardForm.LONG_RUN, None
         else:
@@ -118,6 +107,8 @@ class Experiment:
             return MeanEstimate(
                 name, share.estimate, share.interval, self.runs, share.undecided, self.confidence, notes
             )
+        if form == RewardForm.UNTIL and not is_reachability(operator.operands[0]):
+            return self._until_accepted(translation.product(operator.operands[0]), reward, name)
         chain, earnings = RandomChain(table, self.bindings, self.seed), Earnings.of(reward, table, self.bindings)
         walker = Walker(chain, earnings, self.runs, self.steps or _STEPS_TO_ACCEPTANCE)
         paths, limits = Expectations(walker), earnings.limits()
@@ -137,15 +128,15 @@ class Experiment:
         return found.stated(name, self.runs, self.confidence, limits)
 
     def _until_accepted(self, product: Product, reward: Reward, name: str) -> MeanEstimate:
-        """One run that is lost shows the expectation to be infinite."""
-        earnings, share = Earnings.of(reward, product.chain, self.bindings), self.probability(product)
-        if share.accepted + share.undecided == self.runs:
-            steps = self.steps or _STEPS_TO_ACCEPTANCE
-            found = self._simulator(product).earned(self.runs, steps, earnings, lambda earned: earned).mean()
-            if found.used + found.undecided == self.runs:
-                estimate = found.stated(name, self.runs, self.confidence, earnings.limits())
-                return replace(estimate, notes=(*estimate.notes, "no run was lost; if one can be, this is infinite"))
-        return Finding.infinite().stated(name, self.runs, self.confidence, earnings.limits())
+        """It is infinite unless acceptance is almost sure, which runs can refute but not show."""
+        earnings = Earnings.of(reward, product.chain, self.bindings)
+        steps = self.steps or _STEPS_TO_ACCEPTANCE
+        tally = self._simulator(product).earned(self.runs, steps, earnings, lambda earned: earned)
+        if tally.runs < self.runs:
+            found = Finding.infinite(shown_by=self.runs)
+        else:
+            found = replace(tally.mean(), may_be_infinite=True)
+        return found.stated(name, self.runs, self.confidence, earnings.limits())
 
     def _number(self, question: QueryQuestion, node: Node) -> float:
         return float(self.bindings.at_point(question.query.numbers[node]))

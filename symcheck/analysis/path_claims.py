@@ -37,6 +37,12 @@ def claim_of(path: Expression, question: QueryQuestion, bindings: Bindings) -> C
     return claim(path)
 
 
+def is_reachability(path: Expression) -> bool:
+    """Whether it is an unbounded F of a condition on states."""
+    unbounded_f = isinstance(path, Temporal) and path.kind == "F" and path.interval == Interval()
+    return unbounded_f and not _speaks_of_time(path.operands[0])
+
+
 def _speaks_of_time(part: Expression) -> bool:
     return isinstance(part, Temporal) or (isinstance(part, Compound) and any(map(_speaks_of_time, part.operands)))
 

@@ -77,7 +77,7 @@ def test_a_mean_over_accepted_runs(tmp_path):
 
 def test_a_way_that_timers_bar_proves_nothing_infinite(tmp_path):
     found = simulated(tmp_path, OUTRUN, 'T=? [ F "c" ]')
-    assert found.estimate == pytest.approx(1) and found.interval[1] == math.inf
+    assert found.estimate == pytest.approx(1) and "the value is infinite" in str(found)
     assert simulated(tmp_path, OUTRUN.replace("after 2", "after 1/2"), 'T=? [ F "c" ]').estimate == math.inf
     with pytest.raises(InputError, match="timers that run together"):
         simulated(tmp_path, OUTRUN, 'R{"lost"}=? [ C ]')

@@ -56,10 +56,7 @@ class Finding:
             )
             low, high = limits
         if self.may_be_infinite:
-            notes.append(
-                f"the runs alone give [{low:.6g}, {high:.6g}]; it is infinite if the timers let any miss the goal"
-            )
-            high = math.inf
+            notes.append("no run missed the goal; if a rarer one can, the value is infinite")
         return MeanEstimate(name, self.value, (low, high), runs, self.undecided, confidence, tuple(notes))
 
 
@@ -83,6 +80,11 @@ class Tally:
                 self._centre = float(values.mean())
             self._sums += [((values - self._centre) ** power).sum() for power in (1, 2, 3, 4)]
         self._count, self._undecided = self._count + len(values), self._undecided + undecided
+
+    @property
+    def runs(self) -> int:
+        """Those that gave a value or were cut off."""
+        return self._count + self._undecided
 
     def mean(self) -> Finding:
         first, second = self._moments(2)
