@@ -13,12 +13,14 @@ from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
 from symcheck.models.pdp import PDP
 from symcheck.paper.boxes import listed_boxes
-from symcheck.paper.listing import DMTA, ListedRegionGraph, listed_graph, listed_product
+from symcheck.paper.dmta import DMTA, listed_product
+from symcheck.paper.listing import ListedRegionGraph, listed_graph
 from symcheck.paper.pde import PDESystem
 from symcheck.paper.subgraphs import LinearSystem, Subgraph, partition
 from symcheck.paper.volterra import VolterraSystem
 from symcheck.product.exploration import region_graph
 from symcheck.product.product import Product
+from symcheck.product.timers import with_timers
 
 
 def construct(
@@ -36,6 +38,7 @@ def construct(
 
     With several clocks, each is forgotten wherever it is reset before it is read, unless `keep_clocks` is set. Their
     regions need numbers for the bounds, and may be too many to list; `volterra` and `pde` are then stated over boxes.
+    Each timer of the chain is a further clock.
 
     Returns
     -------
@@ -64,7 +67,8 @@ class Construction:
 
     def __init__(self, task: Task, keep_clocks: bool = False) -> None:
         self._task, self._keep_clocks = task, keep_clocks
-        self._product = task.question.product(task.bindings)
+        self._written = task.question.product(task.bindings)
+        self._product = with_timers(self._written)
 
     @lazy
     def product(self) -> DMTA:
@@ -72,8 +76,9 @@ class Construction:
         return listed_product(self._product, self._task.bindings)
 
     def _listed(self, pruned: bool) -> ListedRegionGraph:
-        # One clock is kept in every location, as in the paper's figures; with more, dead clocks are forgotten.
-        forgetful = len(self._product.automaton.clocks) > 1 and not self._keep_clocks
+        # One clock is kept in every location, as in the paper's figures; with more, or timers, dead ones are forgotten.
+        several = len(self._product.automaton.clocks) > 1 or bool(self._product.chain.timers)
+        forgetful = several and not self._keep_clocks
         try:
             graph = region_graph(self._product, self._task.bindings, forgetful=forgetful)
         except InputError:  # bounds whose order is open, and may not matter
@@ -129,7 +134,7 @@ class Construction:
         return PDESystem(self._stated_over)
 
     def __repr__(self) -> str:
-        return f"<Construction: {len(self._product.chain.states):,} states, {self._product.automaton!r}>"
+        return f"<Construction: {len(self._product.chain.states):,} states, {self._written.automaton!r}>"
 
 
 def graph_of_equations(construction: Construction) -> ListedRegionGraph:
@@ -138,5 +143,5 @@ def graph_of_equations(construction: Construction) -> ListedRegionGraph:
 
 
 def product_of(construction: Construction) -> Product:
-    """The product as the solvers read it. It is no attribute, since those are promises to users."""
-    return construction._product
+    """The product with the automaton as written. It is no attribute, since those are promises to users."""
+    return construction._written

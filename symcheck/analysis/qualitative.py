@@ -20,8 +20,9 @@ from symcheck.paper.listing import vertex_of
 from symcheck.product.acceptance import prospects, rejections
 from symcheck.product.boxes import Boxes
 from symcheck.product.exploration import coarsest_graph
-from symcheck.product.graph import RegionGraph
+from symcheck.product.graph import Expiries, RegionGraph
 from symcheck.product.places import Places
+from symcheck.product.timers import Expiry
 
 
 @dataclass(frozen=True)
@@ -117,18 +118,32 @@ def qualitative_of(task: Task) -> Qualitative:
 def _described(graph: RegionGraph, path: list[int] | None, ending: str) -> tuple[WitnessStep, ...] | None:
     if not path:
         return None
-    events = []
-    for source, target in pairwise(path):
-        if len(delays := graph.delay_step[(graph.delay_source == source) & (graph.delay_target == target)]):
-            fires = graph.steps[delays[0]].edges
-            events.append("time passes, and an 'at' edge fires" if fires else "time passes")
-        else:
-            row = np.flatnonzero((graph.jump_source == source) & (graph.jump_target == target))[0]
-            events.append(f"jump {graph.product.chain.jump(graph.jump_transition[row])}")
+    events = [_event(graph, source, target) for source, target in pairwise(path)]
     return tuple(_step(graph, vertex, event) for vertex, event in zip(path, [*events, ending], strict=True))
+
+
+def _event(graph: RegionGraph, source: int, target: int) -> str:
+    delays = np.flatnonzero((graph.delay_source == source) & (graph.delay_target == target))
+    if len(delays):
+        parts = ["time passes", *_expired(graph, graph.delay_expiries, delays[0])]
+        edges = [graph.product.edges[index] for index in graph.steps[graph.delay_step[delays[0]]].edges]
+        if any(not isinstance(edge, Expiry) for edge in edges):
+            parts.append("an 'at' edge fires")
+        if any(isinstance(edge, Expiry) and not edge.written for edge in edges):
+            parts.append("no edge allows that jump")
+    else:
+        jump = np.flatnonzero((graph.jump_source == source) & (graph.jump_target == target))[0]
+        taken = graph.product.chain.jump(graph.jump_transition[jump])
+        parts = [f"jump {taken}", *_expired(graph, graph.jump_expiries, jump)]
+    return ", and ".join(parts)
+
+
+def _expired(graph: RegionGraph, expiries: Expiries, link: int) -> list[str]:
+    return [f"a timer causes the jump {graph.product.chain.jump(row)}" for row in expiries.row[expiries.link == link]]
 
 
 def _step(graph: RegionGraph, vertex: int, event: str) -> WitnessStep:
     location, box = graph.modes[graph.mode_of_vertex[vertex]]
     region = graph.regions.described(box) if isinstance(graph.regions, Boxes) else vertex_of(graph, vertex, "").region
-    return WitnessStep(graph.product.chain.states[graph.state_of_vertex[vertex]], location, region, event)
+    state = graph.product.chain.states[graph.state_of_vertex[vertex]]
+    return WitnessStep(state, graph.product.as_written(location), region, event)

@@ -43,10 +43,11 @@ def equations(options: Namespace) -> None:
     if options.iterate is not None:
         system = construction.volterra
         layout = Layout.of((), system.substitute(system.probability, system.iterate(options.iterate)), ())
+        counted = "jumps at a rate" if product_of(construction).chain.timers else "jumps"
         return say(
             aligned(layout.latex_rows(rf"\Pr\nolimits^{{{options.iterate}}}"))
             if latex
-            else layout.text(f"P within {options.iterate} jumps")
+            else layout.text(f"P within {options.iterate} {counted}")
         )
     graph = construction.region_graph if options.kind == "linear" else graph_of_equations(construction)
     kinds = [options.kind] if options.kind else ["volterra"] if graph.recurring else ["volterra", "pde"]

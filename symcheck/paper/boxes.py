@@ -128,7 +128,7 @@ def _vertex(listing: Listing, index: int, accepted: np.ndarray, last_bounds: dic
     return BoxVertex(
         name=f"v{listing.position[index]}",
         state=graph.product.chain.states[graph.state_of_vertex[index]],
-        location=location,
+        location=graph.product.as_written(location),
         intervals=tuple((clock, *live[name]) for name, clock in clocks.items() if name in live),
         blocks=_blocks(graph, index),
         beyond=tuple((clocks[name], bound) for name, bound in last_bounds[location].items() if name not in live),

@@ -1,4 +1,4 @@
-"""The product and the region graph as small objects to look at, with the paper's names."""
+"""The region graph as a small object to look at, with the paper's names."""
 
 from __future__ import annotations
 
@@ -15,7 +15,6 @@ from sympy import Expr, Symbol
 from symcheck import limits
 from symcheck.errors import InputError, NoAnswerError
 from symcheck.models.bindings import Bindings
-from symcheck.models.edges import Constraint
 from symcheck.models.pdp import PDP, PDPJump, PDPLocation
 from symcheck.numerics.graphs import NOWHERE
 from symcheck.product.acceptance import prospects
@@ -25,96 +24,12 @@ from symcheck.product.regions import Regions
 from symcheck.syntax.arithmetic import written
 from symcheck.tables import html_table
 
-Location = tuple[str, str]  # a state of the chain and a location of the automaton
-
 
 def check_listable(count: int, what: str) -> None:
     if count > limits.DISPLAYED_VERTICES:
         raise NoAnswerError(
             f"{what} has {count:,} nodes; no more than {limits.DISPLAYED_VERTICES:,} are listed or drawn"
         )
-
-
-@dataclass(frozen=True)
-class ProductEdge:
-    """An edge of the automaton at one location of the product. `targets` pairs locations with probabilities."""
-
-    source: Location
-    guard: tuple[Constraint, ...]
-    resets: tuple[str, ...]
-    targets: tuple[tuple[Location, Expr], ...]
-
-
-@dataclass(frozen=True, repr=False)
-class DMTA:
-    """The product (Definition 3.6 of the paper), as far as it is reachable when guards are ignored.
-
-    Attributes
-    ----------
-    locations, accepting
-        Pairs of a state and a location of the automaton: all of them, and those that accept.
-    initial, exit_rates
-        By location, the probability of starting there and the rate of leaving.
-    edges
-        Each has a `source`, a `guard`, `resets` and `targets`.
-    """
-
-    locations: tuple[Location, ...]
-    initial: dict[Location, Expr]
-    accepting: frozenset[Location]
-    exit_rates: dict[Location, Expr]
-    edges: tuple[ProductEdge, ...]
-
-    def __repr__(self) -> str:
-        return f"<DMTA: {len(self.locations)} locations, {len(self.edges)} edges>"
-
-    def _repr_html_(self) -> str:
-        rows = (
-            (", ".join(e.source), ", ".join(target), " & ".join(map(str, e.guard)), ", ".join(e.resets), written(share))
-            for e in self.edges
-            for target, share in e.targets
-        )
-        return html_table(repr(self)[1:-1], ("from", "to", "guard", "reset", "probability"), rows)
-
-
-def listed_product(product: Product, bindings: Bindings) -> DMTA:
-    chain = product.chain
-    rates = [bindings.near_point(rate) for rate in chain.rates]
-    live = bindings.live_rates(chain).present[chain.rate_index]
-    initial = {
-        (state, product.automaton.initial): bindings.near_point(weight)
-        for state, weight in chain.distribution().items()
-    }
-    order, exit_rates, edges = list(initial), {}, []
-
-    def named(location: tuple[int, str]) -> Location:
-        return chain.states[location[0]], location[1]
-
-    for state, location in order:  # grows as we go
-        check_listable(len(order), "the product")
-        rows = np.flatnonzero((chain.sources == state) & live)
-        total = exit_rates[named((state, location))] = sympy.factor(
-            sympy.Add(*(rates[chain.rate_index[row]] for row in rows))
-        )
-        for index in product.leaving[location]:
-            edge, mask = product.edges[index], product.masks[index]
-            shares: dict[tuple[int, str], Expr] = {(state, edge.target): sympy.S.One} if edge.at and mask[state] else {}
-            for row in () if edge.at else rows[mask[rows]]:
-                target = (int(chain.targets[row]), edge.target)
-                shares[target] = shares.get(target, 0) + rates[chain.rate_index[row]] / total
-            order += [target for target in shares if target not in order]
-            if shares:
-                guard = tuple(Constraint(c.clock, c.relation, bindings.near_point(c.bound)) for c in edge.constraints)
-                targets = tuple((named(target), sympy.factor(share)) for target, share in shares.items())
-                edges.append(ProductEdge(named((state, location)), guard, edge.resets, targets))
-    accepting = frozenset(named(location) for location in order if location[1] in product.accepting)
-    return DMTA(
-        tuple(map(named, order)),
-        {named(k): weight for k, weight in initial.items()},
-        accepting,
-        exit_rates,
-        tuple(edges),
-    )
 
 
 @dataclass(frozen=True)
@@ -263,7 +178,7 @@ def delays_last_first(graph: ListedRegionGraph) -> list[int]:
     waits = nx.DiGraph((delay.target, number) for number in undecided for delay in graph.delays_from(number))
     waits.add_nodes_from(range(len(graph.vertices)))
     if not nx.is_directed_acyclic_graph(waits):
-        raise InputError("iterates by the number of jumps are not supported where 'at' edges cycle without a jump")
+        raise InputError("iterates by the number of jumps are not supported where 'at' edges or timers form a cycle")
     return list(nx.topological_sort(waits))
 
 
@@ -286,7 +201,7 @@ def vertex_of(graph: RegionGraph, index: int, name: str, exit_rate: Expr = sympy
     return Vertex(
         name,
         state,
-        mode.location,
+        graph.product.as_written(mode.location),
         intervals,
         blocks,
         beyond,
@@ -311,7 +226,9 @@ class Listing:
         self.graph = graph
         check_listable(int(kept.sum()), what)
         modes = {index: graph.modes[graph.mode_of_vertex[index]] for index in np.flatnonzero(kept).tolist()}
-        rank = {location: position for position, location in enumerate(graph.product.automaton.locations)}
+        locations, as_written = graph.product.automaton.locations, graph.product.as_written
+        place = {name: position for position, name in enumerate(dict.fromkeys(map(as_written, locations)))}
+        rank = {location: place[as_written(location)] for location in locations}
         cells = {index: graph.cell_of(mode) for index, mode in modes.items()}
         in_time = {cell: (not cell.levels, cell.ladder, sum(cell.levels), cell.levels) for cell in cells.values()}
         subgraphs = sorted(in_time, key=in_time.__getitem__)

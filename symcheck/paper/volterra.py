@@ -90,6 +90,7 @@ class VolterraSystem(EquationSet):
     def iterate(self, jumps: int) -> dict[Expr, Expr]:
         """For each unknown, the probability of acceptance within this many jumps. These rise to the least solution.
 
+        Only jumps at a rate count; timed transitions do not.
         They hold where no denominator vanishes; for rates that coincide, give those values to `construct`.
         Over boxes they are piecewise, and symbolic bounds may need an assumed order.
         """

@@ -15,8 +15,9 @@ from symcheck.models.ctmc import CTMC, table_of
 from symcheck.models.dta import DTA, named_in_acceptance
 from symcheck.models.edges import MIRRORED, Constraint
 from symcheck.models.transitions import TimedTransition, Transition, with_resets
+from symcheck.paper.dmta import DMTA
 from symcheck.paper.equation_sets import region_latex
-from symcheck.paper.listing import DMTA, ListedRegionGraph, check_listable
+from symcheck.paper.listing import ListedRegionGraph, check_listable
 from symcheck.syntax.arithmetic import written
 from symcheck.syntax.tree import TRUE, Node
 
