@@ -23,6 +23,7 @@ from symcheck.budget import stoppable_from_here, within_budget
 from symcheck.errors import InputError, NoFormulaError
 from symcheck.formulas.formula import has_open_sum
 from symcheck.formulas.singular import Approach
+from symcheck.models.timers import TimelessCycle
 from symcheck.plans.outputs import Constant
 from symcheck.product.acceptance import SingularError
 from symcheck.product.order import Kink
@@ -41,7 +42,7 @@ def series(task: Task, parameter: object, point: Any, order: int) -> Expr:
     centre = _centre(task, symbol, point)
     try:
         coefficients = _coefficients(task, symbol, centre, order)
-    except SingularError:
+    except (SingularError, TimelessCycle):
         return _from_formula(task, symbol, centre, order)
     except Kink:
         if centre != 0:
@@ -58,7 +59,7 @@ def limit(task: Task, parameter: object, point: Any) -> Expr:
     centre = _centre(task, symbol, point)
     try:
         return _coefficients(task, symbol, centre, 1)[0]
-    except (SingularError, Kink):
+    except (SingularError, TimelessCycle, Kink):
         return _from_formula(task, symbol, centre)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from sympy import Expr, Symbol
 
 from symcheck.algebra.matrix_exponential import exponential
 from symcheck.algebra.workspace import Workspace
+from symcheck.analysis.task import Task, closed_forms
 from symcheck.budget import checkpoint, within_budget
 from symcheck.errors import InputError
 from symcheck.models.bindings import Bindings
-from symcheck.models.ctmc import CTMC, exact_matrix, table_of
+from symcheck.models.ctmc import CTMC, chain_of, exact_matrix, table_of
 from symcheck.models.rewards import time_in
 from symcheck.models.table import ChainTable
 from symcheck.paper.listing import check_listable
@@ -61,7 +63,7 @@ def expm(matrix: Any, time: Any = 1, *, budget: float = 30) -> sympy.Matrix:
     return within_budget(budget, exponential, rows, moment)[0]
 
 
-def transient(chain: CTMC, time: Any, *, budget: float = 30) -> dict[str, Expr]:
+def transient(chain: CTMC, time: Any, *, budget: float = 30, assume: Any = None) -> dict[str, Expr]:
     """The probability of each state at a time, in closed form; it holds as `expm` does.
 
     Parameters
@@ -70,6 +72,9 @@ def transient(chain: CTMC, time: Any, *, budget: float = 30) -> dict[str, Expr]:
         The chain, and a number, a name or an expression.
     budget
         The seconds allowed.
+    assume
+        For a chain with timers: how the time lies among the delays, as in `check`. The state at a moment is the one
+        after the timers of that moment have fired.
 
     Returns
     -------
@@ -79,7 +84,7 @@ def transient(chain: CTMC, time: Any, *, budget: float = 30) -> dict[str, Expr]:
     Raises
     ------
     InputError
-        If the time is negative.
+        If the time is negative, or its order among the delays is needed and open.
     NoAnswerError
         If the chain is too large, or no closed form is reached within the budget.
 
@@ -96,21 +101,38 @@ def transient(chain: CTMC, time: Any, *, budget: float = 30) -> dict[str, Expr]:
     moment = _time(time, list(chain.parameters))
     if moment.is_negative:
         raise InputError("the time is negative")
+    if table_of(chain).timers:
+        query = f'P=? [ F=({arithmetic.written(moment)}) "here" ]'
+        own_symbols = {arithmetic.parameter(symbol.name): symbol for symbol in moment.free_symbols}
+        chances = within_budget(budget, _state_by_state, table_of(chain), query, assume)
+        return {state: chance.xreplace(own_symbols) for state, chance in chances.items()}
     weights = table_of(chain).distribution()
     start = [weights.get(state, sympy.S.Zero) for state in range(len(chain.states))]
     row = within_budget(budget, exponential, chain.generator().tolist(), moment, start)[0]
     return dict(zip(chain.states, row, strict=True))
 
 
-def steady_state(chain: CTMC, *, budget: float = 30) -> dict[str, Expr]:
+def _state_by_state(chain: ChainTable, query: str, assume: Any) -> dict[str, Expr]:
+    """The answer to a query with the label "here" on each state in turn, for a chain that has no generator."""
+    answers = {}
+    for state, name in enumerate(chain.states):
+        marked = chain_of(replace(chain, labels={"here": np.arange(len(chain.states)) == state}))
+        task = Task.of(marked, query, None, "reject", assume=assume)
+        answers[name] = closed_forms(task, task.plan)[0].expr
+    return answers
+
+
+def steady_state(chain: CTMC, *, budget: float = 30, assume: Any = None) -> dict[str, Expr]:
     """The long-run share of time in each state, from the initial distribution, in closed form.
 
-    It holds wherever all rates are positive. For numbers on a large chain, ask `check` for `S=? [ ... ]`.
+    It holds wherever all rates and delays are positive. For numbers on a large chain, ask `check` for `S=? [ ... ]`.
 
     Parameters
     ----------
     budget
         The seconds allowed.
+    assume
+        For a chain with timers that race: the order of their delays, as in `check`.
 
     Returns
     -------
@@ -131,6 +153,8 @@ def steady_state(chain: CTMC, *, budget: float = 30) -> dict[str, Expr]:
     if not isinstance(chain, CTMC):
         raise InputError("a steady state is that of a CTMC")
     check_listable(len(chain.states), "the chain")
+    if table_of(chain).timers:
+        return within_budget(budget, _state_by_state, table_of(chain), 'S=? [ "here" ]', assume)
     return dict(zip(chain.states, within_budget(budget, _shares, table_of(chain)), strict=True))
 
 

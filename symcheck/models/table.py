@@ -14,7 +14,7 @@ from sympy import Expr, Symbol
 from symcheck.errors import InputError, Place, shortened, warn
 from symcheck.models.reward_blocks import ListedReward, RewardBlock
 from symcheck.models.signs import never_negative
-from symcheck.models.timers import Timer
+from symcheck.models.timers import TimelessCycle, Timer
 from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import Node
 
@@ -141,7 +141,7 @@ class ChainTable:
         if cycle := next(nx.simple_cycles(steps), None):
             first = cycle.index(min(cycle, key=taken.__getitem__))
             way = " -> ".join(self.states[state] for state in (*cycle[first:], *cycle[: first + 1]))
-            raise InputError(
+            raise TimelessCycle(
                 f"the delays on the cycle {shortened(way)} are all 0{circumstance}, so time cannot pass",
                 timer_of[taken[cycle[first]]].place,
             )

@@ -7,7 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from sympy import Expr
 
-from symcheck.errors import Place
+from symcheck.errors import InputError, Place
+
+
+class TimelessCycle(InputError):
+    """Timers with the delay 0 would fire for ever in one moment."""
 
 
 @dataclass(frozen=True, eq=False)
