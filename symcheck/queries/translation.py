@@ -112,14 +112,21 @@ class Translation:
             ending = self.product(measure.operands[0])
         else:
             time = self._query.numbers[measure.time]
-            ending = self._cached(time, None, lambda: timed_product(self._chain, time))
+            ending = self._cached(time, None, lambda: self._assuming(timed_product(self._chain, time)))
         at_a_time = measure.form == RewardForm.AT_A_TIME
         expectation = rewards.reward_when_accepted if at_a_time else rewards.earned_until_accepted
         return expectation(smooth_graph(ending, bindings, states), bindings, reward)
 
     def _endless_graph(self, states: np.ndarray) -> RegionGraph:
         lasting_transitions(self._chain, self._bindings)  # its components must not change near the point
-        return coarsest_graph(self._cached(None, None, lambda: endless_product(self._chain)), self._bindings, states)
+        endless = self._cached(None, None, lambda: self._assuming(endless_product(self._chain)))
+        return coarsest_graph(endless, self._bindings, states)
+
+    def _assuming(self, plain: Product) -> Product:
+        """What the user assumes may order the timers' delays."""
+        if not self._chain.timers:
+            return plain
+        return Product(plain.chain, assuming(plain.automaton, self._query.assumed, ()))
 
     def _cached(self, name: Hashable, key: object, build: Callable[[], Product]) -> Product:
         if not (latest := self._products.get(name)) or latest[0] != key:
