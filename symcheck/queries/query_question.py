@@ -33,6 +33,7 @@ from symcheck.plans.outputs import ONE, ZERO, extreme
 from symcheck.plans.plan import Plan
 from symcheck.product.product import Product
 from symcheck.queries.automata import refuse_misplaced_automata, require_accepting_locations
+from symcheck.queries.nesting import refuse_operators_along_a_run
 from symcheck.queries.question import ChainQuestion, Name, Table
 from symcheck.queries.starts import Starts
 from symcheck.queries.translation import ProductCache, Translation
@@ -52,6 +53,8 @@ class QueryQuestion(ChainQuestion):
     ) -> None:
         self._expression, self._budget, self.place = expression, budget, expression.place
         refuse_misplaced_automata(expression)
+        if chain.timers:
+            refuse_operators_along_a_run(expression)
         if chain.any_start and not is_number(expression, chain) and not same_in_all_states(expression, chain):
             expression = Filter((expression, Node("label", value="init")), expression.place, "forall")
         self._anywhere = same_in_all_states(expression, chain)

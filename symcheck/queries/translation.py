@@ -224,7 +224,8 @@ class Translation:
 
     def _at_point(self, part: Query) -> Translation:
         """For deciding a nested part, which needs numbers and must come out the same everywhere near the point."""
-        bindings, deciding = self._bindings, [*self._chain.rates, *self._query.expressions_in(part)]
+        bindings, delays = self._bindings, [timer.delay for timer in self._chain.timers]
+        deciding = [*self._chain.rates, *delays, *self._query.expressions_in(part)]
         if free := arithmetic.symbols_in(map(bindings.at_point, deciding)):
             raise NoFormulaError(f"a nested operator needs values for its parameters: {listing(free)}")
         if any(map(bindings.leaves_zero, deciding)):
