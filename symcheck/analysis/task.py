@@ -274,7 +274,8 @@ def closed_forms(task: Task, plan: Plan) -> list[Formula]:
             raise NoAnswerError("the value is 0 here, so it has no elasticity")
         raise UndefinedResult("division by a query whose value is 0")
     formulas = [formula_of(workspace, tidied(body, workspace), bindings.forms) for body in bodies]
-    return formulas if task.question.is_probability else list(map(cancelled, formulas))
+    timed = any(part.question.chain.timers for part in task.question.parts(bindings))
+    return list(map(cancelled, formulas)) if timed or not task.question.is_probability else formulas
 
 
 def _differ(first: Task, second: Task) -> bool:
