@@ -67,6 +67,7 @@ def test_the_formats_samples_parse():
     ("study", "finding"),
     [
         ("formula", "P = nu/("),
+        ("proof_test", "lambda**2*tau**2/3 - lambda**3*tau**3/4"),
         ("requirement", "P < 1e-60 is true"),
         ("sensitivity", "1% more lambda changes it by +3."),
     ],
