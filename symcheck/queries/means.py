@@ -10,7 +10,7 @@ from sympy import Dummy, Expr, Symbol
 
 from symcheck.equations.earnings import discounted_system, earned_in
 from symcheck.equations.system import Discount
-from symcheck.errors import UndefinedResult
+from symcheck.errors import InputError, UndefinedResult
 from symcheck.formulas import tex
 from symcheck.models.bindings import Bindings
 from symcheck.models.rewards import NOTHING, Reward
@@ -86,6 +86,11 @@ class MeanQuestion(ChainQuestion):
 
     def plan(self, bindings: Bindings) -> Plan:
         starts, event = Starts.initial(self.chain, bindings), self.event.product(bindings)
+        if event.automaton.accept is None:
+            raise InputError(
+                "a mean needs runs that are accepted at some moment, and this formula can hold without one",
+                self.event.place,
+            )
         (chance,) = starts.joined(acceptance_probabilities(event, bindings, starts.states))
         if chance.decided == 0:
             raise UndefinedResult("no run is accepted, so there is no mean given acceptance", self.event.place)

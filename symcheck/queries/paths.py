@@ -1,9 +1,9 @@
-"""Path formulas with one temporal operator, as automata with `at` edges."""
+"""The fixed automata that queries need, and the changes to a chain with which path formulas read it."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,35 +22,6 @@ from symcheck.syntax.parser import parse_expression
 from symcheck.syntax.text import unused_name
 
 
-@dataclass(frozen=True)
-class Window:
-    """The times from `low` to `high`, or for ever. If it is `open`, its one stated end is left out."""
-
-    low: Expr = sympy.S.Zero
-    high: Expr | None = None
-    open: bool = False
-    order: Sequence[Assumption] = ()
-
-
-def path_product(
-    chain: ChainTable, bindings: Bindings, kind: str, window: Window, operands: Sequence[np.ndarray]
-) -> Product:
-    """For the temporal operator `kind`, whose operands are masks over the states."""
-    anywhere, right = np.ones(len(chain.states), dtype=bool), operands[-1]
-    if kind == "X":
-        return _next(chain, bindings, right, window)
-    empty = window.open and window.high is not None and bindings.near_point(window.high) == 0
-    if kind != "G":
-        left = operands[0] if kind == "U" else anywhere
-        from_the_start = bindings.near_point(window.low) == 0 and not (window.open and window.high is None)
-        return _until(chain, anywhere if from_the_start else left, left, ~anywhere if empty else right, window)
-    if window.high is not None:
-        return _until(chain, anywhere, anywhere if empty else right, ~anywhere, window, lasting=True)
-    live = lasting_transitions(chain, bindings)
-    safe = ~reachable(len(right), chain.targets[live], chain.sources[live], ~right)
-    return _until(chain, anywhere, right, safe, window)
-
-
 def endless_product(chain: ChainTable) -> Product:
     """With an automaton that reads every jump and never accepts."""
     return _product(chain, {}, [_edge("start", "start", "true")], accept=())
@@ -58,8 +29,56 @@ def endless_product(chain: ChainTable) -> Product:
 
 def timed_product(chain: ChainTable, time: Expr) -> Product:
     """With an automaton that reads every jump and accepts at this time."""
-    moment = Constraint(_clock(chain, Window(time)), "=", time)
+    moment = Constraint(_clock(chain, time), "=", time)
     return _product(chain, {}, [_edge("start", "start", "true"), _edge("start", "yes", "true", at=moment)])
+
+
+def invariant_product(
+    chain: ChainTable, bindings: Bindings, good: np.ndarray, since: Expr, assumptions: Sequence[Assumption]
+) -> Product:
+    """For staying among the `good` states from a time on. It accepts as soon as no other state can be reached.
+
+    The chain must have no timers: their transitions may never get to fire, and may come at exactly that time.
+    """
+    live = lasting_transitions(chain, bindings)
+    safe = ~reachable(len(good), chain.targets[live], chain.sources[live], ~good)
+    opening = Constraint(_clock(chain, since), "=", since)
+    edges = [
+        _edge("early", "early", "true"),
+        _edge("early", "yes", "safe", at=opening),
+        _edge("early", "late", "good & !safe", at=opening),
+        _edge("early", "no", "!good", at=opening),
+        _edge("late", "late", "good' & !safe'"),
+        _edge("late", "yes", "safe'"),
+    ]
+    return _product(chain, {"good": good, "safe": safe}, edges, assumptions)
+
+
+def labelled(chain: ChainTable, labels: dict[str, np.ndarray]) -> ChainTable:
+    """The chain in which a letter can read these labels and nothing else."""
+    return replace(chain, labels=labels, partial_labels={}, variables={}, formulas={}, constants={})
+
+
+def deadlocks(chain: ChainTable, bindings: Bindings) -> np.ndarray:
+    """The states from which there is no jump, neither at a rate nor by a timer."""
+    jumps = bindings.live_rates(chain).present[chain.rate_index]
+    for timer in chain.timers:
+        jumps[timer.rows] = True
+    return np.flatnonzero(np.bincount(chain.sources[jumps], minlength=len(chain.states)) == 0)
+
+
+def with_self_loops(chain: ChainTable, states: np.ndarray) -> ChainTable:
+    """At the rate 1, as PRISM gives them to deadlocks."""
+    if not len(states):
+        return chain
+    return replace(
+        chain,
+        sources=np.concatenate([chain.sources, states]),
+        targets=np.concatenate([chain.targets, states]),
+        rate_index=np.concatenate([chain.rate_index, np.full(len(states), len(chain.rates))]),
+        action_index=np.concatenate([chain.action_index, np.full(len(states), NO_ACTION)]),
+        rates=(*chain.rates, sympy.S.One),
+    )
 
 
 def _edge(source: str, target: str, letter: str, **more: Any) -> Edge:
@@ -75,49 +94,9 @@ def _product(
 ) -> Product:
     symbols = arithmetic.symbols_in(constraint.bound for edge in edges for constraint in edge.constraints)
     clocks = {constraint.clock for edge in edges for constraint in edge.constraints}
-    automaton = DTA(edges, "start", accept=accept, clocks=clocks, parameters=symbols, assume=order)
-    relabelled = replace(chain, labels=labels, partial_labels={}, variables={}, formulas={}, constants={})
-    return Product(relabelled, automaton)
+    automaton = DTA(edges, edges[0].source, accept=accept, clocks=clocks, parameters=symbols, assume=order)
+    return Product(labelled(chain, labels), automaton)
 
 
-def _clock(chain: ChainTable, window: Window) -> str:
-    in_bounds = arithmetic.symbols_in(end for end in (window.low, window.high) if end is not None)
-    return unused_name("xy", {symbol.name for symbol in (*chain.parameters, *in_bounds)})
-
-
-def _until(
-    chain: ChainTable, before: np.ndarray, during: np.ndarray, goal: np.ndarray, window: Window, lasting: bool = False
-) -> Product:
-    """Stay in `before` until the window opens, then in `during` until a `goal` or, if `lasting`, until it closes."""
-    clock, high = _clock(chain, window), window.high
-    opening = Constraint(clock, "=", window.low)
-    in_time = () if high is None or lasting else (Constraint(clock, "<", high),)
-    edges = [
-        _edge("start", "early", "before", at=Constraint(clock, "=", sympy.S.Zero)),
-        _edge("early", "early", "before'"),
-        _edge("early", "yes", "goal", at=opening),
-        _edge("early", "late", "during & !goal", at=opening),
-        _edge("early", "no", "!during & !goal", at=opening),
-        _edge("late", "late", "during' & !goal'", guard=in_time),
-        _edge("late", "yes", "true", at=Constraint(clock, "=", high))
-        if lasting
-        else _edge("late", "yes", "goal'", guard=in_time),
-    ]
-    return _product(chain, {"before": before, "during": during, "goal": goal}, edges, window.order)
-
-
-def _next(chain: ChainTable, bindings: Bindings, goal: np.ndarray, window: Window) -> Product:
-    """As in PRISM, a deadlock has a self-loop of rate 1."""
-    present = bindings.live_rates(chain).present[chain.rate_index]
-    stuck = np.flatnonzero(np.bincount(chain.sources[present], minlength=len(goal)) == 0)
-    looped = replace(
-        chain,
-        sources=np.concatenate([chain.sources, stuck]),
-        targets=np.concatenate([chain.targets, stuck]),
-        rate_index=np.concatenate([chain.rate_index, np.full(len(stuck), len(chain.rates))]),
-        action_index=np.concatenate([chain.action_index, np.full(len(stuck), NO_ACTION)]),
-        rates=(*chain.rates, sympy.S.One),
-    )
-    clock, ends = _clock(chain, window), ((">", window.low), ("<", window.high))
-    guard = tuple(Constraint(clock, relation, end) for relation, end in ends if end is not None)
-    return _product(looped, {"goal": goal}, [_edge("start", "yes", "goal'", guard=guard)], window.order)
+def _clock(chain: ChainTable, time: Expr) -> str:
+    return unused_name("xy", {symbol.name for symbol in (*chain.parameters, *arithmetic.symbols_in([time]))})

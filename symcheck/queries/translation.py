@@ -21,7 +21,6 @@ from symcheck.models.queries import (
     Measure,
     Query,
     RewardForm,
-    Temporal,
     queries_in,
 )
 from symcheck.models.rewards import time_in
@@ -37,8 +36,9 @@ from symcheck.queries.automata import automaton_in, automaton_product, joined_pr
 from symcheck.queries.conditions import holding
 from symcheck.queries.long_run import long_run_averages
 from symcheck.queries.operations import operated, term
-from symcheck.queries.paths import Window, endless_product, path_product, timed_product
+from symcheck.queries.paths import endless_product, timed_product
 from symcheck.queries.starts import Starts
+from symcheck.queries.timed.products import Purpose, Timing, formula_product
 from symcheck.queries.validation import CheckedQuery
 from symcheck.solvers.verdicts import BY_GRAPH, best_of, compare
 from symcheck.syntax import arithmetic
@@ -98,7 +98,7 @@ class Translation:
         if automaton := automaton_in(operand):
             accepting = acceptance_probabilities(self.product(automaton), bindings, states)
             return joined_probabilities(operand, lambda condition: self.states(condition)[states], accepting)
-        return acceptance_probabilities(self.product(operand), bindings, states)
+        return acceptance_probabilities(self.product(operand, states, Purpose.PROBABILITY), bindings, states)
 
     def _expected(self, measure: ExpectedReward, states: np.ndarray) -> list[Output]:
         bindings = self._bindings
@@ -109,7 +109,7 @@ class Translation:
         if measure.form == RewardForm.TOTAL:
             return rewards.earned_for_ever(self._endless_graph(states), bindings, reward, measure.place)
         if measure.time is None:
-            ending = self.product(measure.operands[0])
+            ending = self.product(measure.operands[0], states)
         else:
             time = self._query.numbers[measure.time]
             ending = self._cached(time, None, lambda: self._assuming(timed_product(self._chain, time)))
@@ -143,21 +143,23 @@ class Translation:
 
         return self._cached(path, [mask.tobytes() for mask in masks], build)
 
-    def product(self, path: Expression) -> Product:
+    def product(self, path: Expression, states: np.ndarray | None = None, purpose: Purpose = Purpose.MEAN) -> Product:
+        """For runs from these states, by default the initial ones."""
         if automaton_in(path):
             return self._automaton_product(path)
-        assert isinstance(path, Temporal)
-        bindings, window = self._bindings, self._query.ends(path.interval)
+        chain, bindings, query, fragment = self._chain, self._bindings, self._query, self._query.fragments[path]
+        starts = np.array(list(chain.initial)) if states is None else states
+        assumptions = [*(each for _, u in fragment.untils.values() for each in query.order(u.interval)), *query.assumed]
+        timing = Timing.of(fragment, query.ends, assumptions, bindings)
         key: object = dict(bindings.values)
         if not any(isinstance(part, Measure | Filter) for part in queries_in(path)):
-            zeros = [bindings.near_point(bound) == 0 for bound in self._query.bounds]
-            key = (zeros, [mask.tobytes() for mask in bindings.live_rates(self._chain)])
+            key = (timing, [mask.tobytes() for mask in bindings.live_rates(chain)])
 
         def build() -> Product:
-            times = Window(*window, path.interval.open, [*self._query.order(path.interval), *self._query.assumed])
-            return path_product(self._chain, bindings, path.kind, times, list(map(self.states, path.operands)))
+            masks = list(map(self.states, fragment.conditions))
+            return formula_product(chain, bindings, fragment, timing, masks, starts, purpose)
 
-        return self._cached(path, key, build)
+        return self._cached((path, purpose), (key, starts.tobytes()), build)
 
     def filter_states(self, part: Filter) -> np.ndarray:
         states = np.flatnonzero(self.states(part.operands[1]))

@@ -36,6 +36,7 @@ from symcheck.models.table import ChainTable
 from symcheck.queries.automata import automaton_in, automaton_product, given_verdict, instance_of
 from symcheck.queries.conditions import holding
 from symcheck.queries.operations import OPERATIONS
+from symcheck.queries.timed.fragment import Fragment
 from symcheck.queries.types import is_number, same_in_all_states
 from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import Node
@@ -52,6 +53,8 @@ class CheckedQuery:
         parameters.
     rewards
         That of each operator R, and the values of each number in arithmetic that depends on the state.
+    fragments
+        The normal form of each path formula.
     automata
         Each one that the query names, with `numbers` for its parameters.
     bounds, assumptions
@@ -64,6 +67,7 @@ class CheckedQuery:
         self.chain, self.root = chain, root
         self.numbers: dict[Node, Expr] = {}
         self.rewards: dict[Expression, Reward] = {}
+        self.fragments: dict[Expression, Fragment] = {}
         self.automata: dict[Automaton, DTA] = {}
         if _nesting(root) > MOST_NESTED + 1:
             raise InputError(f"more than the limit of {MOST_NESTED} operators are nested here", root.place)
@@ -145,23 +149,21 @@ class CheckedQuery:
         elif automaton := automaton_in(operand):
             self._check_automaton(automaton)
             self._check_condition(given_verdict(operand, accepted=True))
-        elif not isinstance(operand, Temporal):
-            self._check_condition(operand)
-            raise InputError("a state formula as a path (LTL) is not supported; write F<=0 before it", operand.place)
         else:
             self._check_path(operand)
-            if isinstance(measure, ExpectedReward) and (operand.kind != "F" or operand.interval != Interval()):
+            if isinstance(measure, ExpectedReward) and not _is_reachability(operand, self.fragments[operand]):
                 raise InputError(
                     "rewards up to a path formula other than an unbounded F are not supported; "
                     "ask for the mean over the runs that P accepts",
                     operand.place,
                 )
 
-    def _check_path(self, path: Temporal) -> None:
-        if path.kind in ("W", "R"):
-            raise InputError("the operators W (weak until) and R (release) are not supported", path.place)
-        self.numbers |= {node: self._number(node) for node in path.numbers()}
-        for condition in path.operands:
+    def _check_path(self, path: Expression) -> None:
+        fragment = self.fragments[path] = Fragment(path)
+        for _, until in fragment.untils.values():
+            for operator in filter(None, (until, until.inner)):
+                self.numbers |= {node: self._number(node) for node in operator.written.numbers()}
+        for condition in fragment.conditions:
             self._check_condition(condition)
 
     def _check_automaton(self, part: Automaton) -> None:
@@ -222,6 +224,11 @@ class CheckedQuery:
         if gap.is_negative:
             raise InputError(f"the time interval [{low}, {high}] is empty", low.place)
         return [] if gap.is_Rational else [Assumption(self.numbers[low], self.numbers[high], False, low.place)]
+
+
+def _is_reachability(path: Expression, fragment: Fragment) -> bool:
+    unbounded = isinstance(path, Temporal) and path.kind == "F" and path.interval == Interval()
+    return unbounded and not any(until.inner for _, until in fragment.untils.values())
 
 
 def _nesting(part: Expression) -> int:

@@ -113,9 +113,7 @@ def test_variables_constants_and_actions_of_a_prism_model():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('P=? [ F G "last" ]', "nested path formulas"),
-        ('P=? [ (F "last") & (G "first") ]', "nested path formulas"),
-        ('P=? [ "first" W "last" ]', "weak until"),
+        ('P=? [ F<=1 G[1,2] "last" ]', "outside the timed fragment"),
         ('Pmax=? [ F "last" ]', "nondeterministic"),
         ('P=? [ F P=? [ X "last" ] ]', "needs a threshold"),
         ('P=? [ F "lsat" ]', ":1:9: unknown label 'lsat'; did you mean 'last'"),

@@ -1,0 +1,1 @@
+"""Path formulas with time bounds, as deterministic timed automata."""
