@@ -3,6 +3,8 @@
 Such a clock is never reset, and only says when a run may leave a first phase. Acceptance is then a sum over the ways
 of leaving: the chance of doing so within the clock's window, times the chance of acceptance from there. The clock's
 bounds are compared with each other, but never with those of another clock.
+
+The products here are without the chain's timers, which join whenever a graph is built.
 """
 
 from __future__ import annotations
@@ -24,6 +26,7 @@ from symcheck.models.edges import Constraint, Edge
 from symcheck.product.liveness import bounds_ahead
 from symcheck.product.order import Kink, OpenOrder, Order
 from symcheck.product.product import Product
+from symcheck.product.timers import inheriting, timed_rows, with_timers
 from symcheck.syntax.tree import Node
 
 # No file can spell these names.
@@ -59,17 +62,21 @@ class Phase:
         self.inside = {location for location in hopeful if clock in self._ahead[location]}
         self.onward = hopeful - self.inside
         own = [edge for edge in product.edges if edge.source in self.inside]
-        self._alarms = [edge for edge in own if edge.at and edge.at.clock == clock]
+        # The clock's own `at` edges: an opening fires at the start, and an alarm later.
+        self._openings = [e for e in own if e.at and e.at.clock == clock and bindings.near_point(e.at.bound) == 0]
+        self._alarms = [edge for edge in own if edge.at and edge.at.clock == clock and edge not in self._openings]
         self._others = [edge for edge in own if edge not in self._alarms]
+        self._masks, self._timed = dict(zip(product.edges, product.masks, strict=True)), timed_rows(product.chain)
 
     def applies(self) -> bool:
         """Whether the clock changes nothing before the deadline, except for the ways of leaving."""
         automaton = self.product.automaton
         if automaton.initial not in self.inside or self.inside & named_in_acceptance(automaton):
             return False
-        if any(self.clock in edge.resets and edge.target in self.inside for edge in self._others):
+        later = (edge for edge in (*self._others, *self._alarms) if edge not in self._openings)
+        if any(self.clock in edge.resets and edge.target in self.inside for edge in later):
             return False
-        if any(map(self.bindings.leaves_zero, self.product.bounds())):
+        if any(map(self.bindings.leaves_zero, with_timers(self.product).bounds())):
             return False
         if any(not c.is_upper for edge in self._others if edge.at for c in self._own(edge)):
             return False
@@ -78,6 +85,7 @@ class Phase:
                 self._alarms_end_it()
                 and all(self._is_whole(self._window(edge)) for edge in self._steady)
                 and all(self._starts_afresh(edge) for edge in self._exits)
+                and not any(self._is_for_one_moment(edge) for edge in self._punctual)
             )
         except (OpenOrder, Kink):
             return False
@@ -109,7 +117,9 @@ class Phase:
     @cached_property
     def _cut_off(self) -> Expr:
         """The time at which `at` edges take every run out of the phase, or infinity."""
-        everywhere = all(self._states(self._alarms, location).all() for location in self.inside)
+        ending = [edge for edge in self._alarms if edge.target not in self.inside]
+        passing = (location for location in self.inside if not self._states(self._openings, location).all())
+        everywhere = ending and all(self._states(ending, location).all() for location in passing)
         return self._alarm_times[0] if everywhere else sympy.oo
 
     def _window(self, edge: Edge) -> Window:
@@ -140,8 +150,11 @@ class Phase:
         return self._compare(window.low, sympy.S.Zero) == 0 and self._compare(window.high, self.deadline) >= 0
 
     def _alarms_end_it(self) -> bool:
-        """Whether the clock's own `at` edges all fire at the deadline, and settle the run's fate."""
-        undecided = (self.inside | self.onward) - self.product.accepting
+        """Whether the alarms all fire at the deadline, and settle the run's fate.
+
+        A run that they leave inside is lost, unless another clock's `at` edge could still follow in that moment.
+        """
+        undecided = self.onward - self.product.accepting | {edge.source for edge in self._others if edge.at}
         return (
             self._compare(self.deadline, sympy.S.Zero) > 0
             and not any(edge.guard or edge.target in undecided for edge in self._alarms)
@@ -152,12 +165,15 @@ class Phase:
         """Whether what follows the edge is the same as a run that starts there, with all clocks at 0."""
         if edge.target in self.product.accepting:
             return True
-        timed = (other for other in self.product.edges if other.at)
-        reads_zero = any(self.bindings.near_point(c.bound) == 0 for other in timed for c in other.constraints)
-        return not reads_zero and set(self._ahead[edge.target]) <= set(edge.resets)
+        if inheriting(self.product.chain, self._masks[edge], by_jump=not edge.at) and edge not in self._openings:
+            return False
+        later = _reached(self.product.edges, edge.target)
+        exact = (other for other in self.product.edges if other.source in later and self._is_punctual(other))
+        at_zero = {c.clock for other in exact for c in other.constraints if self.bindings.near_point(c.bound) == 0}
+        return edge in self._openings or at_zero | set(self._ahead[edge.target]) <= set(edge.resets)
 
     def exits(self) -> dict[Window, list[Edge]]:
-        """The edges that leave with some hope, by their windows. The clock's own `at` edges are not among them."""
+        """The edges that leave with some hope, by their windows. The alarms are not among them."""
         found: dict[Window, list[Edge]] = {}
         if any(edge.target in self.product.accepting for edge in self._alarms):
             found[Window(sympy.S.Zero, self.deadline)] = []
@@ -165,13 +181,19 @@ class Phase:
             found.setdefault(self._window(edge), []).append(edge)
         return found
 
-    def accepted_at_the_deadline(self, location: str) -> np.ndarray:
-        """The states in which a run is accepted for being in this location then."""
-        return self._states([edge for edge in self._alarms if edge.target in self.product.accepting], location)
+    @cached_property
+    def accepted_at_the_deadline(self) -> dict[str, np.ndarray]:
+        """For each location inside, the states in which a run is accepted for being there then."""
+        winning = [edge for edge in self._alarms if edge.target in self.product.accepting]
+        accepted = {location: self._states(winning, location) for location in self.inside}
+        passing = [edge for edge in self._alarms if edge.target in self.inside]
+        for _, edge in itertools.product(passing, repeat=2):  # often enough for the longest chain of them
+            accepted[edge.source] |= self._masks[edge] & accepted[edge.target]
+        return accepted
 
     def entered_by(self, edge: Edge) -> np.ndarray:
         """The states in which the chain may be after the edge."""
-        mask = self.product.masks[self.product.edges.index(edge)]
+        mask = self._masks[edge]
         return np.flatnonzero(mask) if edge.at else np.unique(self.product.chain.targets[mask])
 
     def leaving(self, exits: Sequence[tuple[Edge, np.ndarray | None]]) -> Product:
@@ -195,33 +217,66 @@ class Phase:
         limit = Constraint(self.clock, "<=", horizon)
         edges = [replace(e, guard=(*e.guard, limit)) if e.target == _WON else e for e in leaving.automaton.edges]
         for edge in self._alarms if with_alarms else ():
-            edges.append(replace(edge, target=_WON if edge.target in self.product.accepting else _LOST))
+            fate = _WON if edge.target in self.product.accepting else _LOST
+            edges.append(edge if edge.target in self.inside else replace(edge, target=fate))
         return Product(leaving.chain, leaving.automaton._altered(edges=tuple(edges)), leaving.waiting)
 
-    def excludes_its_last_moment(self) -> bool:
-        """Whether an `at` edge may be due at the very deadline, and not be allowed to fire."""
-        return self._is_strict() and self._may_be_due_at_the_deadline()
+    def may_meet_a_tie(self) -> bool:
+        """Whether an edge may be due at the very end of a window, where the sum over the ways would misjudge it."""
+        timers = [timer.delay for timer in self.product.chain.timers]
+        return any(self._may_be_due(time, [*self._own_delays, *timers]) for time in self._delicate_times)
 
     def minds_ties(self) -> bool:
-        """Whether an `at` edge that is due at the very deadline would not simply fire."""
-        return self._is_strict() or (bool(self._alarms) and any(edge.at for edge in self._steady))
+        """Whether an edge that is due at the very end of a window would not simply count as before it."""
+        return bool(self._delicate_times or (self._alarms and self._own_delays))
 
-    def _is_strict(self) -> bool:
-        return any(c.relation == "<" for edge in self._steady if edge.at for c in self._own(edge))
+    def _is_punctual(self, edge: Edge) -> bool:
+        """Whether it can be taken at an exact time, so that < and <= differ."""
+        return bool(edge.at or (self._masks[edge] & self._timed).any())
 
-    def _may_be_due_at_the_deadline(self) -> bool:
-        """False only if the deadline is no sum of the bounds at which `at` edges fire."""
-        deadline = self.bindings.at_point(self.deadline)
-        bounds = [self.bindings.at_point(edge.at.bound) for edge in self._steady if edge.at]
-        parts = [bound for bound in bounds if bound != 0 and bound.free_symbols <= deadline.free_symbols]
-        if not parts or deadline == sympy.oo or deadline.free_symbols - sympy.Tuple(*parts).free_symbols:
+    def _is_for_one_moment(self, edge: Edge) -> bool:
+        """Whether its window is empty but for a moment that its guard allows."""
+        window = self._window(edge)
+        if edge.at or self._compare(*window) != 0:
             return False
-        return not deadline.is_Rational or (deadline / reduce(sympy.gcd, parts)).is_Integer
+        return all(c.holds_at(self._compare(window.low, c.bound)) for c in self._own(edge))
+
+    @cached_property
+    def _punctual(self) -> list[Edge]:
+        """Those that a run may come to before the alarms. No jump follows an alarm in its moment."""
+        early = _reached(self._others, self.product.automaton.initial)
+        return [edge for edge in self._others if edge.source in early and self._is_punctual(edge)]
+
+    @cached_property
+    def _delicate_times(self) -> list[Expr]:
+        """A window counts its upper end, and its lower end only if that is 0. These guards say otherwise."""
+        hopeful = (edge for edge in self._punctual if edge.at or edge.target in self.inside | self.onward)
+        times = []
+        for constraint in (constraint for edge in hopeful for constraint in self._own(edge)):
+            at_the_start = self.bindings.near_point(constraint.bound) == 0
+            if constraint.relation in ("<", ">" if at_the_start else ">="):
+                times.append(constraint.bound)
+        return times
+
+    @cached_property
+    def _own_delays(self) -> list[Expr]:
+        """The bounds at which the other clocks' `at` edges fire."""
+        return [edge.at.bound for edge in self._steady if edge.at and edge not in self._openings]
+
+    def _may_be_due(self, time: Expr, delays: Sequence[Expr]) -> bool:
+        """False only if the time is no sum of these delays."""
+        time, bounds = self.bindings.at_point(time), list(map(self.bindings.at_point, delays))
+        if time == 0:
+            return 0 in bounds
+        parts = [bound for bound in bounds if bound != 0 and bound.free_symbols <= time.free_symbols]
+        if not parts or time.free_symbols - sympy.Tuple(*parts).free_symbols:
+            return False
+        return not time.is_Rational or (time / reduce(sympy.gcd, parts)).is_Integer
 
     def is_plainly_deterministic(self) -> bool:
         """Whether the edges alone show that no run meets a fault of the automaton, before the deadline or after."""
         product = self.product
-        if self._alarms and self._may_be_due_at_the_deadline():
+        if self._alarms and self._may_be_due(self.deadline, self._own_delays):
             return False
         for leaving in product.leaving.values():
             for i, j in itertools.combinations(leaving, 2):
@@ -241,16 +296,27 @@ class Phase:
         """Whether the clocks keep two jump edges, or two `at` edges, from being enabled together."""
         if first.at and second.at:
             if first.at.clock != second.at.clock:
+                if first in self._openings or second in self._openings:
+                    return self._proven_sign(first.at.bound, second.at.bound) in (-1, 1)
                 return (first in self._alarms) != (second in self._alarms)
             return self._proven_sign(first.at.bound, second.at.bound) in (-1, 1)
-        return any(
-            upper.clock == lower.clock and self._proven_sign(upper.bound, lower.bound) in (-1, 0)
-            for upper, lower in itertools.permutations((*first.guard, *second.guard), 2)
-            if upper.is_upper and not lower.is_upper
-        )
+        exact = (self._masks[first] & self._masks[second] & self._timed).any()
+        for upper, lower in itertools.permutations((*first.guard, *second.guard), 2):
+            if upper.clock == lower.clock and upper.is_upper and not lower.is_upper:
+                sign, may_touch = self._proven_sign(upper.bound, lower.bound), upper.holds_at(0) and lower.holds_at(0)
+                if sign == -1 or (sign == 0 and not (exact and may_touch)):
+                    return True
+        return False
 
     def _proven_sign(self, first: Expr, second: Expr) -> int | None:
         try:
             return self._compare(first, second)
         except (OpenOrder, Kink):
             return None
+
+
+def _reached(edges: Sequence[Edge], start: str) -> set[str]:
+    """The locations to which these edges lead from the start, itself included."""
+    links = nx.DiGraph((edge.source, edge.target) for edge in edges)
+    links.add_node(start)
+    return {start} | nx.descendants(links, start)

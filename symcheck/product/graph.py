@@ -94,7 +94,9 @@ class RegionGraph:
         return self.regions.cell_of(*mode)
 
     def in_locations(self, locations: frozenset[str] | set[str]) -> np.ndarray:
-        return np.array([mode.location in locations for mode in self.modes])[self.mode_of_vertex]
+        """The vertices in these locations of the automaton as it was written, whatever timers run."""
+        written = (self.product.as_written(mode.location) for mode in self.modes)
+        return np.array([location in locations for location in written])[self.mode_of_vertex]
 
     def links(self, jumps: np.ndarray | bool = True) -> tuple[np.ndarray, np.ndarray]:
         """The sources and targets of the delays and of the given jumps, except rejected ones."""

@@ -14,6 +14,7 @@ import numpy as np
 import sympy
 
 from symcheck.models.edges import Constraint, Edge
+from symcheck.models.table import ChainTable
 from symcheck.product.product import Product
 from symcheck.syntax.text import unused_name
 
@@ -147,6 +148,25 @@ class TimedProduct(Product):
                 yield Expiry(
                     location, self._sink, at=self._due(timer), place=chain.timers[timer].place, mask=rows, timer=timer
                 )
+
+
+def timed_rows(chain: ChainTable) -> np.ndarray:
+    """A mask of the timed transitions."""
+    mask = np.zeros(len(chain.sources), dtype=bool)
+    for timer in chain.timers:
+        mask[timer.rows] = True
+    return mask
+
+
+def inheriting(chain: ChainTable, mask: np.ndarray, by_jump: bool) -> bool:
+    """Whether a timer may have run for a while: after one of these transitions, or else in one of these states."""
+    for timer in chain.timers:
+        runs = np.isin(np.arange(len(chain.states)), chain.sources[timer.rows])
+        carried = runs[chain.sources] & runs[chain.targets]
+        carried[timer.rows] = carried[timer.restarts] = False
+        if (mask & (carried if by_jump else runs)).any():
+            return True
+    return False
 
 
 def with_timers(product: Product) -> Product:

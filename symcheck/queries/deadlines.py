@@ -23,6 +23,7 @@ from symcheck.product.deadlines import Phase, Window
 from symcheck.product.exploration import coarsest_graph, one_clock_graph
 from symcheck.product.graph import RegionGraph
 from symcheck.product.product import Product
+from symcheck.product.timers import with_timers
 
 _MOST_WAYS = 40  # speed: each is a system to solve, so with more of them the deadline stays a clock
 
@@ -32,8 +33,8 @@ class Way(NamedTuple):
 
     Attributes
     ----------
-    graph
-        It has no deadline, and accepts the runs that leave in this way.
+    leaving, graph
+        A product and its graph. They have no deadline, and accept the runs that leave in this way.
     lasting
         Its vertices that are accepted at the deadline itself.
     onward
@@ -41,6 +42,7 @@ class Way(NamedTuple):
     """
 
     window: Window
+    leaving: Product
     graph: RegionGraph
     lasting: np.ndarray
     onward: RegionGraph | None
@@ -62,11 +64,12 @@ class UnderDeadline:
 
         If it is to be `discounted`, a run that is certain to be accepted has not yet won.
         """
-        if whole.chain.timers or len(whole.automaton.clocks) < 2 or one_clock_graph(whole, bindings, states):
+        clocks = whole.automaton.clocks
+        if not clocks or len(clocks) + len(whole.chain.timers) < 2 or one_clock_graph(whole, bindings, states):
             return None
-        for clock in reversed(whole.automaton.clocks):
+        for clock in reversed(clocks):
             phase = Phase(whole, bindings, clock)
-            if not phase.applies() or phase.excludes_its_last_moment():
+            if not phase.applies() or phase.may_meet_a_tie():
                 continue
             if (ways := _ways(phase, states, discounted)) is not None:
                 if not phase.is_plainly_deterministic():
@@ -87,7 +90,7 @@ class UnderDeadline:
     def probabilities(self) -> list[Output]:
         """For each state. With numbers for the bounds, those that are 0 or 1 are constants."""
         values, bindings = self.values(), self.phase.bindings
-        if not all(bindings.at_point(bound).is_Rational for bound in self.phase.product.bounds()):
+        if not all(bindings.at_point(bound).is_Rational for bound in with_timers(self.phase.product).bounds()):
             return values
         if (known := self._by_shortest_times() or self._by_boxes()) is None:
             return values
@@ -100,7 +103,7 @@ class UnderDeadline:
         bindings = self.phase.bindings
         if time == sympy.oo:
             return horizon_system(Origin(way.graph, bindings, discount), None, way.lasting)
-        timed = self.phase.timed(way.graph.product, time, bool(way.lasting.any()))
+        timed = self.phase.timed(way.leaving, time, bool(way.lasting.any()))
         origin = Origin(way.graph, bindings, discount, timed, self.phase.minds_ties())
         return horizon_system(origin, bindings.near_point(time), way.lasting)
 
@@ -146,15 +149,16 @@ def _ways(phase: Phase, states: np.ndarray, discounted: bool) -> list[Way] | Non
     try:
         for window, edges in phase.exits().items():
             for exits, onward in _by_sequel(phase, edges, discounted):
-                if len(ways) == _MOST_WAYS or not (graph := one_clock_graph(phase.leaving(exits), bindings, states)):
+                leaving = phase.leaving(exits)
+                if len(ways) == _MOST_WAYS or not (graph := one_clock_graph(leaving, bindings, states)):
                     return None
                 lasting = np.zeros(graph.size, dtype=bool)
                 for location in phase.inside if onward is None and window == (0, phase.deadline) else ():
-                    accepted = phase.accepted_at_the_deadline(location)[graph.state_of_vertex]
+                    accepted = phase.accepted_at_the_deadline[location][graph.state_of_vertex]
                     lasting |= graph.in_locations({location}) & accepted
                 for part in filter(None, (graph, onward)) if bindings.increments else ():
                     check_smooth(part, bindings)
-                ways.append(Way(window, graph, lasting, onward))
+                ways.append(Way(window, leaving, graph, lasting, onward))
     except (InputError, NoAnswerError):  # the deadline may keep every run from what went wrong here
         return None
     return ways
@@ -176,6 +180,6 @@ def _by_sequel(phase: Phase, edges: list[Edge], discounted: bool) -> Iterator[tu
         for position in np.flatnonzero(outlook.possible[graph.starts] & ~won)[: _MOST_WAYS + 1].tolist():
             onward = coarsest_graph(later, phase.bindings, states[[position]])
             others.append(([(edge, states[[position]]) for edge in own], onward))
-    if winning or any(phase.accepted_at_the_deadline(location).any() for location in phase.inside):
+    if winning or any(states.any() for states in phase.accepted_at_the_deadline.values()):
         yield winning, None
     yield from others

@@ -94,8 +94,9 @@ def _solved(transforms: Transforms, shifts: dict[Expr, Dummy]) -> list[Quotient]
         for there, chance in chances.items():
             weight = field.convert(chance * shifts[duration])
             add(row, there, -weight)
-            for part in parts(int(system.delay_target[there])):
-                add(row, part, weight)
+            for target, factor in transforms.ends[there].items():
+                for part in parts(target):
+                    add(row, part, weight * factor)
     starts = system.starts.tolist()
     wanted = {part for start in starts for part in parts(start)} - {GOAL}
     values = {

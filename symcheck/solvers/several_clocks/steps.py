@@ -76,12 +76,13 @@ class _Steps:
             for vertex, (duration, chances) in self._transforms.stays.items():
                 if self._is_late(delay, duration):
                     continue
-                changes = (
-                    field.convert(p) * (true[int(system.delay_target[u])] - endless[u]) for u, p in chances.items()
-                )
+                changes = (field.convert(p) * (self._ended(u, true) - endless[u]) for u, p in chances.items())
                 if change := field.total(changes):
                     self._require_settled(delay, duration)
                     add(pending.setdefault(sympy.expand(delay + duration), {}), vertex, change)
+
+    def _ended(self, vertex: int, true: Vector) -> Quotient:
+        return self._field.total(weight * true[target] for target, weight in self._transforms.ends[vertex].items())
 
     def _endless(self, correction: Vector, first: bool) -> Vector:
         transforms, field = self._transforms, self._field

@@ -3,7 +3,9 @@
 Let R be z times the transform as if the current cell never ended, and U the same for the true value on entering a
 vertex. They differ by what is still in the cell when it ends:
 
-    U(v) - R(v) = exp(-z duration) * the sum over u of p(v, u) (U(delay target of u) - R(u)).
+    U(v) - R(v) = exp(-z duration) * the sum over u of p(v, u) (E(u) - R(u)),
+
+where E(u) is the weighted sum of U over the ends of u.
 """
 
 from __future__ import annotations
@@ -38,6 +40,8 @@ class Transforms:
         It also has the names of the chances, and the `further` symbols.
     stays
         For each vertex at which a cell that ends is entered.
+    ends
+        For each vertex, the weights of those that it becomes as its cell ends.
     """
 
     def __init__(self, system: System, workspace: Workspace, further: Sequence[Symbol] = ()) -> None:
@@ -60,6 +64,9 @@ class Transforms:
                 add(self.crossings[row], column, weights[index])
         for row, index in zip(*(array.tolist() for array in system.at_horizon), strict=True):
             add(self.inflow, row, weights[index] * field.z)
+        self.ends: dict[int, Vector] = {vertex: {} for vertex in self.generator}
+        for row, column, index, _ in zip(*(array.tolist() for array in system.ends), strict=True):
+            add(self.ends[row], column, weights[index])
 
 
 def add(vector: Vector, key: int, value: Quotient) -> None:
