@@ -236,7 +236,10 @@ class Listing:
         self.position = {index: number for number, index in enumerate(order)}
         self.subgraph = {index: subgraphs.index(cell) for index, cell in cells.items()}
         starts = zip(graph.starts.tolist(), bindings.initial_weights(graph.product.chain).values(), strict=True)
-        self.initial = {self.position[start]: weight for start, weight in starts if kept[start]}
+        self.initial: dict[int, Expr] = {}
+        for start, weight in starts:
+            if kept[start]:  # delays of 0 may take several initial states to one vertex
+                self.initial[self.position[start]] = self.initial.get(self.position[start], 0) + weight
         self.exit_rates, self.jumps = self._rates(bindings, kept)
         self.delays: dict[int, list[tuple[int, int]]] = {}
         for source, target, step in np.column_stack(

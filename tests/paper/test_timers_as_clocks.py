@@ -54,6 +54,12 @@ def test_boxes_state_the_equations_of_two_timers():
     assert_close(at(reached, {"A": 3, "B": 1}), at(1 - exp(-2), {}), 40)  # the jump must come by A - B
 
 
+def test_initial_states_that_meet_at_once_add_up():
+    chain = sc.CTMC([("s", "t", 1)], {"r": "1/3", "s": "2/3"}, {"t": "t"}, timers=[("r", "s", 0)])
+    graph = sc.construct(chain, sc.DTA(["q -> q on !t'", "q -> yes on t'"], "q", accept="yes")).region_graph
+    assert {graph.vertices[vertex].state: weight for vertex, weight in graph.initial.items()} == {"s": 1}
+
+
 def test_a_witness_names_the_timed_jump():
     found = sc.qualitative(example("rejuvenation.ctmc"), FAILS_FIRST)
     assert found.verdict == "between"
