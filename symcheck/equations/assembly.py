@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import sympy
+from sympy import Expr
 
 from symcheck.equations.system import (
     FIRST_UPDATES,
@@ -85,9 +87,21 @@ class Assembly:
             (row >= SETTLED) & (column != LOST) & delays
         )
 
-    def _bounds_move(self) -> bool:
+    def races(self, paid: Callable[[int], Expr] | None = None, final: Callable[[int], Expr] | None = None) -> bool:
+        """Whether a derivative moves a bound while the values jump as the clocks change.
+
+        A caller may say what is `paid` for each delay, and the `final` value of each vertex that is not kept.
+        """
         bounds = map(self.bindings.near_point, self.graph.product.bounds())
-        return any(bound.has(*self.bindings.increments) for bound in bounds)
+        if not self.graph.in_boxes or not any(bound.has(*self.bindings.increments) for bound in bounds):
+            return False
+
+        def worth(vertex: int) -> Expr | None:
+            if self.kept[vertex]:
+                return None
+            return final(vertex) if final else sympy.Integer(int(self.number[vertex] == GOAL))
+
+        return has_races(self.graph, worth, paid or (lambda _: sympy.S.Zero))
 
     def system(self, without: np.ndarray | None = None) -> System:
         """Its weights start with the chain's rates. The caller accounts for the jumps that it is `without`."""
@@ -105,5 +119,5 @@ class Assembly:
             weights=[*self._rates, *(-rate for rate in self._rates), sympy.S.One],
             updates=self._updates,
             starts=self.number[graph.starts],
-            racing=graph.in_boxes and self._bounds_move() and has_races(graph),
+            racing=self.races(),
         )

@@ -78,7 +78,8 @@ def with_earnings(system: System, assembly: Assembly, reward: Reward) -> System:
     expiring = kept[graph.delay_source] & (by_delay != NOTHING)
     paid = assembly.ends(np.full(graph.size, GOAL), expiring)._replace(weight_index=first + by_delay[expiring])
     weights = [*system.weights, *values, *flows]
-    return replace(system, source=source, ends=Terms.joined([system.ends, paid]), weights=weights, order=1)
+    ends, racing = Terms.joined([system.ends, paid]), assembly.races(lambda delay: values[by_delay[delay]])
+    return replace(system, source=source, ends=ends, weights=weights, order=1, racing=racing)
 
 
 def final_reward_system(graph: RegionGraph, bindings: Bindings, reward: Reward) -> System:
@@ -90,7 +91,8 @@ def final_reward_system(graph: RegionGraph, bindings: Bindings, reward: Reward) 
     assembly = Assembly(graph, bindings, ~accepted, np.zeros_like(accepted))
     system, values = assembly.system(), list(map(bindings.near_point, reward.values))
     payoffs = system.size + np.arange(len(values))
-    number = np.where(accepted, payoffs[earned_in(graph, reward).in_vertex], assembly.number)
+    in_vertex = reward.state_index[graph.state_of_vertex]
+    number = np.where(accepted, payoffs[in_vertex], assembly.number)
     cells = list(dict.fromkeys([*system.cells, UNTIMED]))
     first = len(system.weights)
     own_diagonal = Terms(payoffs, payoffs, np.full(len(values), first + len(values)), np.full(len(values), STAY))
@@ -104,6 +106,7 @@ def final_reward_system(graph: RegionGraph, bindings: Bindings, reward: Reward) 
         source=Source(payoffs, first + np.arange(len(values))).where(paid),
         weights=[*system.weights, *values, sympy.S.NegativeOne],
         starts=number[graph.starts],
+        racing=assembly.races(final=lambda vertex: values[in_vertex[vertex]]),
     ).pruned()
 
 
@@ -144,6 +147,7 @@ def discounted_system(
         source=Source.joined([system.source, won]),
         ends=Terms.joined([assembly.ends(assembly.number, by_delay == NOTHING), discounted]),
         weights=[*system.weights, *exponents, *survivals, *(sympy.exp(exponents[index]) for index in paid.tolist())],
+        racing=assembly.races(lambda delay: amounts[by_delay[delay]]),
         origin=Origin(graph, bindings, discount),
     )
 

@@ -48,7 +48,7 @@ def by_bound(system: System, variable: Symbol) -> System:
     if system.racing:
         raise NoAnswerError(
             "a derivative by a time bound has no certified number when it matters which of two clocks "
-            "triggers its 'at' edge first; sweep the bound instead"
+            "triggers its 'at' edge or its timer first; sweep the bound instead"
         )
     return _Differentiation(system, variable).system()
 
