@@ -11,8 +11,9 @@ from scipy.sparse import csgraph
 from sympy import Expr
 
 from symcheck.equations.assembly import Assembly, acceptance_system
-from symcheck.equations.earnings import discounted_system
+from symcheck.equations.earnings import discounted_system, with_earnings
 from symcheck.equations.system import GOAL, SETTLED, STAY, Origin, Source, System
+from symcheck.models.rewards import NOTHING, Reward
 from symcheck.numerics.graphs import bottom_components, reachable, renumbering
 from symcheck.product.acceptance import prospects
 from symcheck.product.exploration import coarsest_graph
@@ -35,6 +36,26 @@ def horizon_system(origin: Origin, horizon: Expr | None, lasting: np.ndarray) ->
     at_horizon = Source(rows, np.full(len(rows), len(system.weights)))
     weights = [*system.weights, sympy.S.One]
     return replace(system, weights=weights, at_horizon=at_horizon, horizon=horizon, origin=origin).pruned()
+
+
+def earned_by(origin: Origin, reward: Reward, horizon: Expr) -> System:
+    """What a run of the origin's graph is expected to have earned by the horizon, that moment included."""
+    assembly = _on_all_vertices(origin)
+    return replace(with_earnings(assembly.system(), assembly, reward), horizon=horizon, origin=origin).pruned()
+
+
+def earning_at(origin: Origin, reward: Reward, horizon: Expr) -> System:
+    """The expected reward of the state that a run is in at the horizon."""
+    system, amounts = _on_all_vertices(origin).system(), reward.state_index[origin.graph.state_of_vertex].astype(int)
+    earning = np.flatnonzero(amounts != NOTHING)
+    at_horizon = Source(earning + SETTLED, amounts[earning] + len(system.weights))
+    weights = [*system.weights, *map(origin.bindings.near_point, reward.values)]
+    return replace(system, weights=weights, at_horizon=at_horizon, horizon=horizon, origin=origin).pruned()
+
+
+def _on_all_vertices(origin: Origin) -> Assembly:
+    kept = np.ones(origin.graph.size, dtype=bool)
+    return Assembly(origin.graph, origin.bindings, kept, ~kept)
 
 
 def with_horizon_as_clock(system: System) -> System:

@@ -17,7 +17,7 @@ from symcheck.numerics.graphs import bottom_components
 from symcheck.numerics.matrices import compressed
 from symcheck.plans.outputs import ONE, ZERO, Output, Range, constant, product, quotient, solutions, total
 from symcheck.product.geometry import ClockUpdate
-from symcheck.product.graph import RegionGraph
+from symcheck.product.graph import Expiries, RegionGraph
 from symcheck.product.places import Places
 
 # These only tune speed, in the search for a vertex that is often visited. Rates are clipped to suit doubles.
@@ -31,6 +31,8 @@ _MOST_REFERENCES = 20
 
 def long_run_averages(graph: RegionGraph, bindings: Bindings, reward: Reward, known: Range) -> list[Output]:
     """For each start, a sum over the bottom components: the chance of reaching one, times its average."""
+    # What a delay of 0 earns at the very start has no part in the long run.
+    graph = replace(graph, start_expiries=Expiries(*(array[:0] for array in graph.start_expiries)))
     component, bottom = bottom_components(graph.size, *graph.links())
     recurrent, (_, in_vertex, by_jump, by_delay) = bottom[component], earned_in(graph, reward)
     if graph.in_boxes:

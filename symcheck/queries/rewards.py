@@ -6,14 +6,19 @@ import numpy as np
 
 from symcheck.equations.assembly import Assembly
 from symcheck.equations.earnings import accumulating, earned_in, final_reward_system
+from symcheck.equations.horizons import earned_by, earning_at
+from symcheck.equations.system import Origin
 from symcheck.errors import InputError, NoAnswerError, NoFormulaError, Place
 from symcheck.models.bindings import Bindings
 from symcheck.models.rewards import Reward
 from symcheck.models.signs import never_negative
 from symcheck.plans.outputs import INFINITE, Output, Range, solutions
 from symcheck.product.acceptance import prospects
+from symcheck.product.exploration import one_clock_graph
 from symcheck.product.graph import RegionGraph
 from symcheck.product.places import Places
+from symcheck.product.product import Product
+from symcheck.product.timers import with_timers
 
 
 def reward_range(reward: Reward, bindings: Bindings, graph: RegionGraph | None = None) -> Range:
@@ -25,6 +30,28 @@ def reward_range(reward: Reward, bindings: Bindings, graph: RegionGraph | None =
 def reward_when_accepted(graph: RegionGraph, bindings: Bindings, reward: Reward) -> list[Output]:
     """For each start, the reward per unit of time at the moment of acceptance."""
     return solutions(final_reward_system(graph, bindings, reward), reward_range(reward, bindings, graph))
+
+
+def with_a_horizon(
+    ending: Product, endless: Product, bindings: Bindings, states: np.ndarray, reward: Reward, at_a_time: bool
+) -> list[Output] | None:
+    """For each state, the reward until the time at which `ending` accepts, or at that time, without a clock for it.
+
+    None unless it would be a second clock beside one timer at a time. The `endless` product never accepts.
+    """
+    if any(map(bindings.leaves_zero, with_timers(ending).bounds())):
+        return None
+    if one_clock_graph(ending, bindings, states):
+        return None
+    try:
+        graph = one_clock_graph(endless, bindings, states)
+    except InputError:  # the time may be up before any run gets to what went wrong here
+        return None
+    if graph is None:
+        return None
+    (time,) = ending.bounds()
+    system = (earning_at if at_a_time else earned_by)(Origin(graph, bindings), reward, bindings.near_point(time))
+    return solutions(system, Range.REAL)  # what earns may be out of reach in that time
 
 
 def earned_until_accepted(graph: RegionGraph, bindings: Bindings, reward: Reward) -> list[Output]:

@@ -114,13 +114,19 @@ class Translation:
             time = self._query.numbers[measure.time]
             ending = self._cached(time, None, lambda: self._assuming(timed_product(self._chain, time)))
         at_a_time = measure.form == RewardForm.AT_A_TIME
+        if measure.time is not None and self._chain.timers:
+            by_horizon = rewards.with_a_horizon(ending, self._endless(), bindings, states, reward, at_a_time)
+            if by_horizon is not None:
+                return by_horizon
         expectation = rewards.reward_when_accepted if at_a_time else rewards.earned_until_accepted
         return expectation(smooth_graph(ending, bindings, states), bindings, reward)
 
     def _endless_graph(self, states: np.ndarray) -> RegionGraph:
         lasting_transitions(self._chain, self._bindings)  # its components must not change near the point
-        endless = self._cached(None, None, lambda: self._assuming(endless_product(self._chain)))
-        return coarsest_graph(endless, self._bindings, states)
+        return coarsest_graph(self._endless(), self._bindings, states)
+
+    def _endless(self) -> Product:
+        return self._cached(None, None, lambda: self._assuming(endless_product(self._chain)))
 
     def _assuming(self, plain: Product) -> Product:
         """What the user assumes may order the timers' delays."""

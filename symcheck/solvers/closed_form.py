@@ -61,7 +61,8 @@ class ExactEvaluator(Evaluator):
     def solve(self, system: System, expansion: Expansion) -> list[Jet]:
         if self._endless is not None and system.horizon is not None and system.horizon.has(self._endless):
             system = replace(system, horizon=None)
-        if system.horizon is not None and not any(len(group.unknowns) for group in solving_order(system)):
+        restatable = system.horizon is not None and system.origin and system.origin.timed
+        if restatable and not any(len(group.unknowns) for group in solving_order(system)):
             with suppress(EndlessCycle):  # without a cycle, integrating zone by zone gives the shorter formula
                 return self.solve(with_horizon_as_clock(system), expansion)
         if moving := moving_bounds(system, expansion):

@@ -13,7 +13,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from sympy import Dummy, Expr, Symbol
+from sympy import Add, Dummy, Expr, S, Symbol, count_ops
 
 from symcheck.algebra.field import Field, Quotient
 from symcheck.algebra.workspace import Workspace
@@ -64,9 +64,23 @@ class Transforms:
                 add(self.crossings[row], column, weights[index])
         for row, index in zip(*(array.tolist() for array in system.at_horizon), strict=True):
             add(self.inflow, row, weights[index] * field.z)
+        self._conserve(workspace)
         self.ends: dict[int, Vector] = {vertex: {} for vertex in self.generator}
         for row, column, index, _ in zip(*(array.tolist() for array in system.ends), strict=True):
             add(self.ends[row], column, weights[index])
+
+    def _conserve(self, workspace: Workspace) -> None:
+        """Where no jump leaves a cell, the chances add up to 1. Their names hide that, which lengthens formulas."""
+        closed = {
+            vertex
+            for vertex, row in self.generator.items()
+            if not self.crossings[vertex] and not self.field.total(row.values()).merged()
+        }
+        for vertex, (duration, chances) in self.stays.items():
+            if len(chances) > 1 and closed >= chances.keys():
+                longest = max(chances, key=lambda there: count_ops(workspace.parts.get(chances[there], S.One)))
+                others = {there: chance for there, chance in chances.items() if there != longest}
+                self.stays[vertex] = Stay(duration, others | {longest: 1 - Add(*others.values())})
 
 
 def add(vector: Vector, key: int, value: Quotient) -> None:
