@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
+from functools import reduce
 
 import numpy as np
 
-from symcheck.errors import InputError
 from symcheck.models.bindings import Bindings
 from symcheck.models.queries import Compound, Expression, Interval, Temporal
 from symcheck.queries.query_question import QueryQuestion
@@ -32,7 +32,7 @@ def claim_of(path: Expression, question: QueryQuestion, bindings: Bindings) -> C
         if isinstance(part, Temporal):
             return _temporal(part.kind, span(part.interval), operands, anywhere)
         assert isinstance(part, Compound)
-        return _connected(part, operands)
+        return _connected(part.kind, operands)
 
     return claim(path)
 
@@ -60,11 +60,13 @@ def _temporal(kind: str, span: Span, operands: list[Claim], anywhere: Claim) -> 
             return Until(first, last, span)
         case "R":
             return Not(Until(Not(first), Not(last), span))
-    return Not(Until(Not(last), Not(any_of(first, last)), span))
+    # W fails where neither operand holds, unless the second came first. A lower bound is read as in PRISM.
+    waiting = Not(last) if span.includes_now else All((first, Not(last)))
+    return Not(Until(waiting, Not(any_of(first, last)), span))
 
 
-def _connected(part: Compound, operands: list[Claim]) -> Claim:
-    match part.kind, operands:
+def _connected(kind: str, operands: list[Claim]) -> Claim:
+    match kind, operands:
         case "!", [only]:
             return Not(only)
         case "&", _:
@@ -73,8 +75,8 @@ def _connected(part: Compound, operands: list[Claim]) -> Claim:
             return any_of(*operands)
         case "=>", [premise, conclusion]:
             return any_of(Not(premise), conclusion)
-        case "<=>", [left, right]:
-            return any_of(All((left, right)), All((Not(left), Not(right))))
-        case "?", [condition, then, otherwise]:
-            return any_of(All((condition, then)), All((Not(condition), otherwise)))
-    raise InputError(f"'{part.kind}' on a path formula cannot be simulated", part.place)
+    return reduce(_equivalent, operands)
+
+
+def _equivalent(left: Claim, right: Claim) -> Claim:
+    return any_of(All((left, right)), All((Not(left), Not(right))))

@@ -84,7 +84,7 @@ def simulate(
     if len(asked) > 1:
         raise InputError("give only one of mean, variance, moment and laplace")
     # The values come last, since some may be for the reward or the transform alone.
-    task = Task.of(chain, spec, None if asked else values, disabled, within=within, assume=assume)
+    task = Task.of(chain, spec, None if asked else values, disabled, within=within, assume=assume, simulated=True)
     if mean is not None:
         task = derived.statistic_of(task, mean, Moment(1)).at(values)
     elif variance is not None:

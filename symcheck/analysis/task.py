@@ -52,7 +52,13 @@ _ROUNDING_OF_A_DOUBLE = 2.0**-50  # an estimate, for a few rounded rates togethe
 
 
 def question_of(
-    chain: Any, spec: Any, disabled: str, budget: float = 30, within: Any = None, assume: Any = None
+    chain: Any,
+    spec: Any,
+    disabled: str,
+    budget: float = 30,
+    within: Any = None,
+    assume: Any = None,
+    simulated: bool = False,
 ) -> ChainQuestion:
     waiting = waits(disabled)
     if isinstance(chain, DTA):
@@ -80,8 +86,8 @@ def question_of(
         raise InputError("'within' is for automata that stand alone; in CSL, put a time bound in the formula")
     if isinstance(spec, Property):
         alone = resolved(spec, table_of(chain))
-        return QueryQuestion(alone.chain, _read_as(alone.expression, waiting), budget, assume, alone.spare)
-    return QueryQuestion(table_of(chain), _read_as(parse_query(spec), waiting), budget, assume)
+        return QueryQuestion(alone.chain, _read_as(alone.expression, waiting), budget, assume, alone.spare, simulated)
+    return QueryQuestion(table_of(chain), _read_as(parse_query(spec), waiting), budget, assume, simulated=simulated)
 
 
 def _read_as(query: Expression, waiting: bool) -> Expression:
@@ -114,6 +120,7 @@ class Task:
         budget: float = 30,
         within: Any = None,
         assume: Any = None,
+        simulated: bool = False,
     ) -> Task:
         if engine not in ENGINES:
             raise InputError(f"the engine must be one of {', '.join(ENGINES)}, not {engine!r}")
@@ -121,7 +128,7 @@ class Task:
             raise InputError("the budget is a number of seconds, 0 or more")
         if isinstance(spec, Property) and isinstance(values, Mapping):
             spec = offering(spec, values)
-        question = question_of(chain, spec, disabled, budget, within, assume)
+        question = question_of(chain, spec, disabled, budget, within, assume, simulated)
         if isinstance(spec, Property):
             alone = resolved(spec, table_of(chain))
             task = cls(question, question.bindings(), engine, float(budget), alone.spare)

@@ -172,7 +172,17 @@ def posed(
     if isinstance(spec, Property):
         spec = offering(spec, given)
         harmless |= source_of(spec)[1].constants.keys()
-    task = Task.of(chain, spec, None, options.disabled, options.engine, options.budget, options.within, options.assume)
+    task = Task.of(
+        chain,
+        spec,
+        None,
+        options.disabled,
+        options.engine,
+        options.budget,
+        options.within,
+        options.assume,
+        simulated=options.command == "simulate",
+    )
     result = _statistic(Result(task), options)
     for name in (by := names(options.diff)):
         task_of(result).question.refuse_constant(name)

@@ -49,7 +49,13 @@ class QueryQuestion(ChainQuestion):
     """Its answer is a number. A query that is true or false is one with a requirement on that number."""
 
     def __init__(
-        self, chain: ChainTable, expression: Expression, budget: float, assume: Any = None, spare: Collection[str] = ()
+        self,
+        chain: ChainTable,
+        expression: Expression,
+        budget: float,
+        assume: Any = None,
+        spare: Collection[str] = (),
+        simulated: bool = False,
     ) -> None:
         self._expression, self._budget, self.place = expression, budget, expression.place
         refuse_misplaced_automata(expression)
@@ -59,7 +65,7 @@ class QueryQuestion(ChainQuestion):
             expression = Filter((expression, Node("label", value="init")), expression.place, "forall")
         self._anywhere = same_in_all_states(expression, chain)
         root, threshold = _as_number(expression, chain)
-        self.query = query = CheckedQuery(chain, root, threshold)
+        self.query = query = CheckedQuery(chain, root, threshold, simulated)
         if assume is not None:
             query.assume(assume, spare)
         self._products: ProductCache = {}

@@ -153,7 +153,7 @@ class Translation:
         """For runs from these states, by default the initial ones."""
         if automaton_in(path):
             return self._automaton_product(path)
-        chain, bindings, query, fragment = self._chain, self._bindings, self._query, self._query.fragments[path]
+        chain, bindings, query, fragment = self._chain, self._bindings, self._query, self._query.fragment(path)
         starts = np.array(list(chain.initial)) if states is None else states
         assumptions = [*(each for _, u in fragment.untils.values() for each in query.order(u.interval)), *query.assumed]
         timing = Timing.of(fragment, query.ends, assumptions, bindings)

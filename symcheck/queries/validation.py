@@ -39,7 +39,7 @@ from symcheck.queries.operations import OPERATIONS
 from symcheck.queries.timed.fragment import Fragment
 from symcheck.queries.types import is_number, same_in_all_states
 from symcheck.syntax import arithmetic
-from symcheck.syntax.tree import Node
+from symcheck.syntax.tree import CONNECTIVES, Node
 
 MOST_NESTED = limits.NESTING // 4
 
@@ -53,8 +53,6 @@ class CheckedQuery:
         parameters.
     rewards
         That of each operator R, and the values of each number in arithmetic that depends on the state.
-    fragments
-        The normal form of each path formula.
     automata
         Each one that the query names, with `numbers` for its parameters.
     bounds, assumptions
@@ -63,11 +61,14 @@ class CheckedQuery:
         The irrational expressions that stand rounded in `numbers` and `rewards`.
     """
 
-    def __init__(self, chain: ChainTable, root: Expression, threshold: Threshold | None) -> None:
-        self.chain, self.root = chain, root
+    def __init__(
+        self, chain: ChainTable, root: Expression, threshold: Threshold | None, simulated: bool = False
+    ) -> None:
+        """A query that is only `simulated` may have path formulas without an automaton."""
+        self.chain, self.root, self._simulated = chain, root, simulated
         self.numbers: dict[Node, Expr] = {}
         self.rewards: dict[Expression, Reward] = {}
-        self.fragments: dict[Expression, Fragment] = {}
+        self._fragments: dict[Expression, Fragment] = {}
         self.automata: dict[Automaton, DTA] = {}
         if _nesting(root) > MOST_NESTED + 1:
             raise InputError(f"more than the limit of {MOST_NESTED} operators are nested here", root.place)
@@ -150,21 +151,29 @@ class CheckedQuery:
             self._check_automaton(automaton)
             self._check_condition(given_verdict(operand, accepted=True))
         else:
+            if not self._simulated:
+                self.fragment(operand)
             self._check_path(operand)
-            if isinstance(measure, ExpectedReward) and not _is_reachability(operand, self.fragments[operand]):
+            if isinstance(measure, ExpectedReward) and not _is_reachability(operand, self.fragment(operand)):
                 raise InputError(
                     "rewards up to a path formula other than an unbounded F are not supported; "
                     "ask for the mean over the runs that P accepts",
                     operand.place,
                 )
 
+    def fragment(self, path: Expression) -> Fragment:
+        """The normal form of a path formula. One that has none is refused."""
+        if path not in self._fragments:
+            self._fragments[path] = Fragment(path)
+        return self._fragments[path]
+
     def _check_path(self, path: Expression) -> None:
-        fragment = self.fragments[path] = Fragment(path)
-        for _, until in fragment.untils.values():
-            for operator in filter(None, (until, until.inner)):
-                self.numbers |= {node: self._number(node) for node in operator.written.numbers()}
-        for condition in fragment.conditions:
-            self._check_condition(condition)
+        if isinstance(path, Temporal) or (isinstance(path, Compound) and path.kind in CONNECTIVES):
+            self.numbers |= {node: self._number(node) for node in path.numbers()}
+            for operand in path.operands:
+                self._check_path(operand)
+        else:
+            self._check_condition(path)
 
     def _check_automaton(self, part: Automaton) -> None:
         self.numbers |= {node: self._number(node) for node in part.numbers()}
