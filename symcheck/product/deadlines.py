@@ -85,7 +85,6 @@ class Phase:
                 self._alarms_end_it()
                 and all(self._is_whole(self._window(edge)) for edge in self._steady)
                 and all(self._starts_afresh(edge) for edge in self._exits)
-                and not any(self._is_for_one_moment(edge) for edge in self._punctual)
             )
         except (OpenOrder, Kink):
             return False
@@ -114,17 +113,30 @@ class Phase:
     def _alarm_times(self) -> list[Expr]:
         return [edge.at.bound for edge in self._alarms if edge.at]
 
+    def _outlasting(self, due: Constraint, ending: Sequence[Edge]) -> set[str]:
+        """The locations in which a clock may be past the moment at which these `at` edges are due."""
+        carrying = [e for e in self.product.edges if due.clock not in e.resets and e not in (*ending, *self._openings)]
+        entered_later = {edge.target for edge in self.product.edges if edge not in self._openings}
+        leaving = [*ending, *(edge for edge in self._openings if edge.source not in entered_later)]
+        staying = (location for location in self.product.leaving if not self._states(leaving, location).all())
+        return set().union(*(_reached(carrying, location) for location in staying))
+
+    def _yields_to_an_at_edge(self, constraint: Constraint, location: str) -> bool:
+        """Whether the constraint holds in the location except as an `at` edge of its clock takes the run away."""
+        due = replace(constraint, relation="=")
+        ending = [edge for edge in self._others if edge.at == due and not edge.guard]
+        return constraint.is_upper and location not in self._outlasting(due, ending)
+
     @cached_property
-    def _cut_off(self) -> Expr:
-        """The time at which `at` edges take every run out of the phase, or infinity."""
-        ending = [edge for edge in self._alarms if edge.target not in self.inside]
-        passing = (location for location in self.inside if not self._states(self._openings, location).all())
-        everywhere = ending and all(self._states(ending, location).all() for location in passing)
-        return self._alarm_times[0] if everywhere else sympy.oo
+    def _cut_off(self) -> set[str]:
+        """The locations out of which the alarms take every run."""
+        due = next((edge.at for edge in self._alarms if edge.at), None)
+        return self.inside - self._outlasting(due, self._alarms) if due else set()
 
     def _window(self, edge: Edge) -> Window:
         own = self._own(edge)
-        high = self._earliest([self._cut_off, *(c.bound for c in own if c.is_upper)])
+        cut_off = self._alarm_times[0] if edge.source in self._cut_off else sympy.oo
+        high = self._earliest([cut_off, *(c.bound for c in own if c.is_upper)])
         return Window(self._latest([c.bound for c in own if not c.is_upper]), high)
 
     @cached_property
@@ -157,7 +169,8 @@ class Phase:
         undecided = self.onward - self.product.accepting | {edge.source for edge in self._others if edge.at}
         return (
             self._compare(self.deadline, sympy.S.Zero) > 0
-            and not any(edge.guard or edge.target in undecided for edge in self._alarms)
+            and not any(edge.target in undecided for edge in self._alarms)
+            and all(self._yields_to_an_at_edge(c, edge.source) for edge in self._alarms for c in edge.guard)
             and all(self._compare(time, self.deadline) == 0 for time in self._alarm_times)
         )
 
@@ -234,13 +247,6 @@ class Phase:
         """Whether it can be taken at an exact time, so that < and <= differ."""
         return bool(edge.at or (self._masks[edge] & self._timed).any())
 
-    def _is_for_one_moment(self, edge: Edge) -> bool:
-        """Whether its window is empty but for a moment that its guard allows."""
-        window = self._window(edge)
-        if edge.at or self._compare(*window) != 0:
-            return False
-        return all(c.holds_at(self._compare(window.low, c.bound)) for c in self._own(edge))
-
     @cached_property
     def _punctual(self) -> list[Edge]:
         """Those that a run may come to before the alarms. No jump follows an alarm in its moment."""
@@ -256,7 +262,36 @@ class Phase:
             at_the_start = self.bindings.near_point(constraint.bound) == 0
             if constraint.relation in ("<", ">" if at_the_start else ">="):
                 times.append(constraint.bound)
+        if self.deadline in times and self._last_moment_is_like_those_before():
+            return [time for time in times if time != self.deadline]
         return times
+
+    def _last_moment_is_like_those_before(self) -> bool:
+        """Whether a timed transition at the very deadline is known to win just if it would a little earlier."""
+        chain = self.product.chain
+        timers_in_state = np.bincount(chain.sources[self._timed], minlength=1)
+        instant = any(self.bindings.at_point(timer.delay) == 0 for timer in chain.timers)
+        if self._own_delays or instant or timers_in_state.max() > 1:  # then more may happen in that moment
+            return False
+        edges = [edge for edge in self._punctual if not edge.at]
+        undecided = self.onward - self.product.accepting
+        if any(edge.target in undecided or len(self._own(edge)) < len(edge.guard) for edge in edges):
+            return False
+
+        def winning(location: str, side_of_deadline: int) -> np.ndarray:
+            rows = np.zeros(len(chain.sources), dtype=bool)
+            for edge in (edge for edge in edges if edge.source == location):
+                if all(c.holds_at(self._compare(self.deadline, c.bound) or side_of_deadline) for c in edge.guard):
+                    if edge.target in self.product.accepting:
+                        rows |= self._masks[edge]
+                    elif edge.target in self.inside:
+                        rows |= self._masks[edge] & self.accepted_at_the_deadline[edge.target][chain.targets]
+            return rows[self._timed]
+
+        try:
+            return all(np.array_equal(winning(location, -1), winning(location, 0)) for location in self.inside)
+        except (OpenOrder, Kink):
+            return False
 
     @cached_property
     def _own_delays(self) -> list[Expr]:
