@@ -44,7 +44,7 @@ def _resolved(node: Node, chain: ChainTable, labels_first: bool, symbolic: Colle
             raise unknown_name("action", name, chain.actions, node.place)
         if node.kind == "label" and name in chain.partial_labels:
             return written_out(chain.partial_labels[name], node.primed)
-        if node.kind == "label" and name not in labels:
+        if node.kind == "label" and name not in labels and name not in chain.states:
             raise unknown_name("label", name, labels, node.place)
         if node.kind != "name":
             return node
@@ -123,4 +123,6 @@ def _truth(condition: Node, leaf: Leaf, count: int) -> np.ndarray:
 
 
 def _column(leaf: Node, chain: ChainTable) -> np.ndarray:
+    if leaf.kind == "label" and leaf.value not in chain.labels:  # a quoted name that is no label means that state
+        return np.arange(len(chain.states)) == chain.states.index(leaf.value)
     return (chain.labels if leaf.kind == "label" else chain.variables)[leaf.value]
