@@ -169,7 +169,9 @@ def build() -> argparse.ArgumentParser:
     workers.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     solving(sub, 15)
 
-    sub = command("convert", "documents", "write a model as .ctmc, .dta or PRISM source", spec=None)
+    sub = command(
+        "convert", "documents", "write a model as .ctmc, .dta or PRISM source, or a query's automaton", "optional"
+    )
     output(sub)
     formats(sub, "prism", "ctmc", "dta", by_suffix=True)
     return parser

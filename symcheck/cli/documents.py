@@ -17,6 +17,7 @@ from symcheck.formats import loading
 from symcheck.formulas.layout import Layout
 from symcheck.formulas.tex import aligned
 from symcheck.models.ctmc import CTMC
+from symcheck.models.dta import DTA
 from symcheck.optional import require
 from symcheck.syntax.arithmetic import written
 from symcheck.views import derivation, drawing, plots
@@ -73,20 +74,23 @@ def derive(options: Namespace) -> None:
         say(text)
 
 
+def _automaton(options: Namespace) -> DTA:
+    task = task_of(inputs.result(options))
+    return task.question.automaton(task.bindings)
+
+
 def draw(options: Namespace) -> None:
     if options.spec is None or options.what == "chain":
         subject, unused = inputs.model(options)
         _refuse_values({} if options.spec else unused)
         if options.what and options.what != ("chain" if isinstance(subject, CTMC) else "automaton"):
             raise InputError(f"drawing the {options.what} needs both a chain and a specification")
+    elif options.what == "automaton":
+        subject = _automaton(options)
     else:
         construction = Construction(task_of(inputs.result(options)))
         regions = "unpruned_region_graph" if options.unpruned else "region_graph"
-        subject = (
-            product_of(construction).automaton
-            if options.what == "automaton"
-            else getattr(construction, "product" if options.what == "product" else regions)
-        )
+        subject = getattr(construction, "product" if options.what == "product" else regions)
     suffix = Path(options.output or "-.dot").suffix.lower()
     _deliver(drawing.draw(subject, format=options.format or drawing.SUFFIXES.get(suffix, suffix)), options)
 
@@ -110,7 +114,7 @@ def plot(options: Namespace) -> None:
 
 
 def convert(options: Namespace) -> None:
-    model, unused = inputs.model(options)
+    model, unused = inputs.model(options) if options.spec is None else (_automaton(options), {})
     _refuse_values(unused)
     if options.output and not options.format:
         loading.save(model, options.output)

@@ -10,6 +10,7 @@ import numpy as np
 from symcheck.errors import InputError, shortened
 from symcheck.formulas import tex
 from symcheck.models.bindings import Bindings
+from symcheck.models.dta import DTA
 from symcheck.models.edges import MIRRORED
 from symcheck.models.queries import (
     PRINTING_FILTERS,
@@ -33,9 +34,11 @@ from symcheck.plans.outputs import ONE, ZERO, extreme
 from symcheck.plans.plan import Plan
 from symcheck.product.product import Product
 from symcheck.queries.automata import refuse_misplaced_automata, require_accepting_locations
+from symcheck.queries.display import standalone_automaton
 from symcheck.queries.nesting import refuse_operators_along_a_run
 from symcheck.queries.question import ChainQuestion, Name, Table
 from symcheck.queries.starts import Starts
+from symcheck.queries.timed.products import Purpose
 from symcheck.queries.translation import ProductCache, Translation
 from symcheck.queries.types import is_comparison, is_number, same_in_all_states
 from symcheck.queries.validation import CheckedQuery
@@ -139,6 +142,13 @@ class QueryQuestion(ChainQuestion):
         if not isinstance(root, Probability):
             return super().product(bindings)
         return self.translation(bindings).product(root.operands[0])
+
+    def automaton(self, bindings: Bindings) -> DTA:
+        if not isinstance(root := self.query.root, Probability):
+            return super().automaton(bindings)
+        (path,) = root.operands
+        product = self.translation(bindings).product(path, purpose=Purpose.DISPLAY)
+        return standalone_automaton(product, self.chain, path, bindings)
 
     def require_acceptance_in_time(self) -> None:
         root = self.query.root

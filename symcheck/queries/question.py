@@ -90,6 +90,10 @@ class Question(ABC):
         """The chain with the automaton whose acceptance is asked about."""
         raise InputError(f"this needs the probability of an automaton or of a path formula, not {self.name([]).text}")
 
+    def automaton(self, bindings: Bindings) -> DTA:
+        """That automaton, as it would be written for the chain."""
+        return self.product(bindings).automaton
+
     def table(self, bindings: Bindings) -> Table | None:
         """The rows, if the question asks for several."""
         return None
