@@ -197,7 +197,8 @@ class Monitor:
 
     def _merged(self, progress: Progress) -> Move:
         """Without the steps at which nothing changes. The last step is new, and gets a clock if it stays."""
-        by_turn, clocks, reset = [progress.by_turn[0]], [], None
+        by_turn, reset = [progress.by_turn[0]], None
+        clocks: list[int] = []
         for on, after, clock in zip(
             progress.by_turn[1::2], progress.by_turn[2::2], (*progress.clocks, None), strict=True
         ):
