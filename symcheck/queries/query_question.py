@@ -35,10 +35,10 @@ from symcheck.plans.plan import Plan
 from symcheck.product.product import Product
 from symcheck.queries.automata import refuse_misplaced_automata, require_accepting_locations
 from symcheck.queries.display import standalone_automaton
-from symcheck.queries.nesting import refuse_operators_along_a_run
 from symcheck.queries.question import ChainQuestion, Name, Table
 from symcheck.queries.starts import Starts
 from symcheck.queries.timed.products import Purpose
+from symcheck.queries.timer_refusals import refuse_operators_along_a_run
 from symcheck.queries.translation import ProductCache, Translation
 from symcheck.queries.types import is_comparison, is_number, same_in_all_states
 from symcheck.queries.validation import CheckedQuery

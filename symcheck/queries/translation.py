@@ -39,6 +39,7 @@ from symcheck.queries.operations import operated, term
 from symcheck.queries.paths import endless_product, timed_product
 from symcheck.queries.starts import Starts
 from symcheck.queries.timed.products import Purpose, Timing, formula_product
+from symcheck.queries.timer_refusals import refuse_a_deadline_at_once
 from symcheck.queries.validation import CheckedQuery
 from symcheck.solvers.verdicts import BY_GRAPH, best_of, compare
 from symcheck.syntax import arithmetic
@@ -112,6 +113,7 @@ class Translation:
             ending = self.product(measure.operands[0], states)
         else:
             time = self._query.numbers[measure.time]
+            refuse_a_deadline_at_once(self._chain, bindings, time, measure.place)
             ending = self._cached(time, None, lambda: self._assuming(timed_product(self._chain, time)))
         at_a_time = measure.form == RewardForm.AT_A_TIME
         if measure.time is not None and self._chain.timers:
@@ -157,6 +159,8 @@ class Translation:
         starts = np.array(list(chain.initial)) if states is None else states
         assumptions = [*(each for _, u in fragment.untils.values() for each in query.order(u.interval)), *query.assumed]
         timing = Timing.of(fragment, query.ends, assumptions, bindings)
+        for deadline in (*(high for _, high in timing.ends.values()), *timing.delays.values()):
+            refuse_a_deadline_at_once(chain, bindings, deadline, path.place)
         key: object = dict(bindings.values)
         if not any(isinstance(part, Measure | Filter) for part in queries_in(path)):
             key = (timing, [mask.tobytes() for mask in bindings.live_rates(chain)])

@@ -108,6 +108,14 @@ def test_operators_start_timers_anew_and_do_not_nest():
     assert "needs values for its parameters: tau" in count.reason
 
 
+@pytest.mark.parametrize("query", ['P=? [ F<=0 "t" ]', 'P=? [ F ("s" & F<=0 "t") ]', 'R{"t"}=? [ I=0 ]'])
+def test_a_bound_of_zero_does_not_overlook_a_delay_of_zero(query):
+    result = sc.check(sc.CTMC([], "s", timers=[("s", "t", "tau")]), query)
+    assert result.evaluate({"tau": 1}).value == 0
+    with pytest.raises(sc.InputError, match="a time bound of 0 is not supported together with a timer's delay of 0"):
+        result.evaluate({"tau": 0})
+
+
 def test_a_series_where_the_delay_would_stop_time():
     periodic = sc.parse("parameters a, tau\ninitial up\nup -> down : a\nup -> up after tau @t\ndown -> up after tau @t")
     result = sc.check(periodic, 'S=? [ "down" ]')  # 1 - (1 - exp(-a tau))/(a tau)
