@@ -122,7 +122,7 @@ def _given_resets(resets: object, chain: ChainTable) -> list[Reset]:
         place, rows = Place(f"the resets of {_name(timer)}"), list[int]()
         for key in [keys] if isinstance(keys, tuple) and _is_one_transition(keys) else members(keys):
             rows += _rows_named(key, chain, rows, place)
-        found += [Reset(row, _name(timer), place) for row in rows or [None]]
+        found += [Reset(row, _name(timer), place) for row in (None, *rows)]  # None has the name checked in any case
     return found
 
 
