@@ -159,7 +159,9 @@ class Translation:
         starts = np.array(list(chain.initial)) if states is None else states
         assumptions = [*(each for _, u in fragment.untils.values() for each in query.order(u.interval)), *query.assumed]
         timing = Timing.of(fragment, query.ends, assumptions, bindings)
-        for deadline in (*(high for _, high in timing.ends.values()), *timing.delays.values()):
+        # A bound such as >0 ends the time that does not count.
+        left_out = [low for interval, (low, high) in timing.ends.items() if interval.open and high is None]
+        for deadline in (*(high for _, high in timing.ends.values()), *timing.delays.values(), *left_out):
             refuse_a_deadline_at_once(chain, bindings, deadline, path.place)
         key: object = dict(bindings.values)
         if not any(isinstance(part, Measure | Filter) for part in queries_in(path)):

@@ -108,7 +108,9 @@ def test_operators_start_timers_anew_and_do_not_nest():
     assert "needs values for its parameters: tau" in count.reason
 
 
-@pytest.mark.parametrize("query", ['P=? [ F<=0 "t" ]', 'P=? [ F ("s" & F<=0 "t") ]', 'R{"t"}=? [ I=0 ]'])
+@pytest.mark.parametrize(
+    "query", ['P=? [ G>0 "t" ]', 'P=? [ F<=0 "t" ]', 'P=? [ F ("s" & F<=0 "t") ]', 'R{"t"}=? [ I=0 ]']
+)
 def test_a_bound_of_zero_does_not_overlook_a_delay_of_zero(query):
     result = sc.check(sc.CTMC([], "s", timers=[("s", "t", "tau")]), query)
     assert result.evaluate({"tau": 1}).value == 0
