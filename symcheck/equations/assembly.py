@@ -120,4 +120,5 @@ class Assembly:
             updates=self._updates,
             starts=self.number[graph.starts],
             racing=self.races(),
+            origin=Origin(graph, self.bindings) if graph.regions.several else None,
         )

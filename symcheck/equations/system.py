@@ -96,10 +96,10 @@ class Discount(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """The acceptance problem that a system states, for a solver that would rather state it in another way.
+    """What a system was made from, for a solver that needs the assumptions, or would state the problem another way.
 
-    With a horizon, the graph knows nothing of it, and `timed` is the product in which it is a further clock. If it
-    `minds_ties`, the system holds only where no `at` edge is due at the very horizon.
+    With a horizon, the graph knows nothing of it, and `timed` is the product in which it is a further clock, if
+    the problem is one of acceptance. If it `minds_ties`, the system holds only where nothing is due at the horizon.
     """
 
     graph: RegionGraph
