@@ -38,12 +38,15 @@ class Earned(NamedTuple):
 
 
 def earned_in(graph: RegionGraph, reward: Reward) -> Earned:
+    """What is earned at the very start has no place in it: a caller accounts for that, and takes it off the graph."""
     # A query may have added transitions to the chain, which earn nothing.
     added = len(graph.product.chain.sources) - len(reward.transition_index)
     # Callers add offsets to these positions, which a narrow type would wrap around.
     by_transition = np.pad(reward.transition_index, (0, added), constant_values=NOTHING).astype(int)
     if by_transition[graph.start_expiries.row].any():
-        raise NoAnswerError("a reward for a timer that expires at the very start, with a delay of 0, is not supported")
+        raise NoAnswerError(
+            "a mean over accepted runs is not supported for a reward that a delay of 0 earns at the very start"
+        )
     values = list(reward.values)
     by_jump, by_delay = by_transition[graph.jump_transition], np.full(len(graph.delay_source), NOTHING)
     for index, expiries in ((by_jump, graph.jump_expiries), (by_delay, graph.delay_expiries)):

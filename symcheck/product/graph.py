@@ -6,7 +6,7 @@ stand in for the regions.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,6 +97,12 @@ class RegionGraph:
         """The vertices in these locations of the automaton as it was written, whatever timers run."""
         written = (self.product.as_written(mode.location) for mode in self.modes)
         return np.array([location in locations for location in written])[self.mode_of_vertex]
+
+    def without_start_expiries(self) -> RegionGraph:
+        """As if runs began after the timers that expire at the very start."""
+        if not len(self.start_expiries.row):
+            return self
+        return replace(self, start_expiries=Expiries(*(array[:0] for array in self.start_expiries)))
 
     def links(self, jumps: np.ndarray | bool = True) -> tuple[np.ndarray, np.ndarray]:
         """The sources and targets of the delays and of the given jumps, except rejected ones."""

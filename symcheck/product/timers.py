@@ -15,6 +15,8 @@ import sympy
 
 from symcheck.models.edges import Constraint, Edge
 from symcheck.models.table import ChainTable
+from symcheck.models.timers import Timer
+from symcheck.numerics.graphs import bottom_components
 from symcheck.product.product import Product
 from symcheck.syntax.text import unused_name
 
@@ -160,13 +162,33 @@ def timed_rows(chain: ChainTable) -> np.ndarray:
 
 def inheriting(chain: ChainTable, mask: np.ndarray, by_jump: bool) -> bool:
     """Whether a timer may have run for a while: after one of these transitions, or else in one of these states."""
-    for timer in chain.timers:
-        runs = np.isin(np.arange(len(chain.states)), chain.sources[timer.rows])
-        carried = runs[chain.sources] & runs[chain.targets]
-        carried[timer.rows] = carried[timer.restarts] = False
-        if (mask & (carried if by_jump else runs)).any():
-            return True
-    return False
+    return any((mask & (_carried if by_jump else _runs)(chain, timer)).any() for timer in chain.timers)
+
+
+def may_overlap_for_ever(chain: ChainTable) -> bool:
+    """Whether the chain has a cycle on which timers start in turn, each while another runs on."""
+    carried = [_carried(chain, timer) for timer in chain.timers]
+    rows = np.flatnonzero(np.logical_or.reduce(carried))
+    component, _ = bottom_components(len(chain.states), chain.sources[rows], chain.targets[rows])
+    rows = rows[component[chain.sources[rows]] == component[chain.targets[rows]]]
+    started = [
+        np.unique(component[chain.targets[rows[_runs(chain, timer)[chain.targets[rows]] & ~own[rows]]]])
+        for timer, own in zip(chain.timers, carried, strict=True)
+    ]
+    return bool((np.bincount(np.concatenate(started)) > 1).any())
+
+
+def _runs(chain: ChainTable, timer: Timer) -> np.ndarray:
+    """The states in which the timer runs."""
+    return np.isin(np.arange(len(chain.states)), chain.sources[timer.rows])
+
+
+def _carried(chain: ChainTable, timer: Timer) -> np.ndarray:
+    """The transitions after which the timer runs on."""
+    runs = _runs(chain, timer)
+    carried = runs[chain.sources] & runs[chain.targets]
+    carried[timer.rows] = carried[timer.restarts] = False
+    return carried
 
 
 def with_timers(product: Product) -> Product:

@@ -10,15 +10,19 @@ from sympy import Expr
 from symcheck.equations.assembly import Assembly
 from symcheck.equations.earnings import accumulating, earned_in, with_earnings
 from symcheck.equations.system import STAY, System, Terms
-from symcheck.errors import NoAnswerError
+from symcheck.errors import NoAnswerError, NoFormulaError
 from symcheck.models.bindings import Bindings
 from symcheck.models.rewards import NOTHING, Reward, passing_time
 from symcheck.numerics.graphs import bottom_components
 from symcheck.numerics.matrices import compressed
 from symcheck.plans.outputs import ONE, ZERO, Output, Range, constant, product, quotient, solutions, total
+from symcheck.product.exploration import coarsest_graph
 from symcheck.product.geometry import ClockUpdate
-from symcheck.product.graph import Expiries, RegionGraph
+from symcheck.product.graph import RegionGraph
+from symcheck.product.order import OpenOrder
 from symcheck.product.places import Places
+from symcheck.product.product import Product
+from symcheck.product.timers import may_overlap_for_ever
 
 # These only tune speed, in the search for a vertex that is often visited. Rates are clipped to suit doubles.
 _MOST_POWER_STEPS = 500
@@ -29,10 +33,21 @@ _LAZINESS = 0.25
 _MOST_REFERENCES = 20
 
 
+def endless_graph(endless: Product, bindings: Bindings, states: np.ndarray) -> RegionGraph:
+    """That of a product which never accepts. It proposes no assumption that could not lead to a formula."""
+    try:
+        return coarsest_graph(endless, bindings, states)
+    except OpenOrder:
+        if not may_overlap_for_ever(endless.chain):
+            raise
+        raise NoFormulaError(
+            "timers run together around a cycle of the chain; such integral equations have no closed form in general"
+        ) from None
+
+
 def long_run_averages(graph: RegionGraph, bindings: Bindings, reward: Reward, known: Range) -> list[Output]:
     """For each start, a sum over the bottom components: the chance of reaching one, times its average."""
-    # What a delay of 0 earns at the very start has no part in the long run.
-    graph = replace(graph, start_expiries=Expiries(*(array[:0] for array in graph.start_expiries)))
+    graph = graph.without_start_expiries()
     component, bottom = bottom_components(graph.size, *graph.links())
     recurrent, (_, in_vertex, by_jump, by_delay) = bottom[component], earned_in(graph, reward)
     if graph.in_boxes:

@@ -12,7 +12,7 @@ from symcheck.errors import InputError, NoAnswerError, NoFormulaError, Place
 from symcheck.models.bindings import Bindings
 from symcheck.models.rewards import Reward
 from symcheck.models.signs import never_negative
-from symcheck.plans.outputs import INFINITE, Output, Range, solutions
+from symcheck.plans.outputs import INFINITE, Output, Range, constant, solutions, total
 from symcheck.product.acceptance import prospects
 from symcheck.product.exploration import one_clock_graph
 from symcheck.product.graph import RegionGraph
@@ -50,8 +50,11 @@ def with_a_horizon(
     if graph is None:
         return None
     (time,) = ending.bounds()
-    system = (earning_at if at_a_time else earned_by)(Origin(graph, bindings), reward, bindings.near_point(time))
-    return solutions(system, Range.REAL)  # what earns may be out of reach in that time
+    origin, horizon = Origin(graph.without_start_expiries(), bindings), bindings.near_point(time)
+    # What earns may be out of reach in that time, so nothing is claimed about the sign.
+    if at_a_time:
+        return solutions(earning_at(origin, reward, horizon), Range.REAL)
+    return _from_the_start(graph, bindings, reward, solutions(earned_by(origin, reward, horizon), Range.REAL))
 
 
 def earned_until_accepted(graph: RegionGraph, bindings: Bindings, reward: Reward) -> list[Output]:
@@ -64,7 +67,7 @@ def earned_until_accepted(graph: RegionGraph, bindings: Bindings, reward: Reward
 
 def earned_for_ever(graph: RegionGraph, bindings: Bindings, reward: Reward, place: Place | None) -> list[Output]:
     """For each start. It is infinite if a run can get to where earning always stays within reach."""
-    hopeful = earned_in(graph, reward).places(graph).approaches()
+    hopeful = earned_in(graph.without_start_expiries(), reward).places(graph).approaches()
     infinite = (~(~hopeful).approaches()).approaches()
     kept = hopeful.touched & ~infinite.whole
     if graph.in_boxes and not Places(graph, ~kept).approaches().whole.all():
@@ -79,6 +82,16 @@ def earned_for_ever(graph: RegionGraph, bindings: Bindings, reward: Reward, plac
 def _earned(
     graph: RegionGraph, bindings: Bindings, reward: Reward, kept: np.ndarray, infinite: np.ndarray
 ) -> list[Output]:
-    assembly = Assembly(graph, bindings, kept, np.zeros_like(kept))
+    assembly = Assembly(graph.without_start_expiries(), bindings, kept, np.zeros_like(kept))
     finite = solutions(accumulating(assembly.system(), assembly, reward), reward_range(reward, bindings, graph))
+    finite = _from_the_start(graph, bindings, reward, finite)
     return [INFINITE if endless else value for endless, value in zip(infinite[graph.starts], finite, strict=True)]
+
+
+def _from_the_start(graph: RegionGraph, bindings: Bindings, reward: Reward, later: list[Output]) -> list[Output]:
+    """For each start, with what timers of the delay 0 earn before any time has passed."""
+    earned, known = list(later), reward_range(reward, bindings)
+    for start, row in zip(*(array.tolist() for array in graph.start_expiries), strict=True):
+        amount = bindings.near_point(reward.values[reward.transition_index[row]])
+        earned[start] = total([earned[start], constant(amount, known)])
+    return earned

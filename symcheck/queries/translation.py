@@ -27,14 +27,13 @@ from symcheck.models.rewards import time_in
 from symcheck.plans.outputs import Output, Range, constant, extreme, product, total
 from symcheck.plans.plan import Plan
 from symcheck.product.acceptance import lasting_transitions
-from symcheck.product.exploration import coarsest_graph
 from symcheck.product.graph import RegionGraph
 from symcheck.product.product import Product
 from symcheck.queries import rewards
 from symcheck.queries.acceptance import acceptance_probabilities, smooth_graph
 from symcheck.queries.automata import automaton_in, automaton_product, joined_probabilities
 from symcheck.queries.conditions import holding
-from symcheck.queries.long_run import long_run_averages
+from symcheck.queries.long_run import endless_graph, long_run_averages
 from symcheck.queries.operations import operated, term
 from symcheck.queries.paths import endless_product, timed_product
 from symcheck.queries.starts import Starts
@@ -125,7 +124,7 @@ class Translation:
 
     def _endless_graph(self, states: np.ndarray) -> RegionGraph:
         lasting_transitions(self._chain, self._bindings)  # its components must not change near the point
-        return coarsest_graph(self._endless(), self._bindings, states)
+        return endless_graph(self._endless(), self._bindings, states)
 
     def _endless(self) -> Product:
         return self._cached(None, None, lambda: self._assuming(endless_product(self._chain)))
