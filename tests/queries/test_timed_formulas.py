@@ -37,6 +37,14 @@ def model(tmp_path):
         ('F<=T (G<=D "s1")', None, "(1 - exp(-a*T))*exp(-b*D)"),
         ('("s1" => F<=D "s2") U "s3"', None, "1 - exp(-b*D)"),
         ('G ("s1" => G<=D !"s3")', None, "exp(-c*D)"),
+        ('G<=T ("s1" => ("s1" U<=D "s2"))', None, "1 - (1 - exp(-a*T))*exp(-b*D)"),
+        # Either s1 is left by T, and s2 lasts for D; or the run is in s1 at T, and the two together last for D.
+        (
+            'G<=T ("s1" => G<=D !"s3")',
+            None,
+            "exp(-a*T) + (1 - (b*exp(-a*T) - a*exp(-b*T))/(b - a))*exp(-c*D)"
+            " + a*(exp(-a*T) - exp(-b*T))/(b - a)*(c*exp(-b*D) - b*exp(-c*D))/(c - b)",
+        ),
         ('X (F<=D "s2")', None, "1 - exp(-b*D)"),
         ('G (("s1" => F<=D "s2") & ("s2" => F<=T "s3"))', None, "(1 - exp(-b*D))*(1 - exp(-c*T))"),
         ('(F<=D "s1") & (G<=T !"s2")', "D < T", "a*exp(-b*T)*(1 - exp((b - a)*D))/(a - b)"),

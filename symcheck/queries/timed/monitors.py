@@ -8,7 +8,7 @@ step. An obligation makes a step at its oldest instant and an opportunity at its
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -107,6 +107,8 @@ class Monitor:
         Whether a jump can come at a given time, as with timers.
     lagging
         Whether `high` is the last moment for the verdict true, and not the last at which the right operand counts.
+    spent
+        The states from which the right operand can never hold again. Entering one closes the interval.
     """
 
     until: Until
@@ -116,6 +118,7 @@ class Monitor:
     readings: Sequence[Reading]
     exact: bool
     lagging: bool = False
+    spent: Collection[int] = ()
 
     def __post_init__(self) -> None:
         closed = self.high is not None and not self.until.interval.open and not self.until.at_first_jump
@@ -128,13 +131,16 @@ class Monitor:
     def _strict(self) -> bool:
         return self.until.inner is not None and self.until.inner.interval.open
 
-    def may_lag(self) -> bool:
+    def may_lag(self, successors: Sequence[Collection[int]]) -> bool:
         """Whether it becomes true only by an inner until that runs out, so exactly `delay` after its witness."""
         interval = self.until.interval
         from_the_start = self.low == 0 and self.high is not None and not self.until.at_first_jump
         if not from_the_start or self.delay is None or (self.exact and (self._strict or interval.open)):
             return False
-        return all(reading.inner is not False and not reading.if_met.right for reading in self.readings)
+        pending = [state for state, reading in enumerate(self.readings) if reading.inner is None]
+        if any(self.readings[entered].inner is False for state in pending for entered in successors[state]):
+            return False
+        return not any((unmet if inner is False else met).right for inner, unmet, met in self.readings)
 
     def next_bound(self, progress: Progress) -> Expr | None:
         return {Stage.BEFORE: self.low, Stage.INSIDE: self.high, Stage.AFTER: None}[progress.stage]
@@ -180,6 +186,8 @@ class Monitor:
     def _read(self, progress: Progress, state: int, now: Stage, afterwards: Stage, on_step: bool = False) -> Move:
         """Take in this instant, and the time just after it."""
         inner, unmet, met = self.readings[state]
+        if state in self.spent:
+            now = afterwards = Stage.AFTER
         if_unmet, if_met = (_first(each.at_an_instant(now), each.just_after(afterwards)) for each in (unmet, met))
         if inner is not None:
             so_far = progress.by_turn[1 if on_step else 0] if inner else progress.unmet

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
@@ -14,6 +14,7 @@ from symcheck.models.bindings import Bindings
 from symcheck.models.dta import Assumption
 from symcheck.models.queries import Expression, Interval, Temporal
 from symcheck.models.table import ChainTable
+from symcheck.numerics.graphs import reachable
 from symcheck.product.order import Kink, OpenOrder, Order
 from symcheck.product.product import Product
 from symcheck.queries.paths import deadlocks, invariant_product, labelled, with_self_loops
@@ -110,18 +111,20 @@ def formula_product(
     labels: dict[str, np.ndarray] = {}
     for condition, mask in zip(fragment.conditions, masks, strict=True):
         labels[unused_name([label_for(condition)], labels)] = mask
-    kinds = Kinds([Node("label", value=name) for name in labels], masks, len(chain.states))
-    truths = [
-        {symbol: true if holds else false for symbol, holds in zip(fragment.conditions.values(), row, strict=True)}
-        for row in kinds.truths.tolist()
-    ]
     exact = bool(chain.timers)
-    monitors = {symbol: _monitor(until, timing, truths, exact) for symbol, until in fragment.untils.values()}
+    kinds, truths, monitors = _monitors(chain, fragment, timing, labels)
     if purpose != Purpose.DISPLAY and (invariant := _invariant(fragment, monitors)):
         good = np.array([not reading.if_met.right for reading in invariant.readings])[kinds.of_state]
         return invariant_product(chain, bindings, good, invariant.low, timing.assumptions)
     if len(monitors) == 1 and not timing.vanishing and (purpose == Purpose.PROBABILITY or fragment.formula in monitors):
-        monitors = {symbol: _lagging(monitor) for symbol, monitor in monitors.items()}
+        successors = kinds.successors(chain.sources, chain.targets)
+        monitors = {symbol: _lagging(monitor, successors) for symbol, monitor in monitors.items()}
+    if purpose == Purpose.PROBABILITY and (spent := _spent_states(chain, kinds, monitors)):
+        for symbol, mask in spent.items():
+            labels[unused_name([f"too late for {symbol}"], labels)] = mask
+        kinds, truths, monitors = _monitors(chain, fragment, timing, labels)
+        for symbol, mask in spent.items():
+            monitors[symbol] = replace(monitors[symbol], spent=set(kinds.of_state[mask].tolist()))
     clocks = _clocks(monitors, {symbol.name for symbol in (*chain.parameters, *timing.symbols())})
     composition = Composition(monitors, truths, clocks, lambda *pair: pair in timing.ordered, fragment.path.place)
     composition.explore(fragment.formula, np.unique(kinds.of_state[starts]).tolist())
@@ -144,6 +147,31 @@ def label_for(condition: Expression) -> str:
     return str(condition).replace('"', "")
 
 
+def _monitors(
+    chain: ChainTable, fragment: Fragment, timing: Timing, labels: Mapping[str, np.ndarray]
+) -> tuple[Kinds, list[Truths], dict[Symbol, Monitor]]:
+    """Over the kinds of states that the labels tell apart. The first labels are the fragment's conditions."""
+    kinds = Kinds([Node("label", value=name) for name in labels], list(labels.values()), len(chain.states))
+    truths: list[Truths] = [
+        {symbol: true if holds else false for symbol, holds in zip(fragment.conditions.values(), row, strict=False)}
+        for row in kinds.truths.tolist()
+    ]
+    exact = bool(chain.timers)
+    return kinds, truths, {symbol: _monitor(until, timing, truths, exact) for symbol, until in fragment.untils.values()}
+
+
+def _spent_states(chain: ChainTable, kinds: Kinds, monitors: Mapping[Symbol, Monitor]) -> dict[Symbol, np.ndarray]:
+    """For untils with two bounds, the states after which the outer one no longer matters, nor their order."""
+    found = {}
+    for symbol, monitor in monitors.items():
+        if monitor.delay is None or monitor.high is None or monitor.lagging:
+            continue
+        witnesses = np.array([each.if_met.right or each.if_unmet.right for each in monitor.readings])[kinds.of_state]
+        if (spent := ~reachable(len(witnesses), chain.targets, chain.sources, witnesses)).any():
+            found[symbol] = spent
+    return found
+
+
 def _monitor(until: Until, timing: Timing, kinds: Sequence[Truths], exact: bool) -> Monitor:
     delay = timing.delays[until.inner.interval] if until.inner else None
     readings = [Reading.of(until, truths, delay) for truths in kinds]
@@ -158,9 +186,9 @@ def _invariant(fragment: Fragment, monitors: Mapping[Symbol, Monitor]) -> Monito
     return monitor if monitor.until.inner is None and monitor.high is None and not monitor.exact else None
 
 
-def _lagging(monitor: Monitor) -> Monitor:
+def _lagging(monitor: Monitor, successors: Sequence[Collection[int]]) -> Monitor:
     """A stretch of length D starts by T just if it ends by T + D. That makes the time a mere deadline."""
-    if not monitor.may_lag() or monitor.high is None or S.Zero in (monitor.high, monitor.delay):
+    if not monitor.may_lag(successors) or monitor.high is None or S.Zero in (monitor.high, monitor.delay):
         return monitor
     return replace(monitor, high=monitor.high + monitor.delay, lagging=True)
 
