@@ -91,8 +91,8 @@ def drawn_formula(draw, shape):
         return draw.choice(["<=", "<=", "<"]) + draw.choice(TIMES)
 
     def any_bound():
-        low, high = sorted(draw.choices(["0", "0.5", "1", "2"], k=2))
-        return draw.choice([upper(), upper(), f"[{low},{high}]", f">={low}", f">{low}"])
+        low, high = sorted([draw.choice(["0", "0.5", "1"]), draw.choice(["0.5", "1", "2"])])
+        return draw.choice([upper(), upper(), f"[{low},{high}]", f">={low}", f">{high}"])
 
     p, q, r = draw.sample(CONDITIONS, 3)
     return shape.format(p=p, q=q, r=r, T=upper(), D=upper(), I=any_bound(), J=any_bound())
