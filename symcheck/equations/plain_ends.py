@@ -11,17 +11,29 @@ from symcheck.equations.system import GOAL, STAY, Source, System, Terms
 from symcheck.product.geometry import UNTIMED, ClockUpdate
 
 
+def has_plain_ends(system: System) -> bool:
+    """Whether each vertex has at most one end for each block, of weight 1. The algorithm for one clock needs that."""
+    return not _special(system).any()
+
+
+def _special(system: System) -> np.ndarray:
+    """The vertices whose ends are not plain."""
+    ends, special = system.ends, np.zeros(system.size, dtype=bool)
+    special[ends.row[np.array([weight != 1 for weight in system.weights], dtype=bool)[ends.weight_index]]] = True
+    blocks = np.array([update.ending or 0 for update in system.updates])[ends.update_index]
+    for block in np.unique(blocks):
+        special |= np.bincount(ends.row[blocks == block], minlength=system.size) > 1
+    return special
+
+
 def with_plain_ends(system: System) -> System:
     """A vertex whose ends are not one of weight 1 becomes an untimed vertex u, with 0 = the sum of those ends - u.
 
     That vertex would take time, so this is not for a system with a horizon.
     """
-    ends = system.ends
-    weighted = np.array([weight != 1 for weight in system.weights], dtype=bool)[ends.weight_index]
-    special = np.bincount(ends.row, minlength=system.size) > 1
-    special[ends.row[weighted]] = True
-    if system.live_clocks > 1 or system.horizon is not None or not special.any():
+    if system.live_clocks > 1 or system.horizon is not None or has_plain_ends(system):
         return system
+    ends, special = system.ends, _special(system)
     rows = np.flatnonzero(special)
     added = system.size + np.arange(len(rows))
     cells = list(dict.fromkeys([*system.cells, UNTIMED]))

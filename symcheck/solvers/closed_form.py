@@ -15,7 +15,7 @@ from symcheck.equations.cells import solving_order
 from symcheck.equations.derivatives import differentiated
 from symcheck.equations.horizons import with_horizon_as_clock
 from symcheck.equations.lumping import lumped
-from symcheck.equations.plain_ends import with_plain_ends
+from symcheck.equations.plain_ends import has_plain_ends, with_plain_ends
 from symcheck.equations.system import Origin, System
 from symcheck.errors import NoFormulaError
 from symcheck.numerics.precision import working_precision
@@ -69,7 +69,7 @@ class ExactEvaluator(Evaluator):
             return self._with_symbols(system, expansion, moving)
         whole, scales = differentiated(with_plain_ends(system), expansion)
         try:
-            values = self._closed(lumped(whole, self._workspace.field), system.origin)
+            values = self._closed(lumped(whole, self._workspace.field), system.origin, has_plain_ends(whole))
         except EndlessCycle:
             if not expansion.variables:
                 raise
@@ -82,11 +82,12 @@ class ExactEvaluator(Evaluator):
             system, expansion, symbols, self._workspace, lambda inner, rest: ExactEvaluator(inner).solve(system, rest)
         )
 
-    def _closed(self, system: System, origin: Origin | None) -> list[Expr]:
+    def _closed(self, system: System, origin: Origin | None, plain_ends: bool) -> list[Expr]:
+        """Pruning and lumping may have left only one clock in a system whose ends are still weighted."""
         if system.horizon is not None:
             assert origin
             return by_horizon(system, origin, self._workspace)
-        if system.live_clocks <= 1:
+        if system.live_clocks <= 1 and plain_ends:
             return [form.value for form in solve_one_clock(system, ExactBackend(self._workspace, self._endless))]
         return integrated(system, origin, self._workspace)
 

@@ -171,6 +171,7 @@ def prepared(system: System, expansion: Expansion, inverses: RoughInverses | Non
     if system.horizon is not None:
         return _PreparedHorizon(HorizonSolver(system, expansion), expansion)
     whole, scales = differentiated(with_plain_ends(system), expansion, balanced=True)
+    whole = with_plain_ends(whole)  # pruning may have left it with only one clock
     whole = whole.with_weights(lambda weight: Fraction(weight.p, weight.q) if weight.is_Rational else weight)
     if system.order and whole.unknowns and GOAL not in whole.ends.column:  # its source earns, and is all that it has
         whole, unit = _with_balanced_source(whole)

@@ -278,3 +278,14 @@ def test_an_assumption_orders_the_delays_of_timers_that_run_together():
     # With B < A, the time away is the smaller of A and of B plus an exponential time.
     away = 1 + (1 - math.exp(-1))
     assert by_formula(symcheck.check(chain, 'S=? [ "p" ]', assume="B < A"), A=2, B=1) == approx(1 / (1 + away))
+
+
+def test_a_timed_reward_counts_in_full_where_only_the_unpaid_part_has_two_timers():
+    """A cycle takes 1/c + 6 on average, and earns 5 five times."""
+    paid = [f"{source} -> {target} after 1 @pay" for source, target in zip("abdef", "bdefq", strict=True)]
+    unpaid = ["p -> a : c", "q -> r : 1", "q -> p after 1 @back", "r -> p after 1 @back", "r -> p after 2"]
+    chain = symcheck.parse("\n".join(["parameters c", "initial p", *paid, *unpaid, "reward wage: @pay = 5"]))
+    result = symcheck.check(chain, 'R{"wage"}=? [ S ]')
+    assert by_formula(result, c=1) == approx(25 / 7)
+    assert by_formula(result.diff("c"), c=1) == approx(25 / 49)
+    assert float(result.diff("c").evaluate({"c": 1}, 8)) == approx(25 / 49)
