@@ -28,7 +28,9 @@ def holding(condition: Expression, chain: ChainTable, decide: Callable[[Query], 
         if isinstance(part, Compound) and not is_comparison(part, chain):
             return Node(part.kind, tuple(map(flattened, part.operands)), place=part.place)
         if isinstance(part, Temporal):
-            raise InputError("nested path formulas (LTL) are not supported; an automaton can express them", part.place)
+            raise InputError(
+                "a path formula can stand only in P or R, under temporal operators and Boolean connectives", part.place
+            )
         if is_number(part, chain):
             raise InputError("a nested operator needs a threshold such as '>0.5', not '=?'", part.place)
         masks[name := f'"{len(masks)}'] = decide(part)  # no label has a quote in its name

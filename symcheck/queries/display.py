@@ -65,6 +65,8 @@ def _settled(product: Product, own_transitions: int, bindings: Bindings) -> dict
     if not (stuck & outlook.possible).any():
         return {}
     deciding = outlook.accepted if product.automaton.accept is None else stuck & outlook.possible
+    if not any(mode.region for mode in graph.modes):
+        deciding = deciding | (stuck & outlook.possible)  # the self-loop may lead through further locations
     settled = {}
     for location in dict.fromkeys(written[deciding].tolist()):
         settled[location] = np.isin(np.arange(len(product.chain.states)), states[deciding & (written == location)])

@@ -113,7 +113,8 @@ class QueryQuestion(ChainQuestion):
         elif any(isinstance(path, Automaton) for path in measure.operands):
             text, typeset = "acceptance", tex.word("acceptance")
         elif measure.operands:
-            goal = measure.operands[0].operands[-1]
+            (path,) = measure.operands
+            goal = None if path in self.query.untimed else path.operands[-1]
             text = shortened(goal, 40) if isinstance(goal, Node) else "the goal"
             typeset = tex.condition(text) if isinstance(goal, Node) else tex.word(text)
         return Name(
@@ -157,6 +158,8 @@ class QueryQuestion(ChainQuestion):
         (path,) = root.operands
         if isinstance(path, Automaton):
             require_accepting_locations(path, "a mean")
+        if path in self.query.untimed and not self.query.untimed[path].is_cosafe:
+            raise InputError("a mean needs runs that are accepted at some moment, and so a co-safe formula", path.place)
         if isinstance(path, Temporal) and path.kind == "G" and path.interval.high is None:
             raise InputError(
                 "a mean needs runs that are accepted at some moment, and under an endless G none is", path.place

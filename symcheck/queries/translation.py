@@ -34,6 +34,7 @@ from symcheck.queries.acceptance import acceptance_probabilities, smooth_graph
 from symcheck.queries.automata import automaton_in, automaton_product, joined_probabilities
 from symcheck.queries.conditions import holding
 from symcheck.queries.long_run import endless_graph, long_run_averages
+from symcheck.queries.ltl.products import untimed_product, with_listed_family
 from symcheck.queries.operations import operated, term
 from symcheck.queries.paths import endless_product, timed_product
 from symcheck.queries.starts import Starts
@@ -150,10 +151,19 @@ class Translation:
 
         return self._cached(path, [mask.tobytes() for mask in masks], build)
 
+    def _untimed_product(self, path: Expression, purpose: Purpose) -> Product:
+        chain, bindings, formula = self._chain, self._bindings, self._query.untimed[path]
+        masks = list(map(self.states, formula.conditions))
+        key = [mask.tobytes() for mask in (*masks, *bindings.live_rates(chain))]
+        found = self._cached(path, key, lambda: untimed_product(chain, bindings, formula, masks, self._query.assumed))
+        return with_listed_family(found, bindings) if purpose == Purpose.DISPLAY else found
+
     def product(self, path: Expression, states: np.ndarray | None = None, purpose: Purpose = Purpose.MEAN) -> Product:
         """For runs from these states, by default the initial ones."""
         if automaton_in(path):
             return self._automaton_product(path)
+        if path in self._query.untimed:
+            return self._untimed_product(path, purpose)
         chain, bindings, query, fragment = self._chain, self._bindings, self._query, self._query.fragment(path)
         starts = np.array(list(chain.initial)) if states is None else states
         assumptions = [*(each for _, u in fragment.untils.values() for each in query.order(u.interval)), *query.assumed]

@@ -35,6 +35,7 @@ from symcheck.models.rewards import Reward, passing_time, reward_named, state_va
 from symcheck.models.table import ChainTable
 from symcheck.queries.automata import automaton_in, automaton_product, given_verdict, instance_of
 from symcheck.queries.conditions import holding
+from symcheck.queries.ltl.products import UntimedFormula, is_untimed, temporal_operators
 from symcheck.queries.operations import OPERATIONS
 from symcheck.queries.timed.fragment import Fragment
 from symcheck.queries.types import is_number, same_in_all_states
@@ -53,6 +54,8 @@ class CheckedQuery:
         parameters.
     rewards
         That of each operator R, and the values of each number in arithmetic that depends on the state.
+    untimed
+        The path formulas that are translated as LTL.
     automata
         Each one that the query names, with `numbers` for its parameters.
     bounds, assumptions
@@ -69,6 +72,7 @@ class CheckedQuery:
         self.numbers: dict[Node, Expr] = {}
         self.rewards: dict[Expression, Reward] = {}
         self._fragments: dict[Expression, Fragment] = {}
+        self.untimed: dict[Expression, UntimedFormula] = {}
         self.automata: dict[Automaton, DTA] = {}
         if _nesting(root) > MOST_NESTED + 1:
             raise InputError(f"more than the limit of {MOST_NESTED} operators are nested here", root.place)
@@ -151,15 +155,27 @@ class CheckedQuery:
             self._check_automaton(automaton)
             self._check_condition(given_verdict(operand, accepted=True))
         else:
-            if not self._simulated:
+            if isinstance(measure, ExpectedReward) and not _is_reachability(operand):
+                self._check_reward_path(operand)
+            elif is_untimed(operand) and any(map(_has_operator_inside, temporal_operators(operand))):
+                self.untimed[operand] = UntimedFormula(operand)
+            elif not self._simulated:
                 self.fragment(operand)
             self._check_path(operand)
-            if isinstance(measure, ExpectedReward) and not _is_reachability(operand, self.fragment(operand)):
-                raise InputError(
-                    "rewards up to a path formula other than an unbounded F are not supported; "
-                    "ask for the mean over the runs that P accepts",
-                    operand.place,
-                )
+
+    def _check_reward_path(self, path: Expression) -> None:
+        if not is_untimed(path):
+            raise InputError(
+                "rewards up to a path formula with a time bound are not supported; "
+                "ask for the mean over the runs that P accepts",
+                path.place,
+            )
+        self.untimed[path] = formula = UntimedFormula(path)
+        if not formula.is_cosafe:
+            raise InputError(
+                "a reward needs a path formula that is co-safe: with negations moved inwards, only X, F and U are left",
+                path.place,
+            )
 
     def fragment(self, path: Expression) -> Fragment:
         """The normal form of a path formula. One that has none is refused."""
@@ -235,9 +251,12 @@ class CheckedQuery:
         return [] if gap.is_Rational else [Assumption(self.numbers[low], self.numbers[high], False, low.place)]
 
 
-def _is_reachability(path: Expression, fragment: Fragment) -> bool:
-    unbounded = isinstance(path, Temporal) and path.kind == "F" and path.interval == Interval()
-    return unbounded and not any(until.inner for _, until in fragment.untils.values())
+def _is_reachability(path: Expression) -> bool:
+    return isinstance(path, Temporal) and path.kind == "F" and is_untimed(path) and not _has_operator_inside(path)
+
+
+def _has_operator_inside(path: Temporal) -> bool:
+    return any(any(temporal_operators(operand)) for operand in path.operands)
 
 
 def _nesting(part: Expression) -> int:

@@ -184,8 +184,7 @@ def test_an_infinite_value(cli, files):
         ("multilex(P=? [ F present ], P=? [ G present ])", "multi-objective"),
         ("filter(store, P=? [ F present ])", "store"),
         ("P=? [ F down % 2 = 1 ]", "remainders"),
-        ("P=? [ true U present U[1,2] down=2 ]", "LTL"),
-        ("P=? [ G (present || F down=0) ]", "LTL"),
+        ("P=? [ true U present U[1,2] down=2 ]", "timed fragment"),
     ],
 )
 def test_what_other_tools_read_is_refused_by_name(query, name):

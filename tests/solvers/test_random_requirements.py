@@ -43,7 +43,8 @@ NESTED = [
     "F{I} ({p} <=> F{D} {q})",
     "(G{T} ({p} => F{D} {q})) & (F{T} {r})",
 ]
-SHAPES = [*SINGLE, *COMBINED, *NESTED]
+UNTIMED = ["G F {p}", "F G {p}", "X X {p}", "{p} U ({q} U {r})"]
+SHAPES = [*SINGLE, *COMBINED, *NESTED, *UNTIMED]
 
 
 def drawn_chain(draw, timers):

@@ -92,7 +92,10 @@ class Fragment:
         if (low is not None and low != Node("constant", value=0)) or (path.interval.open and high is None):
             raise outside(path, "a nested operator can have only an upper bound")
         if high is None and outer.interval.high is None and outer.kind != "X":
-            raise outside(path, f"neither it nor the {outer.kind} around it has an upper bound (LTL)")
+            raise outside(
+                path,
+                f"neither it nor the {outer.kind} around it has an upper bound, in a formula that is timed",
+            )
         return self._until(path, too_deep)
 
     def _until(self, path: Temporal, temporal: Callable[[Temporal], Boolean]) -> Until:

@@ -1,0 +1,1 @@
+"""Path formulas without time bounds, as deterministic automata."""
