@@ -95,6 +95,7 @@ a, b, c = symbols("a b c")
         ('P=? [ F G "p" ]', b / (a + b)),
         ('P=? [ (G F "p") & (G F "q") ]', a / (a + b)),
         ('P=? [ X X X "p" ]', 1),
+        ('P=? [ "s" U "p" U "q" ]', a / (a + b)),
         ('P=? [ G ("p" => X "q") ]', a / (a + b)),
         ('T=? [ X X "p" ]', "oo"),
         ('T=? [ (X X "p") | (X X "q") ]', (1 + a + b / c) / (a + b)),

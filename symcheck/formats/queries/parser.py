@@ -36,9 +36,9 @@ _ONE_TEMPORAL = """
 ?path: expression | prefix [interval] expression -> unary | expression infix [interval] expression -> binary
 """
 _NESTED_TEMPORAL = """
-?path: expression | expression infix [interval] expression -> binary
+?path: expression | expression infix [interval] path -> binary
 %extend ?negation: prefix [interval] expression -> unary
-%extend ?atom: "(" expression infix [interval] expression ")" -> binary
+%extend ?atom: "(" expression infix [interval] path ")" -> binary
 """
 _LOWER_CASE_FUNCTIONS = rf"%override FUNCTION.2: /({'|'.join(FUNCTIONS)}|func)(?=\s*\()/"
 # The first dialect that can read a query does. So X is a variable in `F X>0`, and Max is one in `F<=Max (x=1)`.

@@ -29,7 +29,6 @@ _UNSUPPORTED = {
     r"(?<!\w)multi(lex)?\s*\(": "multi-objective queries",
     r"(?<!\w)filter\s*\(\s*store(?!\w)": "filters that store a vector (use printall)",
     r"[\w)]\s*%\s*[\w(]": "remainders written with % (use mod)",
-    r"(?<=[\s\")])[UWR](?![\w{])(?:[^\[\]]|\[[^\[\]]*\])*[\s\")][UWR](?![\w{])": "nested path formulas (LTL)",
 }
 
 
