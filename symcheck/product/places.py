@@ -19,7 +19,7 @@ from symcheck.errors import NoAnswerError
 from symcheck.numerics.graphs import NOWHERE, reachable, search
 from symcheck.product.boxes import Boxes
 from symcheck.product.graph import RegionGraph
-from symcheck.product.zones import Zone, Zones
+from symcheck.product.zones import Zone, Zones, plainly_inside
 
 
 class _Lead(NamedTuple):
@@ -124,8 +124,12 @@ class Places:
         found: list[_Lead] = []
 
         def add(lead: _Lead) -> None:
-            if _zones_of(graph, lead.vertex).without(lead.zone, known.get(lead.vertex, ())):
-                known.setdefault(lead.vertex, []).append(lead.zone)
+            zones = known.get(lead.vertex, [])
+            if any(plainly_inside(lead.zone, zone) for zone in zones):
+                return
+            if _zones_of(graph, lead.vertex).without(lead.zone, zones):
+                # Speed: each zone that is kept splits the differences further, so the newest and widest come first.
+                known[lead.vertex] = [lead.zone, *(zone for zone in zones if not plainly_inside(zone, lead.zone))]
                 pending.append(lead)
                 found.append(lead)
 
@@ -176,7 +180,7 @@ def _incoming(graph: RegionGraph, among: np.ndarray, jumps: np.ndarray | bool) -
 
 def _rest(graph: RegionGraph, vertex: int, zones: list[Zone]) -> list[Zone]:
     box = _zones_of(graph, vertex)
-    return box.without(box.whole, zones)
+    return box.without(box.whole, reversed(zones))  # the later ones tend to be wider
 
 
 def _zones_of(graph: RegionGraph, vertex: int) -> Zones:

@@ -33,6 +33,12 @@ def bounds_of(zone: Zone) -> list[Bound]:
     return [Bound(i, j, limit) for i, row in enumerate(zone) for j, limit in enumerate(row) if i != j]
 
 
+def plainly_inside(inner: Zone, outer: Zone) -> bool:
+    """Whether that shows without any knowledge of the parameters."""
+    pairs = (pair for rows in zip(inner, outer, strict=True) for pair in zip(*rows, strict=True))
+    return all(own == other or (own.is_Rational and other.is_Rational and own < other) for own, other in pairs)
+
+
 class Zones:
     """The operations on the zones of a box whose blocks have these `durations`. An empty zone is None."""
 
