@@ -11,11 +11,14 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from symcheck.numerics.matrices import RationalMatrix
 from symcheck.numerics.wide import Doubles
 
 FIRST_VARIABLE = 3  # the axis
+# Proof: a sum of up to a thousand products of rounded doubles is off by less than this share of the sum of their sizes.
+_CANCELLATION = 2.0**-40
 
 
 @lru_cache(maxsize=512)
@@ -108,15 +111,37 @@ def largest_powers(radii: np.ndarray, degree: int) -> np.ndarray:
     return np.concatenate([np.ones((*radii.shape, 1)), factors.cumprod(axis=-1)], axis=-1)
 
 
-def term_bounds(arithmetic: Doubles, polynomials: np.ndarray, radii: np.ndarray) -> np.ndarray:
-    """For each piece, a bound on each term in any row, where the variables stay within that piece's `radii`."""
-    bounds = abs(arithmetic.to_doubles(polynomials)).max(axis=0)
-    for variable in range(radii.shape[1]):
-        shape = [len(radii)] + [-1 if other == variable else 1 for other in range(radii.shape[1])]
-        bounds = bounds * largest_powers(radii[:, variable], polynomials.shape[-1] - 1).reshape(shape)
-    return bounds
+def degree_bounds(arithmetic: Doubles, polynomials: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """For each piece and each total degree, a bound on the sum of those terms, in any row.
+
+    `radii` has for each piece, at [i, j], a bound on the size of y_i - y_j. The variables count from 1, and y_0 is 0.
+    """
+    numbers, variables = arithmetic.to_doubles(polynomials), radii.shape[1] - 1
+    degree = polynomials.shape[-1] - 1 if variables else 0
+    terms = abs(numbers).max(axis=0)
+    for variable in range(variables):
+        shape = [len(radii)] + [-1 if other == variable else 1 for other in range(variables)]
+        terms = terms * largest_powers(radii[:, variable + 1, 0], degree).reshape(shape)
+    terms, degrees = terms.reshape(len(radii), -1), total_degrees(variables, degree).ravel()
+    assert not (terms[:, degrees > degree] > 0).any()
+    bounds = terms @ (degrees[:, None] == np.arange(degree + 1))
+    if variables != 2:
+        return bounds
+    return np.minimum(bounds, _largest_derivatives(numbers) * largest_powers(radii.max(axis=(1, 2)), degree))
 
 
-def by_piece(terms: np.ndarray) -> np.ndarray:
-    """The sum for each piece."""
-    return terms.sum(axis=tuple(range(1, terms.ndim)))
+def _largest_derivatives(numbers: np.ndarray) -> np.ndarray:
+    """For each piece and order, the largest derivative along two neighbours among (1, 0), (1, 1), (0, 1) and (-1, 0).
+
+    Proof: these and their opposites are the corners of the hexagon where y_1, y_2 and y_1 - y_2 are at most 1 in size.
+    At a u + b v, the terms of degree n are a mean of the derivatives along u and v, times (a + b)^n / n!.
+    """
+    size = numbers.shape[-1]
+    binomials, largest = linalg.pascal(size, kind="lower").astype(float).T, np.empty((numbers.shape[1], size))
+    for order in range(size):
+        steps = np.arange(order + 1)
+        own, sums = numbers[..., order - steps, steps], binomials[: order + 1, : order + 1]
+        both_ways = np.concatenate([own, own[..., ::-1]])
+        diagonal = abs(both_ways @ sums) + _CANCELLATION * (abs(both_ways) @ sums)
+        largest[:, order] = np.maximum(diagonal, abs(both_ways)).max(axis=(0, 2))
+    return largest

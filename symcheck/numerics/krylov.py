@@ -1,4 +1,4 @@
-"""GMRES for an operator that is dear to apply, and about the identity in size. Nothing here is proven."""
+"""GMRES, and a plain series, for an operator that is dear to apply and of moderate size. Nothing here is proven."""
 
 from __future__ import annotations
 
@@ -10,7 +10,13 @@ from symcheck.numerics.proposals import Approximation, IllConditioned
 # Speed, all of these: the most steps, and the most numbers in the vectors that are kept between restarts.
 _MOST_STEPS, _MOST_NUMBERS = 600, 30_000_000
 # A residual that is this small beside the solution is rounding, and further steps would only chase that.
-_NOISE = 2.0**-48
+_NOISE = 2.0**-51
+# A series is given up once a term is so many times an earlier one.
+_MOST_GROWTH = 2.0**10
+
+
+class Diverges(IllConditioned):
+    """The terms of a series grow."""
 
 
 def minimal_residual(apply: Approximation, right: np.ndarray, tolerance: float) -> np.ndarray:
@@ -27,6 +33,20 @@ def minimal_residual(apply: Approximation, right: np.ndarray, tolerance: float) 
             break
         remainder = right - apply(solution)
     return solution * scale
+
+
+def neumann_sum(apply: Approximation, right: np.ndarray, tolerance: float) -> np.ndarray:
+    """The x with x = apply(x) + right, as a series, up to a term that is a share `tolerance` of the sum."""
+    total, term, smallest = right.copy(), right, np.inf
+    for _ in range(_MOST_STEPS):
+        size = abs(term).max()
+        if size <= tolerance * abs(total).max():
+            return total
+        if not size < _MOST_GROWTH * smallest:
+            raise Diverges
+        term, smallest = apply(term), min(smallest, size)
+        total += term
+    return total + minimal_residual(lambda vector: vector - apply(vector), apply(term), tolerance)
 
 
 def _cycle(apply: Approximation, right: np.ndarray, aim: float, steps: int) -> tuple[np.ndarray, bool]:

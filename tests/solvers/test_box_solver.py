@@ -94,6 +94,29 @@ def test_the_bound_holds_with_too_low_a_degree_too_few_cuts_or_too_few_bits(degr
     assert 1e-20 < error < sum(approximation.residual()) * BoxSolver(system)._expected_passes
 
 
+@pytest.mark.parametrize(("degree", "oldest"), [(3, 99), (6, 99), (12, 0), (12, 4)])
+def test_the_bound_holds_for_three_clocks_with_too_low_a_degree_or_too_few_cuts(degree, oldest):
+    edges = ["q -> q on @left reset x", "q -> q on @right reset y", "q -> no at x = 1", "q -> no at y = 1.5"]
+    automaton = sc.DTA([*edges, "q -> yes at z = 3.2"], "q", accept="yes", clocks=["x", "y", "z"])
+    system = system_of(STREAMS, automaton, {"a": 1, "b": "1/2", "d": 0})
+    faces = Faces(system)
+    assert all(map(faces.runs_out, faces.groups))
+    mesh = Mesh(faces, Kinks(faces, oldest), faces.spacing_within(int(2 / faces.tick)), 10_000)
+    approximation = Approximation(Space(mesh, degree + 3, degree, Wide(70, 20, 64)), counting=False)
+    approximation.solve(2.0**-45, None)
+    one, time = exact.mpf(1), exact.mpf("3.2")
+    truth = no_gap(one, one, time) * no_gap(one / 2, 3 * one / 2, time)
+    error = abs(exact.ldexp(*approximation.value(*faces.starts[0])) - truth)
+    assert 1e-20 < error < sum(approximation.residual()) * BoxSolver(system)._expected_passes
+
+
+def test_a_deadline_of_very_many_periods_is_refused_by_size():
+    edges = ["q -> q on @left reset x", "q -> q on @right reset y", "q -> no at x = 1.13", "q -> no at y = 1.709"]
+    automaton = sc.DTA([*edges, "q -> yes at z = 20"], "q", accept="yes", clocks=["x", "y", "z"])
+    with pytest.raises(sc.NoAnswerError, match=r"too large .* shorten the longest bound"):
+        sc.check(STREAMS, automaton, {"a": 50, "b": 30, "d": 0}, engine="numeric").evaluate(digits=12)
+
+
 def test_the_cost_does_not_depend_on_how_a_bound_is_spelled():
     def seconds(bound):
         problem = example("heartbeat.ctmc"), watchdogs(1, bound), {"a": 2, "b": 1, "d": 1}

@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from symcheck.numerics.arrangements import Pieces
-from symcheck.numerics.divided_powers import by_piece, constant_terms, term_bounds
+from symcheck.numerics.divided_powers import constant_terms, degree_bounds
 from symcheck.numerics.wide import Wide
 from symcheck.progress import report
 from symcheck.solvers.several_clocks.corrections import Corrections, Defects, Table
@@ -25,7 +26,9 @@ from symcheck.solvers.several_clocks.shares import ShareEquation
 # Proof: covers the rounding of the bounds themselves, which are sums and products of positive doubles.
 _ROUNDED_UP = 1.001
 # Speed: the most that one correction in doubles tries to gain, and the least for which another is tried.
-_MOST_GAIN, _LEAST_GAIN = 2.0**44, 2.0**4
+_MOST_GAIN, _LEAST_GAIN = 2.0**52, 2.0**4
+# Speed: terms of a defect that are so far below the aim are not corrected, and the most by which the aim is relaxed.
+_NEGLIGIBLE, _LENIENCY = 64, 16
 # Speed: the numbers in one array, as the pieces of a face are worked through.
 _NUMBERS_AT_ONCE = 500_000
 
@@ -78,8 +81,9 @@ class Approximation:
             defects = Defects(self._constants(), {})
         size = corrections.size(defects) if earlier else 1.0
         has_defects = earlier is not None
-        while size > aim:
-            changes = corrections(defects, max(aim / size / _LEAST_GAIN, 1 / _MOST_GAIN))
+        while size > (enough := aim * self.leniency()):
+            tolerance = max(enough / size / _LEAST_GAIN, 1 / _MOST_GAIN)
+            changes = corrections(corrections.above(defects, aim / _NEGLIGIBLE), tolerance)
             self._add(changes, 1)
             defects = self._defects()
             size, previous = corrections.size(defects), size
@@ -89,6 +93,12 @@ class Approximation:
                     self._defects()
                 return
             has_defects = True
+
+    def leniency(self) -> float:
+        """Speed: the bits asked for leave room for small values, so large ones can do with a few less."""
+        values = (self.value(*start) for start in self._mesh.faces.starts if start and not self._counting)
+        least = min((abs(Fraction(mantissa, 1 << -exponent)) for mantissa, exponent in values), default=Fraction(0))
+        return max(1.0, _LENIENCY * float(min(least, Fraction(1))))
 
     def _add(self, changes: Table, sign: int) -> None:
         for function, change in changes.items():
@@ -128,9 +138,11 @@ class Approximation:
             jumps[share] = [arithmetic.to_doubles(part)[None] for part in equation.at_exits(own)]
         for box in self._boxes.values():
             for face in box.faces:
-                degree, pieces = self._space.face_degree, self._mesh.pieces[face]
-                parts = (self._difference(box, face, part, degree)[0] for part in self._parts(box, pieces))
-                faces[face] = np.concatenate([arithmetic.to_doubles(part) for part in parts], axis=1)[None]
+                degree, parts = self._space.face_degree, []
+                for part in self._parts(box, self._mesh.pieces[face]):
+                    right = equation_of(self._space, box, face, part, degree)(self._values)
+                    parts.append(arithmetic.to_doubles(self._difference(face, part, right, degree)))
+                faces[face] = np.concatenate(parts, axis=1)[None]
         return Defects(faces, jumps)
 
     def _parts(self, box: Box, pieces: Pieces) -> Iterator[Pieces]:
@@ -140,14 +152,13 @@ class Approximation:
             report(f"checking polynomials of degree {self._space.degree}", first, len(pieces))
             yield Pieces(pieces.bounds[first : first + count])
 
-    def _difference(self, box: Box, face: Face, pieces: Pieces, degree: int) -> tuple[np.ndarray, float]:
-        """The right side less the left, and a bound on the terms past the degree."""
-        right, truncation = equation_of(self._space, box, face, pieces, degree).with_truncation(self._values)
+    def _difference(self, face: Face, pieces: Pieces, right: np.ndarray, degree: int) -> np.ndarray:
+        """The right side, which lacks the 1 of a count, less the left."""
         if self._counting:
             constant_terms(right)[...] += self._one
         itself = Link(face, face.coordinates, (0,) * len(face.coordinates))
         left = Reading(self._space, [itself], right.shape[1], points_on(face, pieces), face.coordinates, degree)
-        return self._arithmetic.carried(right - left(self._values)), truncation
+        return self._arithmetic.carried(right - left(self._values))
 
     def residual(self) -> Residual:
         truncation = jumps = mismatch = 0.0
@@ -158,11 +169,13 @@ class Approximation:
                 of_shares += sum(np.array(self._share_errors[share]) for share in box.shares) * growth * (1 + growth)
             for face in box.faces:
                 for part in self._parts(box, self._mesh.checked[face]):
-                    difference, left_out = self._difference(box, face, part, self._space.degree)
-                    terms = term_bounds(self._arithmetic, difference, self._space.radii(part)[:, 1:, 0])
+                    equation = equation_of(self._space, box, face, part, self._space.degree)
+                    right, left_out = equation.with_truncation(self._values)
+                    difference = self._difference(face, part, right, self._space.degree)
+                    terms = degree_bounds(self._arithmetic, difference, self._space.radii(part))
                     # Unlike `max`, this passes on a NaN.
                     truncation = np.maximum(truncation, left_out + of_shares[0])
-                    mismatch = np.maximum(mismatch, by_piece(terms).max())
+                    mismatch = np.maximum(mismatch, terms.sum(axis=1).max())
             jumps = np.maximum(jumps, of_shares[1])
         rounding = self._arithmetic.rounding * roundings(self._mesh, self._arithmetic.limbs, self._arithmetic.unit)
         return Residual(*(float(bound) * _ROUNDED_UP for bound in (truncation, jumps, mismatch, rounding)))

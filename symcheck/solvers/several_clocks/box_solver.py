@@ -19,6 +19,7 @@ from symcheck import limits
 from symcheck.equations.system import GOAL, System
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.arrangements import Arrangement, TooManyPieces
+from symcheck.numerics.krylov import Diverges
 from symcheck.numerics.proposals import IllConditioned
 from symcheck.numerics.wide import WIDEST_LIMB, Overflow, Wide
 from symcheck.solvers.several_clocks.approximation import Approximation, Residual, roundings
@@ -36,19 +37,26 @@ _COUNTING_BITS = 1
 _WIDEST_SPACING = {1: 5, 2: 2.3}  # of the lattice, times the largest absolute row sum, by the number of variables
 _BITS_PER_ORDER = {1: 5, 2: 8}  # gained by keeping kinks that are an order smoother
 _FEW_STEPS = {1: 64, 2: 12}  # up to so many common steps in an interval, all kinks are kept
-_FIRST_ORDERS = 3  # with several variables, where each order multiplies the pieces
+_FEW_ORDERS = 3  # with several variables, where each order multiplies the pieces
+_SHARE_FOR_A_TRY, _SHARE_FOR_ALL_ATTEMPTS = 0.25, 2  # of the limit on coefficients
 _SPARE_BITS = 6  # between the terms of a polynomial and the bound on the residual
 _EXPECTED_SIZE_BITS = 8  # of the largest coefficient
 _LEAST_PER_PIECE, _LEAST_PER_FUNCTION = 200, 3000  # the overheads, in coefficients
-_ROOM = 1.8  # scales the degrees that a space has beyond its faces
+_ROOM = 1.2  # scales the degrees that a space has beyond its faces
 _USUAL_LIMBS = 16  # for a guess at the rounding
-_DEFECT_MARGIN = 4  # between the defects at the centres and the bound on the residual
+_DEFECT_MARGIN = 3  # between the defects at the centres and the bound on the residual
 _LEAST_EXPONENT = 1e-9
 _LEAST_DEGREE_BITS = 11
-_LENIENCY = 16
+# Errors in the highest terms grow along a chain of pieces whose reach, times the largest absolute row sum, is above
+# this; by so many bits for each unit of the excess and of the chain's length.
+_STABLE_REACH, _BITS_OF_GROWTH = 0.73, 1.2
 _MOST_ATTEMPTS = 12
 _SECONDS_PER_COEFFICIENT = 5e-6
 _USUAL_BITS = 60  # beyond these, a coefficient costs more
+
+
+class _TooLarge(NoAnswerError):
+    """The polynomials would pass the limit on coefficients."""
 
 
 @dataclass(frozen=True)
@@ -83,10 +91,12 @@ class _Plan:
     face_degree: int
     complete: bool
 
-    @property
-    def size_bits(self) -> int:
-        """A guess at those of the largest coefficient."""
-        return 2 * self.degree // 3 if self.mesh.faces.variables > 1 else 0
+    def size_bits(self, bits: float) -> int:
+        """A guess at those of the largest coefficient: one of the highest degree, whose term is an error of 2^-bits."""
+        if self.mesh.faces.variables <= 1:
+            return 0
+        divisor_bits = math.lgamma(self.face_degree + 1) / math.log(2)
+        return math.ceil(divisor_bits - self.face_degree * math.log2(max(self.mesh.reach, 1 / 2)) - bits) + _SPARE_BITS
 
     @cached_property
     def coefficients(self) -> int:
@@ -111,7 +121,7 @@ class BoxSolver:
     def seconds(self, bits: int) -> float:
         """Roughly how long `enclose` takes; it refuses what is too large."""
         bits += _SPARE_BITS
-        plan = self._planned(self._faces, self._first_effort(bits))
+        _, plan = self._first_attempt(self._faces, bits)
         return plan.coefficients * _SECONDS_PER_COEFFICIENT * max(bits / _USUAL_BITS, 1) ** 2
 
     def enclose(self, bits: int) -> list[arb]:
@@ -134,30 +144,52 @@ class BoxSolver:
         most = max(((mantissa >> -exponent) + 1 for mantissa, exponent in counts), default=1)
         return math.ceil(most / (1 - Fraction(residual)))
 
-    def _first_effort(self, bits: float) -> _Effort:
+    def _first_attempt(self, faces: Faces, bits: float) -> tuple[_Effort, _Plan]:
+        """With the kinks that are likely to matter. If those are too many, fewer get a try that is soon over."""
+        orders = self._orders_that_matter(bits)
+        effort = _Effort(bits, max(bits + _SPARE_BITS, _LEAST_DEGREE_BITS), orders * AGE_PER_ORDER)
+        try:
+            return effort, self._planned(faces, effort)
+        except _TooLarge:
+            if self._variables == 1 or orders <= _FEW_ORDERS:
+                raise
+        effort = replace(effort, oldest=_FEW_ORDERS * AGE_PER_ORDER)
+        return effort, self._admitted(self._planned(faces, effort), effort, _SHARE_FOR_A_TRY)
+
+    def _orders_that_matter(self, bits: float) -> int:
         faces = self._faces
-        longest = max(length for box in faces.boxes.values() for length in box.lengths)
-        few = longest <= _FEW_STEPS[self._variables] * faces.common_step
-        orders = _MOST_BITS if few else math.ceil(bits / _BITS_PER_ORDER[1]) + 1
-        if self._variables > 1 and not few:
-            orders = min(orders, _FIRST_ORDERS)
-        return _Effort(bits, max(bits + _SPARE_BITS, _LEAST_DEGREE_BITS), orders * AGE_PER_ORDER)
+        if faces.longest <= _FEW_STEPS[self._variables] * faces.common_step:
+            return _MOST_BITS
+        orders = math.ceil(bits / _BITS_PER_ORDER[self._variables]) + 1
+        if self._variables == 1:
+            return orders
+        if not all(map(faces.runs_out, faces.groups)):
+            return min(orders, _FEW_ORDERS)
+        # A kink is carried on once for each interval that fits before the deadline.
+        shortest = min(length for box in faces.boxes.values() for length in box.lengths)
+        return min(orders, max(math.ceil(Fraction(faces.longest, shortest)), _FEW_ORDERS))
 
     def _converged(self, faces: Faces, bits: float, counting: bool) -> tuple[Approximation, float]:
         """An approximation whose residual is about 2^-bits, and no more if `counting`; and a bound on that."""
-        effort, aim, previous = self._first_effort(bits), 2.0**-bits, math.inf
-        plan, earlier = self._planned(faces, effort), None
+        effort, plan = self._first_attempt(faces, bits)
+        aim, previous, earlier, spent = 2.0**-bits, math.inf, None, 0
         for _ in range(_MOST_ATTEMPTS):
+            if (spent := spent + plan.coefficients) > _SHARE_FOR_ALL_ATTEMPTS * limits.COEFFICIENTS:
+                raise self._too_large(faces)
             arithmetic = self._arithmetic(plan, bits, effort.size_bits)
             approximation = Approximation(Space(plan.mesh, plan.degree, plan.face_degree, arithmetic), counting)
             try:
                 approximation.solve(aim / _DEFECT_MARGIN / max(faces.growth.values()) ** 2, earlier)
                 residual = approximation.residual()
             except Overflow:
-                size_bits = 2 * max(effort.size_bits, plan.size_bits) + _EXPECTED_SIZE_BITS
+                size_bits = 2 * max(effort.size_bits, plan.size_bits(bits)) + _EXPECTED_SIZE_BITS
                 effort, earlier = replace(effort, size_bits=size_bits), None
                 continue
-            if (total := sum(residual)) <= aim * (1 if counting else _leniency(faces, approximation)):
+            except Diverges:  # the highest terms, along a chain of pieces that are too wide
+                effort = replace(effort, finer=effort.finer + 1)
+                plan, earlier = self._planned(faces, effort), None
+                continue
+            if (total := sum(residual)) <= aim * approximation.leniency():
                 return approximation, total
             if not math.isfinite(total):
                 break
@@ -193,17 +225,16 @@ class BoxSolver:
             raise _too_many_digits()
         return _Plan(mesh, *_degrees(mesh, effort.degree_bits, self._system.order), complete)
 
-    def _admitted(self, plan: _Plan | None, effort: _Effort) -> _Plan:
-        if plan is None or plan.coefficients * max(effort.bits / _USUAL_BITS, 1) > limits.COEFFICIENTS:
+    def _admitted(self, plan: _Plan | None, effort: _Effort, share: float = 1) -> _Plan:
+        if plan is None or plan.coefficients * max(effort.bits / _USUAL_BITS, 1) > share * limits.COEFFICIENTS:
             raise self._too_large(self._faces)
         return plan
 
     def _planned(self, faces: Faces, effort: _Effort) -> _Plan:
         """The cheapest. A finer lattice has more pieces, but needs a lower degree."""
-        longest = max(length for box in faces.boxes.values() for length in box.lengths)
         # The speed is above 1/2 unless there are no rates at all.
         suitable = Fraction(_WIDEST_SPACING[self._variables] / max(faces.speed, 1 / 2)) / faces.tick
-        widest = min(int(suitable), longest) >> effort.finer
+        widest = min(int(suitable), faces.longest) >> effort.finer
         most = limits.COEFFICIENTS // _LEAST_PER_PIECE
         if len(faces.rows) * _LEAST_PER_FUNCTION > limits.COEFFICIENTS:
             raise self._too_large(faces)
@@ -220,7 +251,7 @@ class BoxSolver:
 
     def _arithmetic(self, plan: _Plan, bits: float, size_bits: int) -> Wide:
         mesh, degree = plan.mesh, plan.degree
-        size_bits = max(size_bits, plan.size_bits)
+        size_bits = max(size_bits, plan.size_bits(bits))
         boxes = mesh.faces.boxes.values()
         matrices = [*(box.generator for box in boxes), *(link.matrix for box in boxes for link in box.links())]
         widest = max(matrix.widest_row for matrix in matrices if matrix)
@@ -234,22 +265,14 @@ class BoxSolver:
         terms = max(terms, series_degree(2.0 ** -(fraction_bits + WIDEST_LIMB)) + 1)
         return Wide(fraction_bits, size_bits + _EXPECTED_SIZE_BITS, terms)
 
-    def _too_large(self, faces: Faces) -> NoAnswerError:
-        longest = max(length for box in faces.boxes.values() for length in box.lengths)
-        jumps = float(min(longest * faces.tick, Fraction(10**100))) * faces.speed / 2
-        rounder = ", give the bounds a coarser common step" if longest > _FEW_STEPS[2] * faces.common_step else ""
-        return NoAnswerError(
+    def _too_large(self, faces: Faces) -> _TooLarge:
+        jumps = float(min(faces.longest * faces.tick, Fraction(10**100))) * faces.speed / 2
+        rounder = ", give the bounds a coarser common step" if faces.longest > _FEW_STEPS[2] * faces.common_step else ""
+        return _TooLarge(
             f"too large for the numeric solver: {self._system.unknowns:,} vertices, {self._system.live_clocks} live "
             f"clocks and about {jumps:.3g} jumps within the longest bound need more than {limits.COEFFICIENTS:,} "
             f"coefficients; ask for fewer digits{rounder}, shorten the longest bound, use fewer clocks, or simulate"
         )
-
-
-def _leniency(faces: Faces, approximation: Approximation) -> float:
-    """Speed: the bits asked for leave room for small values, so large ones can do with a few less."""
-    values = (approximation.value(*start) for start in faces.starts if start)
-    least = min((abs(Fraction(mantissa, 1 << -exponent)) for mantissa, exponent in values), default=Fraction(0))
-    return max(1.0, _LENIENCY * float(min(least, Fraction(1))))
 
 
 def _too_many_digits() -> NoAnswerError:
@@ -262,6 +285,10 @@ def _too_many_digits() -> NoAnswerError:
 def _degrees(mesh: Mesh, bits: float, order: int) -> tuple[int, int]:
     """That of a space, and that of its faces, at which the Taylor series of a typical solution has converged."""
     exponent = max(mesh.exponent, _LEAST_EXPONENT)
+    if mesh.faces.variables > 1:
+        faces = mesh.faces
+        length = float(faces.longest * faces.tick) * faces.speed
+        bits += _BITS_OF_GROWTH * length * max(mesh.reach * faces.speed - _STABLE_REACH, 0)
     degree, log_term = 0, math.log2(exponent)
     while degree < 2 or degree < exponent or log_term > -bits:
         degree += 1

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import linalg
 
-from symcheck.numerics.divided_powers import largest_powers, total_degrees, truncated
-from symcheck.numerics.krylov import minimal_residual
+from symcheck.numerics.divided_powers import FIRST_VARIABLE, largest_powers, total_degrees, truncated
+from symcheck.numerics.krylov import minimal_residual, neumann_sum
 from symcheck.numerics.proposals import IllConditioned
 from symcheck.numerics.wide import Doubles
 from symcheck.progress import report
@@ -59,16 +59,16 @@ class Corrections:
                     self._untimed[face] = UntimedEquation(space, box, face).inflow, linalg.splu(square.tocsc())
                 except RuntimeError:
                     raise IllConditioned from None
+        part = _WEIGHED_SHARE if mesh.faces.variables > 1 else 1
+        radius = max(part * mesh.reach * mesh.faces.variables, _LEAST_RADIUS)
+        self._sizes = np.maximum(largest_powers(np.array(radius), space.degree), _LEAST_WEIGHT)
         self._weights = [self._weights_for(variables) for variables in range(mesh.faces.variables + 1)]
 
     def _weights_for(self, variables: int) -> tuple[np.ndarray, np.ndarray]:
         """The positions of a polynomial's coefficients in its flattened array, and about the size of their terms."""
-        space, degrees = self._space, total_degrees(variables, self._space.face_degree).ravel()
-        share = _WEIGHED_SHARE if space.mesh.faces.variables > 1 else 1
-        radius = max(share * space.mesh.reach * space.mesh.faces.variables, _LEAST_RADIUS)
-        sizes = largest_powers(np.array(radius), space.face_degree)
-        present = np.flatnonzero(degrees <= space.face_degree)
-        return present, np.maximum(sizes[degrees[present]], _LEAST_WEIGHT)
+        degrees = total_degrees(variables, self._space.face_degree).ravel()
+        present = np.flatnonzero(degrees <= self._space.face_degree)
+        return present, self._sizes[degrees[present]]
 
     def size(self, defects: Defects) -> float:
         """About that of the largest term."""
@@ -76,6 +76,18 @@ class Corrections:
         return max(
             float(abs(self._weighed(truncated(own, self._space.face_degree))).max()) for own in every if own.size
         )
+
+    def above(self, defects: Defects, least: float) -> Defects:
+        """Without the terms that are smaller. Those of high degree are truncation, which corrections only stir up."""
+
+        def large(polynomials: np.ndarray) -> np.ndarray:
+            degrees = total_degrees(polynomials.ndim - FIRST_VARIABLE, polynomials.shape[-1] - 1)
+            sizes = self._sizes[np.minimum(degrees, self._space.degree)]
+            by_term = abs(polynomials).max(axis=tuple(range(FIRST_VARIABLE)), initial=0) * sizes
+            return polynomials * (degrees <= np.max(degrees, where=by_term >= least, initial=0))
+
+        faces = {face: large(own) for face, own in defects.faces.items()}
+        return Defects(faces, {share: list(map(large, jumps)) for share, jumps in defects.jumps.items()})
 
     def __call__(self, defects: Defects, tolerance: float) -> Table:
         """For each face its change, and for each share that of its seeds."""
@@ -99,9 +111,16 @@ class Corrections:
         return [face for face in dict.fromkeys(read) if isinstance(face, Face)]
 
     def _fixed_point(self, group: list[int], early: list[Face], right: np.ndarray, tolerance: float) -> np.ndarray:
-        def apply(vector: np.ndarray) -> np.ndarray:
-            return vector - self._packed(early, self._sweep(group, self._unpacked(early, vector), {}, Defects({}, {})))
+        def swept(vector: np.ndarray) -> np.ndarray:
+            return self._packed(early, self._sweep(group, self._unpacked(early, vector), {}, Defects({}, {})))
 
+        def apply(vector: np.ndarray) -> np.ndarray:
+            return vector - swept(vector)
+
+        faces = self._space.mesh.faces
+        if faces.variables > 1 and faces.runs_out(group):
+            # Speed: the terms fall like Poisson's. GMRES is no faster then, and leaves noise in the highest degrees.
+            return neumann_sum(swept, right, tolerance)
         solution = minimal_residual(apply, right, tolerance)
         for _ in range(_SMOOTHING_SWEEPS):
             solution += right - apply(solution)

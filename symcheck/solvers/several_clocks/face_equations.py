@@ -7,11 +7,9 @@ import numpy as np
 from symcheck.numerics.arrangements import Pieces
 from symcheck.numerics.divided_powers import (
     FIRST_VARIABLE,
-    by_piece,
+    degree_bounds,
     evolved,
     largest_powers,
-    term_bounds,
-    total_degrees,
     truncated,
 )
 from symcheck.solvers.several_clocks.faces import Box, Face
@@ -62,12 +60,13 @@ class _Ending:
         if not self._varies:
             return 0.0
         space, variable = self._space, {own: number for number, own in enumerate(self._face.coordinates, 1)}
-        radii = radii[self.chosen, variable[self._coordinate]]
-        terms = term_bounds(space.arithmetic, at_centres, radii[:, [variable.get(other, 0) for other in self._moving]])
-        exponents = radii[:, 0] * float(self._box.generator.norm())
+        # What moves is measured from the coordinate that ends, which so takes the place of t_0.
+        places = np.array([variable.get(own, 0) for own in (self._coordinate, *self._moving)])
+        terms = degree_bounds(space.arithmetic, at_centres, radii[np.ix_(self.chosen, places, places)])
+        exponents = radii[self.chosen, places[0], 0] * float(self._box.generator.norm())
         rests = largest_powers(exponents, self._degree + 1) * np.exp(exponents)[:, None]
-        first_left_out = np.maximum(self._degree + 1 - total_degrees(len(self._moving), self._degree), 0)
-        return float(by_piece(terms * rests[:, first_left_out]).max())
+        first_left_out = self._degree + 1 - np.arange(terms.shape[1])
+        return float((terms * rests[:, first_left_out]).sum(axis=1).max())
 
 
 class FaceEquation:
@@ -93,7 +92,7 @@ class FaceEquation:
         """The same, and a bound on the terms past the degree, if that is the space's."""
         parts, radii = [ending.at_centres(values) for ending in self._endings], self._space.radii(self._pieces)
         left_out = (ending.truncation(part, radii) for ending, part in zip(self._endings, parts, strict=True))
-        return self._sum(values, parts), max(left_out, default=0.0)
+        return self._sum(values, parts), float(np.max([0.0, *left_out]))
 
     def _sum(self, values: Values, parts: list[np.ndarray]) -> np.ndarray:
         total = self._shares(values)

@@ -89,6 +89,11 @@ class Box:
     def size(self) -> int:
         return self.generator.shape[0]
 
+    @cached_property
+    def decay(self) -> float:
+        """Proof: where it is positive, the norm of exp(Qt) is at most exp(-decay t)."""
+        return max(-float(_largest_row_sum(self.generator.comparison())), 0.0)
+
     def functions(self) -> list[Function]:
         return [*self.shares, *self.faces]
 
@@ -176,6 +181,24 @@ class Faces:
     def variables(self) -> int:
         """The most that any face or share has."""
         return max(len(own.coordinates) for box in self.boxes.values() for own in box.functions())
+
+    @cached_property
+    def longest(self) -> int:
+        """Of all the intervals, in ticks."""
+        return max(length for box in self.boxes.values() for length in box.lengths)
+
+    def runs_out(self, group: list[int]) -> bool:
+        """Whether each of its cells has a coordinate that no link within the group resets, as for a deadline."""
+        lasting = {(cell, number) for cell in group for number in range(1, len(self.boxes[cell].lengths) + 1)}
+
+        def is_kept(number: int, link: Link) -> bool:
+            pairs = zip(link.origins, link.function.coordinates, strict=True)
+            return any(origin == number and (link.function.cell, target) in lasting for origin, target in pairs)
+
+        inner = {cell: [link for link in self.boxes[cell].links() if link.function.cell in group] for cell in group}
+        while lost := {(cell, own) for cell, own in lasting if not all(is_kept(own, link) for link in inner[cell])}:
+            lasting -= lost
+        return {cell for cell, _ in lasting} == set(group)
 
     def spacing_within(self, ticks: int) -> int:
         """The longest that is a multiple of the common step, or else divides it, and keeps all centres whole."""
@@ -305,13 +328,17 @@ def _with_rows_divided(link: Link, halvings: np.ndarray, factor: int) -> Link:
     return link._replace(matrix=_rows_divided(link.matrix, halvings, factor))
 
 
+def _largest_row_sum(matrix: RationalMatrix) -> Fraction:
+    return Fraction(int(matrix.times(np.ones(matrix.shape[1], dtype=object)).max()), matrix.denominator)
+
+
 def _growth(generator: RationalMatrix, duration: Fraction) -> float:
     """Proof: with Q's comparison matrix C, a vector h >= 1 with Ch <= ch keeps exp(Ct) 1 below exp(ct) h.
 
     One such h is 1, with the largest row sum for c. Another solves a linear system, with c = 1 / duration.
     """
     comparison, size = generator.comparison(), generator.shape[0]
-    excess = Fraction(int(comparison.times(np.ones(size, dtype=object)).max()), comparison.denominator) * duration
+    excess = _largest_row_sum(comparison) * duration
     if excess <= 1 or comparison.diagonal().max() > 0:
         return math.exp(excess) if excess > 0 else 1.0
     entries = [*comparison.entries(), *((row, row, -1 / duration) for row in range(size))]

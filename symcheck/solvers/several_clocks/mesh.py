@@ -15,8 +15,8 @@ from symcheck.solvers.several_clocks.faces import Face, Faces, Function, Link
 from symcheck.solvers.several_clocks.kinks import Kinks
 from symcheck.solvers.several_clocks.planes import cut_between, places_read, races, read_by
 
-# Speed: the exponent of a typical solution, as a share of the largest absolute row sum.
-_TYPICAL_RATE = 0.75
+# Speed: the exponent of a typical solution, in one variable and in more, as a share of the largest absolute row sum.
+_TYPICAL_RATE, _TYPICAL_RATE_OF_SEVERAL = 0.75, 0.5
 
 
 class Mesh:
@@ -53,7 +53,8 @@ class Mesh:
     @property
     def exponent(self) -> float:
         """About the x for which the terms of degree n are x^n / n! on the largest piece."""
-        return _TYPICAL_RATE * self.faces.speed * self.reach * max(self.faces.variables, 1)
+        rate = _TYPICAL_RATE_OF_SEVERAL if self.faces.variables > 1 else _TYPICAL_RATE
+        return rate * self.faces.speed * self.reach * max(self.faces.variables, 1)
 
     def _arranged(self, function: Function, cuts: Iterable[Cut]) -> Arrangement:
         return Arrangement(self.faces.lengths(function), cuts, self._most, self._longest)

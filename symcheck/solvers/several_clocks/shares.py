@@ -6,12 +6,13 @@ the piece's centre. The seeds are unknowns, to be such that nothing jumps as tim
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from symcheck.numerics.divided_powers import FIRST_VARIABLE, by_piece, evolved, term_bounds, total_degrees
+from symcheck.numerics.divided_powers import FIRST_VARIABLE, degree_bounds, evolved
 from symcheck.solvers.several_clocks.faces import Box, Share
 from symcheck.solvers.several_clocks.operators import LARGEST_TABULATED, Exponential, Move, Reading, Space, Values
 
@@ -67,17 +68,17 @@ class ShareEquation:
     def errors(self, inflow: np.ndarray, polynomials: np.ndarray, jumps: list[np.ndarray]) -> tuple[float, float]:
         """Bounds on what a point gathers on its way to the boundary: from the terms past the degree, and from jumps."""
         space, arithmetic = self._space, self._space.arithmetic
-        radii = space.radii(self._pieces)[:, 1:, 0]
-        terms = term_bounds(arithmetic, inflow, radii) + term_bounds(arithmetic, polynomials, radii)
-        highest = total_degrees(self._pieces.variables, space.degree) == space.degree
-        duration = float(min(self._pieces.lengths) * space.mesh.faces.tick)
+        radii = space.radii(self._pieces)
+        highest = (degree_bounds(arithmetic, inflow, radii) + degree_bounds(arithmetic, polynomials, radii))[:, -1]
+        tick, decay = space.mesh.faces.tick, self._box.decay
+        duration = min(float(min(self._pieces.lengths) * tick), 1 / decay if decay else math.inf)
         jumped = 0.0
         for floors, own in zip(self._floors, jumps, strict=True):
             planes, plane = np.unique(floors.heights, return_inverse=True)
             worst = np.zeros(len(planes))
-            np.maximum.at(worst, plane, by_piece(term_bounds(arithmetic, own, space.radii(floors.facets)[:, 1:, 0])))
-            jumped += worst.sum()
-        return duration * by_piece(terms * highest).max(), jumped
+            np.maximum.at(worst, plane, degree_bounds(arithmetic, own, space.radii(floors.facets)).sum(axis=1))
+            jumped += _most_gathered(worst, [decay * float(gap * tick) for gap in np.diff(planes).tolist()])
+        return duration * highest.max(), jumped
 
     def at_exits(self, jumps: list[np.ndarray]) -> list[np.ndarray]:
         """Those that the seeds are to remove, one for each piece. The others are then small too."""
@@ -131,6 +132,14 @@ class ShareEquation:
             move = Move(self._space, steps[:, :-1] - steps[:, -1:])
             stages.append((pieces, sources, move, Exponential(self._space, self._box.generator, steps[:, -1])))
         return stages
+
+
+def _most_gathered(jumps: np.ndarray, exponents: list[float]) -> float:
+    """The largest sum of the jumps up to some plane, where a sum shrinks by exp(-exponent) from a plane to the next."""
+    sums = [jumps[0]]
+    for jump, exponent in zip(jumps[1:], exponents, strict=True):
+        sums.append(sums[-1] * math.exp(-exponent) + jump)
+    return float(np.max(sums))
 
 
 def _by_depth(below: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
