@@ -12,14 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symcheck import limits
-from symcheck.errors import InputError
+from symcheck.errors import InputError, SymcheckError
 from symcheck.models.edges import Edge
 from symcheck.product.geometry import NO_UPDATE
 from symcheck.product.graph import Mode, Step
+from symcheck.product.order import Kink, OpenOrder
 from symcheck.product.product import Product
 from symcheck.product.timers import Expiry
 
-Fault = Callable[[int], InputError]  # makes the error for a state, or for a transition
+Fault = Callable[[int], SymcheckError]  # makes the error for a state, or for a transition
 
 
 class Arrival(NamedTuple):
@@ -137,7 +138,11 @@ class Moments:
             yield from self._after(index, moment, course._replace(mask=taken, expired=(*course.expired, rows)))
 
     def _resting(self, location: str, moment: Any, course: _Course) -> Arrival:
-        region, update = self._regions.settled(location, moment)
+        try:
+            region, update = self._regions.settled(location, moment)
+        except (OpenOrder, Kink) as error:  # the order matters only if a run gets here
+            refusal = error
+            return Arrival(course.mask, fault=lambda _: refusal)
         return Arrival(course.mask, Mode(location, region), Step(course.path, update), course.expired)
 
     def _reconciled(

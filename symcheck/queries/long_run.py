@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +15,7 @@ from symcheck.equations.system import STAY, System, Terms
 from symcheck.errors import NoAnswerError, NoFormulaError
 from symcheck.models.bindings import Bindings
 from symcheck.models.rewards import NOTHING, Reward, passing_time
+from symcheck.models.table import ChainTable
 from symcheck.numerics.graphs import bottom_components
 from symcheck.numerics.matrices import compressed
 from symcheck.plans.outputs import ONE, ZERO, Output, Range, constant, product, quotient, solutions, total
@@ -34,11 +37,18 @@ _MOST_REFERENCES = 20
 
 
 def endless_graph(endless: Product, bindings: Bindings, states: np.ndarray) -> RegionGraph:
-    """That of a product which never accepts. It proposes no assumption that could not lead to a formula."""
-    try:
+    """That of a product which never accepts."""
+    with _no_futile_proposal(endless.chain):
         return coarsest_graph(endless, bindings, states)
+
+
+@contextmanager
+def _no_futile_proposal(chain: ChainTable) -> Iterator[None]:
+    """No assumption is proposed that could not lead to a formula."""
+    try:
+        yield
     except OpenOrder:
-        if not may_overlap_for_ever(endless.chain):
+        if not may_overlap_for_ever(chain):
             raise
         raise NoFormulaError(
             "timers run together around a cycle of the chain; such integral equations have no closed form in general"
@@ -47,6 +57,11 @@ def endless_graph(endless: Product, bindings: Bindings, states: np.ndarray) -> R
 
 def long_run_averages(graph: RegionGraph, bindings: Bindings, reward: Reward, known: Range) -> list[Output]:
     """For each start, a sum over the bottom components: the chance of reaching one, times its average."""
+    with _no_futile_proposal(graph.product.chain):
+        return _averages(graph, bindings, reward, known)
+
+
+def _averages(graph: RegionGraph, bindings: Bindings, reward: Reward, known: Range) -> list[Output]:
     graph = graph.without_start_expiries()
     component, bottom = bottom_components(graph.size, *graph.links())
     recurrent, (_, in_vertex, by_jump, by_delay) = bottom[component], earned_in(graph, reward)

@@ -289,3 +289,11 @@ def test_a_timed_reward_counts_in_full_where_only_the_unpaid_part_has_two_timers
     assert by_formula(result, c=1) == approx(25 / 7)
     assert by_formula(result.diff("c"), c=1) == approx(25 / 49)
     assert float(result.diff("c").evaluate({"c": 1}, 8)) == approx(25 / 49)
+
+
+def test_a_delay_needs_no_order_with_the_deadline_if_its_timer_starts_only_after_the_goal():
+    chain = symcheck.parse("parameters l, d\ninitial up\nup -> down : l\ndown -> up after d")
+    result = symcheck.check(chain, 'P=? [ F<=T "down" ]')
+    assert result.expr == 1 - sympy.exp(-result.symbol("l") * result.symbol("T"))
+    density = result.diff("T").evaluate({"l": 1, "d": 1, "T": 1})
+    assert float(density.value) == approx(math.exp(-1))
