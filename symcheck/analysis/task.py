@@ -36,8 +36,11 @@ from symcheck.models.queries import Automaton, Expression, queries_in
 from symcheck.plans.outputs import Constant, Range
 from symcheck.plans.plan import Plan
 from symcheck.product.acceptance import SingularError
+from symcheck.product.alternation import alternating_clocks
+from symcheck.product.order import OpenOrder
 from symcheck.product.product import waits
 from symcheck.queries.automata import with_waiting
+from symcheck.queries.means import MeanQuestion
 from symcheck.queries.query_question import QueryQuestion
 from symcheck.queries.question import AutomatonQuestion, ChainQuestion, Question
 from symcheck.solvers.closed_form import ExactEvaluator, tidied, workspace_for
@@ -265,7 +268,23 @@ def _typeset_derivative(name: str, derivative: Derivative) -> str:
 
 
 def _closed_form(task: Task) -> Formula:
-    return closed_forms(task, task.plan)[0]
+    try:
+        return closed_forms(task, task.plan)[0]
+    except OpenOrder:
+        _refuse_alternating_clocks(task)
+        raise
+
+
+def _refuse_alternating_clocks(task: Task) -> None:
+    """So that no assumption is proposed after which there would still be no formula."""
+    for question, bindings in task.question.parts(task.bindings):
+        event = question.event if isinstance(question, MeanQuestion) else question
+        with suppress(InputError):  # not every question has an automaton
+            if not event.chain.timers and (pair := alternating_clocks(event.product(bindings), bindings)):
+                raise NoFormulaError(
+                    f"the clocks {pair[0]} and {pair[1]} are reset in turn around a cycle, each while the other runs "
+                    "on; such integral equations have no closed form in general"
+                ) from None
 
 
 def closed_forms(task: Task, plan: Plan) -> list[Formula]:
