@@ -138,8 +138,8 @@ class Regions:
         )
         raise InputError(
             f"the order of the time bounds {written(first)} and {written(second)} is open; "
-            f"give them values, or add 'assume {written(first)} < {written(second)}' or the reverse to the automaton, "
-            f'or pass it as --assume "{written(first)} < {written(second)}"',
+            f'give them values, or state it with --assume "{written(first)} < {written(second)}" or the reverse, '
+            "or in an automaton's 'assume' line",
             place,
         )
 

@@ -297,3 +297,10 @@ def test_a_delay_needs_no_order_with_the_deadline_if_its_timer_starts_only_after
     assert result.expr == 1 - sympy.exp(-result.symbol("l") * result.symbol("T"))
     density = result.diff("T").evaluate({"l": 1, "d": 1, "T": 1})
     assert float(density.value) == approx(math.exp(-1))
+
+
+def test_the_advice_on_an_open_order_of_delays_suits_a_query():
+    chain = symcheck.parse("parameters a, b\ninitial s\ns -> t after a\ns -> u after b")
+    with pytest.raises(symcheck.InputError, match='give them values, or state it with --assume "a < b"'):
+        print(symcheck.check(chain, 'P=? [ F "t" ]'))
+    assert symcheck.check(chain, 'P=? [ F "t" ]', assume="a < b").expr == 1
