@@ -133,3 +133,10 @@ def test_the_written_automaton_gives_the_same_probability(path, tmp_path):
 def test_an_automaton_past_the_limit_is_refused():
     with pytest.raises(sc.NoAnswerError, match="limit of 2,000 locations"):
         sc.check(FORK, f'P=? [ F ("p" & {"X " * 14}"q") ]').evaluate({"a": 1, "b": 1, "c": 1})
+
+
+def test_a_written_automaton_has_no_location_that_nothing_enters(tmp_path):
+    (model := tmp_path / "m.ctmc").write_text("initial a\na -> b : 1\na -> c : 2\nb -> b : 1\nc -> c : 1")
+    main(["convert", str(model), 'P=? [ G F "b" ]', "-o", str(written := tmp_path / "formula.dta")])
+    assert "yes" not in written.read_text()
+    assert 3 * sc.check(sc.load(model), sc.load(written)).expr == 1

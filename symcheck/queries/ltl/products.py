@@ -41,6 +41,7 @@ from symcheck.syntax.text import unused_name
 from symcheck.syntax.tree import Node
 
 _YES = "yes"
+_NEVER = Node("constant", value=False)
 
 
 def temporal_operators(part: Expression) -> Iterator[Temporal]:
@@ -172,7 +173,7 @@ def _spelled(automaton: Automaton, kinds: Kinds, clock: str) -> DTA:
                 letter = kinds.letter([kind for kind, each in enumerate(row) if each == target], None, not opening)
                 edges.append(Edge(source, names[target], letter, at=at_once if opening else None))
     if _YES not in entered:
-        edges.append(Edge("start", _YES, Node("constant", value=False)))
+        edges.append(Edge("start", _YES, _NEVER))
     if automaton.ways is None:
         return DTA(edges, "start", accept=_YES, clocks=[clock])
     recurring = _RecurringAutomaton([*edges, Edge(_YES, _YES)], "start", muller=[[_YES]], clocks=[clock])
@@ -196,10 +197,13 @@ def with_listed_family(product: Product, bindings: Bindings) -> Product:
         for own, step in np.unique(np.column_stack([component[sources], steps])[accepted[sources]], axis=0).tolist():
             entered = (graph.product.edges[index].target for index in graph.steps[step].edges)
             family.setdefault(own, set()).update(map(graph.product.as_written, entered))
+    edges, sets = list(automaton.edges), [*family.values(), {_YES}]
+    if family and all(edge.letter == _NEVER for edge in edges if edge.target == _YES != edge.source):
+        edges, sets = [edge for edge in edges if edge.target != _YES], list(family.values())
     listed = DTA(
-        automaton.edges,
+        edges,
         automaton.initial,
-        muller=[*family.values(), [_YES]],
+        muller=sets,
         clocks=automaton.clocks,
         parameters=automaton.parameters,
         assume=automaton.assume,
