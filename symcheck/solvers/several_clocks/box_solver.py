@@ -73,6 +73,8 @@ class _Effort:
         How often the lattice is halved.
     size_bits
         A guess at those of the largest number.
+    widest
+        A limit on the lattice's spacing, in ticks.
     """
 
     bits: float
@@ -80,6 +82,7 @@ class _Effort:
     oldest: int
     finer: int = 0
     size_bits: int = _EXPECTED_SIZE_BITS
+    widest: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -185,9 +188,9 @@ class BoxSolver:
                 size_bits = 2 * max(effort.size_bits, plan.size_bits(bits)) + _EXPECTED_SIZE_BITS
                 effort, earlier = replace(effort, size_bits=size_bits), None
                 continue
-            except Diverges:  # the highest terms, along a chain of pieces that are too wide
-                effort = replace(effort, finer=effort.finer + 1)
-                plan, earlier = self._planned(faces, effort), None
+            except Diverges:  # errors grow along a chain of pieces, which narrower ones may or may not stop
+                effort = replace(effort, widest=plan.mesh.spacing // 2)
+                plan, earlier = self._admitted(self._planned(faces, effort), effort, _SHARE_FOR_A_TRY), None
                 continue
             if (total := sum(residual)) <= aim * approximation.leniency():
                 return approximation, total
@@ -234,7 +237,7 @@ class BoxSolver:
         """The cheapest. A finer lattice has more pieces, but needs a lower degree."""
         # The speed is above 1/2 unless there are no rates at all.
         suitable = Fraction(_WIDEST_SPACING[self._variables] / max(faces.speed, 1 / 2)) / faces.tick
-        widest = min(int(suitable), faces.longest) >> effort.finer
+        widest = int(min(int(suitable), faces.longest, effort.widest)) >> effort.finer
         most = limits.COEFFICIENTS // _LEAST_PER_PIECE
         if len(faces.rows) * _LEAST_PER_FUNCTION > limits.COEFFICIENTS:
             raise self._too_large(faces)
