@@ -19,6 +19,7 @@ from symcheck.algebra.taylor import Jet
 from symcheck.analysis.conditions import graph_conditions, require_same_graph
 from symcheck.analysis.value import Value, value_of
 from symcheck.budget import within_budget
+from symcheck.equations.moving_bounds import RacingClocks
 from symcheck.errors import InputError, NoAnswerError, NoFormulaError, UndefinedResult, listing, shortened, warn
 from symcheck.formats.queries.parser import parse_query
 from symcheck.formats.queries.properties import Properties, Property, is_property_file, offering
@@ -206,6 +207,15 @@ class Task:
         if self.engine == "exact" or self.missing():
             return self.value_from(self._formula_without_parameters(), {}, digits)
         self.refuse_a_jump()
+        try:
+            return self._numeric_value(digits)
+        except RacingClocks:
+            if self.engine == "auto":
+                with suppress(NoFormulaError):
+                    return self.value_from(self.formula(), {}, digits)
+            raise
+
+    def _numeric_value(self, digits: int) -> Value:
         numbers = Numbers(self.plan)
         if self.engine == "mpmath" and not numbers.several_clocks:
             value, error = (mpmath.mp.make_mpf(number._mpf_) for number in numbers.estimated(digits))

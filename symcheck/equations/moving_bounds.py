@@ -38,6 +38,10 @@ class _Read(NamedTuple):
     update: ClockUpdate | None
 
 
+class RacingClocks(NoAnswerError):
+    """Values jump as the clocks change, so the equations cannot be differentiated. A closed form still can."""
+
+
 def moves_bounds(system: System, variable: Symbol) -> bool:
     lengths = (length for cell in system.used_cells() for length in cell.durations)
     return any(value.has(variable) for value in (*lengths, *(o for update in system.updates for o in update.offsets)))
@@ -46,7 +50,7 @@ def moves_bounds(system: System, variable: Symbol) -> bool:
 def by_bound(system: System, variable: Symbol) -> System:
     """At `variable` = 0. The starts come twice: for their values, and for their derivatives."""
     if system.racing:
-        raise NoAnswerError(
+        raise RacingClocks(
             "a derivative by a time bound has no certified number when it matters which of two clocks "
             "triggers its 'at' edge or its timer first; sweep the bound instead"
         )

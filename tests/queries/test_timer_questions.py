@@ -156,7 +156,10 @@ def test_a_race_for_a_reward_is_not_missed_in_a_derivative():
     """Whether a timer expires just before the time or just after it changes only what is earned."""
     for query in ('R{"wake_first"}=? [ C<=1 ]', 'R{"both"}=? [ I=1 ]'):
         with pytest.raises(NoAnswerError, match="which of two clocks"):
-            symcheck.check(TWO_COUNTERS, query).diff("A").evaluate({"A": "0.7", "B": "0.9"})
+            symcheck.check(TWO_COUNTERS, query, engine="numeric").diff("A").evaluate({"A": "0.7", "B": "0.9"})
+        result = symcheck.check(TWO_COUNTERS, query, {"B": "0.9"})
+        below, above = (float(result.evaluate({"A": at}, digits=9).value) for at in ("0.699", "0.701"))
+        assert float(result.diff("A").evaluate({"A": "0.7"}).value) == approx((above - below) / 0.002, abs=1e-4)
 
 
 def test_a_queue_with_one_waiting_place():
@@ -304,3 +307,15 @@ def test_the_advice_on_an_open_order_of_delays_suits_a_query():
     with pytest.raises(symcheck.InputError, match='give them values, or state it with --assume "a < b"'):
         print(symcheck.check(chain, 'P=? [ F "t" ]'))
     assert symcheck.check(chain, 'P=? [ F "t" ]', assume="a < b").expr == 1
+
+
+def test_a_derivative_comes_from_the_formula_where_a_timer_races_with_a_bound():
+    chain = symcheck.parse("parameters d\ninitial up\nup -> down : 1\ndown -> up after d")
+    query, point = 'P=? [ F<=T ("down" & F<=D "up") ]', {"d": "0.43", "D": "0.31", "T": "0.97"}
+    # The first failure must come by T + D - d.
+    for name, sign in (("T", 1), ("D", 1), ("d", -1)):
+        slope = symcheck.check(chain, query).diff(name).evaluate(point)
+        assert slope.certified
+        assert float(slope.value) == approx(sign * math.exp(-0.85))
+    with pytest.raises(NoAnswerError, match="which of two clocks"):
+        symcheck.check(chain, query, engine="numeric").diff("T").evaluate(point)
