@@ -84,12 +84,20 @@ class Numbers:
         attempts, outputs = _Attempts(bits_for(digits), _PATIENCE if cheap else 0), self._plan.outputs
         quick, last_accuracy = attempts.wanted <= _BITS_FROM_DOUBLES, 0
         bits = attempts.wanted + (_HEAD_START_FOR_SEVERAL_CLOCKS if self.several_clocks else _HEAD_START)
+        near_zero = None  # balls that are good enough, unless more bits tell them from 0
         while True:
-            balls = self.enclose(bits, quick)
-            pairs = zip(outputs, balls, strict=True)
-            wide = [ball for output, ball in pairs if not attempts.settled(ball, bits, output.range == Range.REAL)]
+            try:
+                balls = self.enclose(bits, quick)
+            except NoAnswerError:
+                if near_zero is None:
+                    raise
+                return near_zero
+            pairs = [(ball, output.range == Range.REAL) for output, ball in zip(outputs, balls, strict=True)]
+            wide = [ball for ball, may_be_zero in pairs if not attempts.settled(ball, bits, may_be_zero)]
             if not wide:
                 return balls
+            if all(attempts.settled(ball, limits.PRECISION_BITS, may_be_zero) for ball, may_be_zero in pairs):
+                near_zero = balls
             widest = min(wide, key=_accuracy)
             if 0 < _accuracy(widest) <= last_accuracy + 1:
                 quick = False  # more bits did not help, so the doubles' own rounding is in the way

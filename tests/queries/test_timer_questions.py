@@ -319,3 +319,17 @@ def test_a_derivative_comes_from_the_formula_where_a_timer_races_with_a_bound():
         assert float(slope.value) == approx(sign * math.exp(-0.85))
     with pytest.raises(NoAnswerError, match="which of two clocks"):
         symcheck.check(chain, query, engine="numeric").diff("T").evaluate(point)
+
+
+def test_a_derivative_of_zero_stands_when_the_solver_can_give_no_more_bits():
+    chain = symcheck.parse("""
+parameters b
+initial up
+up -> down : 1 @fail
+down -> up after 0.29
+up -> up after b @tick
+down -> down after b @tick
+""")
+    slope = symcheck.check(chain, 'R{"fail"}=? [ S ]').diff("b").evaluate({"b": "0.53"}, digits=5)
+    assert slope.certified
+    assert abs(slope.value) <= slope.error < 1e-5
