@@ -1,4 +1,4 @@
-"""A deterministic automaton for an LTL formula, by the theorem of Esparza, Křetínský and Sickert (JACM 67(6), 2020).
+"""A deterministic automaton for an LTL formula, by the theorem of Esparza, Křetínský and Sickert (LICS 2018).
 
 A path satisfies a formula just if there are a set of its untils that recur and a set of its releases that last, with:
 
