@@ -140,3 +140,10 @@ def test_a_written_automaton_has_no_location_that_nothing_enters(tmp_path):
     main(["convert", str(model), 'P=? [ G F "b" ]', "-o", str(written := tmp_path / "formula.dta")])
     assert "yes" not in written.read_text()
     assert 3 * sc.check(sc.load(model), sc.load(written)).expr == 1
+
+
+def test_a_prefix_stops_at_an_until_with_a_warning():
+    with pytest.warns(sc.SymcheckWarning, match="the X before this U ends here"):
+        loose = sc.check(FORK, 'P=? [ X "l" U "r" ]')
+    assert loose.expr == sc.check(FORK, 'P=? [ (X "l") U "r" ]').expr == 0
+    assert_same(sc.check(FORK, 'P=? [ X ("l" U "r") ]').expr, b / (a + b))

@@ -12,7 +12,7 @@ from lark import Lark, Token, v_args
 
 from symcheck.errors import InputError, Place, shortened, unknown_name
 from symcheck.formats.queries.automata import UnreadAutomaton, with_automata_read
-from symcheck.formats.queries.refusals import CUMULATIVE_FROM, refusal, refuse_conditional
+from symcheck.formats.queries.refusals import CUMULATIVE_FROM, refusal, refuse_conditional, warn_of_loose_prefixes
 from symcheck.models.queries import (
     FILTERS,
     Compound,
@@ -197,9 +197,13 @@ def _parsed(text: str, origin: Place | None) -> Expression:
             refuse_conditional(text, origin)
         try:
             with parsing(text, origin):
-                return _parser(dialect).parse(text)  # type: ignore[return-value]
+                expression: Expression = _parser(dialect).parse(text)  # type: ignore[assignment]
         except InputError as error:
             errors.append(error)
+            continue
+        if dialect.startswith(_NESTED_TEMPORAL):
+            warn_of_loose_prefixes(text, origin)
+        return expression
     raise refusal(text, origin) or max(errors, key=_how_far)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from symcheck.errors import InputError, Place
+from symcheck.errors import InputError, Place, warn
 
 CUMULATIVE_FROM = "cumulative rewards with a lower time bound (subtract two queries instead)"
 _UNSUPPORTED = {
@@ -49,6 +49,24 @@ def refuse_conditional(text: str, origin: Place) -> None:
                 "conditional queries with || are not supported; divide two queries, or write | for 'or'",
                 origin.after(unquoted[: token.start()]),
             )
+
+
+def warn_of_loose_prefixes(text: str, origin: Place) -> None:
+    """Many read `F a U b` as `F (a U b)`, and PRISM does not."""
+    unquoted, prefixes = _unquoted(text), [""]  # the latest one at each depth of brackets
+    for token in re.finditer(r"[\[\]()]|(?<!\w)[XFGUWR](?![\w{]|\s*=\s*\?)", unquoted):
+        if token[0] in "[(":
+            prefixes.append("")
+        elif token[0] in "])":
+            prefixes = prefixes[:-1] or [""]
+        elif token[0] in "XFG":
+            prefixes[-1] = token[0]
+        elif prefixes[-1]:
+            warn(
+                f"as in PRISM, the {prefixes[-1]} before this {token[0]} ends here; add brackets to say what is meant",
+                origin.after(unquoted[: token.start()]),
+            )
+            return
 
 
 def refusal(text: str, origin: Place) -> InputError | None:
