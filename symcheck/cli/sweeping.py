@@ -16,6 +16,7 @@ from typing import Any
 from symcheck.analysis.result import task_of
 from symcheck.analysis.sweeps import empty_sweep, filling
 from symcheck.cli import inputs
+from symcheck.cli.interrupts import outside_futures
 from symcheck.cli.progress_display import say
 from symcheck.errors import InputError, warn
 from symcheck.files import write_whole
@@ -91,7 +92,8 @@ def _executor(options: Namespace) -> Iterator[Executor | None]:
         )
         others = set(multiprocessing.active_children())
         try:
-            yield pool
+            with outside_futures():
+                yield pool
         finally:
             workers = set(multiprocessing.active_children()) - others
             results: Any = pool._result_queue

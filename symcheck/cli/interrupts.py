@@ -1,0 +1,41 @@
+"""Ctrl-C while a pool of processes is at work."""
+
+from __future__ import annotations
+
+import signal
+import threading
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+_RETRY_SECONDS = 0.01  # tunes how soon an interrupt that was put off comes again
+
+
+@contextmanager
+def outside_futures() -> Iterator[None]:
+    """An interrupt inside `concurrent.futures` can leave a future locked, and the pool then never shuts down."""
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not (usual and hasattr(signal, "pthread_kill") and threading.current_thread() is threading.main_thread()):
+        yield
+        return
+    signal.signal(signal.SIGINT, _interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    if frame is None or not _may_hold_a_future(frame):
+        raise KeyboardInterrupt
+    retry = threading.Timer(_RETRY_SECONDS, signal.pthread_kill, (threading.get_ident(), number))
+    retry.daemon = True
+    retry.start()
+
+
+def _may_hold_a_future(frame: FrameType) -> bool:
+    if frame.f_code is threading.Condition.wait.__code__:  # it has let go of the lock
+        return False
+    modules = (caller.f_globals.get("__name__", "") for caller, _ in traceback.walk_stack(frame))
+    return any(module.startswith("concurrent.futures") for module in modules)
