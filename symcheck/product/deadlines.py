@@ -26,7 +26,7 @@ from symcheck.models.edges import Constraint, Edge
 from symcheck.product.liveness import bounds_ahead
 from symcheck.product.order import Kink, OpenOrder, Order
 from symcheck.product.product import Product
-from symcheck.product.timers import inheriting, timed_rows, with_timers
+from symcheck.product.timers import inheriting, with_timers
 from symcheck.syntax.tree import Node
 
 # No file can spell these names.
@@ -66,7 +66,7 @@ class Phase:
         self._openings = [e for e in own if e.at and e.at.clock == clock and bindings.near_point(e.at.bound) == 0]
         self._alarms = [edge for edge in own if edge.at and edge.at.clock == clock and edge not in self._openings]
         self._others = [edge for edge in own if edge not in self._alarms]
-        self._masks, self._timed = dict(zip(product.edges, product.masks, strict=True)), timed_rows(product.chain)
+        self._masks, self._timed = dict(zip(product.edges, product.masks, strict=True)), product.chain.timed_rows()
 
     def applies(self) -> bool:
         """Whether the clock changes nothing before the deadline, except for the ways of leaving."""

@@ -44,8 +44,6 @@ class SplitEdge(Edge):
 class Expiry(SplitEdge):
     """An edge that reads timed transitions. One that is not `written` rejects those that no other reads."""
 
-    timer: int = 0
-
 
 class _Effect(NamedTuple):
     """What a transition does to the timers. Its own is `expired`, or None for a jump at a rate."""
@@ -140,24 +138,14 @@ class TimedProduct(Product):
         if effect.expired is None:
             return SplitEdge(source, target, edge.letter, edge.guard, None, resets, edge.place, edge, rows)
         due = self._due(effect.expired)
-        return Expiry(source, target, edge.letter, edge.guard, due, resets, edge.place, edge, rows, effect.expired)
+        return Expiry(source, target, edge.letter, edge.guard, due, resets, edge.place, edge, rows)
 
     def _rejections(self) -> Iterator[Edge]:
         chain = self.plain.chain
         for (_, running), location in self._names.items():
             for timer in running:
                 rows = np.isin(np.arange(len(chain.sources)), chain.timers[timer].rows)
-                yield Expiry(
-                    location, self._sink, at=self._due(timer), place=chain.timers[timer].place, mask=rows, timer=timer
-                )
-
-
-def timed_rows(chain: ChainTable) -> np.ndarray:
-    """A mask of the timed transitions."""
-    mask = np.zeros(len(chain.sources), dtype=bool)
-    for timer in chain.timers:
-        mask[timer.rows] = True
-    return mask
+                yield Expiry(location, self._sink, at=self._due(timer), place=chain.timers[timer].place, mask=rows)
 
 
 def inheriting(chain: ChainTable, mask: np.ndarray, by_jump: bool) -> bool:

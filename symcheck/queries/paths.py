@@ -61,9 +61,7 @@ def labelled(chain: ChainTable, labels: dict[str, np.ndarray]) -> ChainTable:
 
 def deadlocks(chain: ChainTable, bindings: Bindings) -> np.ndarray:
     """The states from which there is no jump, neither at a rate nor by a timer."""
-    jumps = bindings.live_rates(chain).present[chain.rate_index]
-    for timer in chain.timers:
-        jumps[timer.rows] = True
+    jumps = bindings.live_rates(chain).present[chain.rate_index] | chain.timed_rows()
     return np.flatnonzero(np.bincount(chain.sources[jumps], minlength=len(chain.states)) == 0)
 
 
