@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from sympy import Expr, S
 
-from symcheck.product.order import Kink, OpenOrder, Order
+from symcheck.product.order import Order
 
 
 def tightest(size: int, bounds: Iterable[tuple[int, int, Expr]], order: Order) -> tuple[tuple[Expr, ...], ...] | None:
@@ -20,8 +20,8 @@ def tightest(size: int, bounds: Iterable[tuple[int, int, Expr]], order: Order) -
     limits: list[list[list[Expr]]] = [[[] for _ in indices] for _ in indices]
 
     def offer(i: int, j: int, limit: Expr) -> None:
-        if not any(_known_at_most(old, limit, order) for old in limits[i][j]):
-            limits[i][j] = [limit, *(old for old in limits[i][j] if not _known_at_most(limit, old, order))]
+        if not any(order.known_at_most(old, limit) for old in limits[i][j]):
+            limits[i][j] = [limit, *(old for old in limits[i][j] if not order.known_at_most(limit, old))]
 
     for bound in bounds:
         offer(*bound)
@@ -29,13 +29,6 @@ def tightest(size: int, bounds: Iterable[tuple[int, int, Expr]], order: Order) -
         for first, second in itertools.product(limits[i][via], limits[via][j]) if via not in (i, j) else ():
             offer(i, j, first + second)
     cycles = [limit for i in indices for limit in limits[i][i]]
-    if any(_known_at_most(cycle, S.Zero, order) for cycle in cycles) or any(order.sign(c) <= 0 for c in cycles):
+    if any(order.known_at_most(cycle, S.Zero) for cycle in cycles) or any(order.sign(c) <= 0 for c in cycles):
         return None
     return tuple(tuple(S.Zero if i == j else order.least(limits[i][j]) for j in indices) for i in indices)
-
-
-def _known_at_most(first: Expr, second: Expr, order: Order) -> bool:
-    try:
-        return order.compare(first, second) <= 0
-    except (OpenOrder, Kink):
-        return False

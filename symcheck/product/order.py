@@ -68,6 +68,16 @@ class Order:
     def compare(self, first: Expr, second: Expr) -> int:
         return self.sign(first - second)
 
+    def known_sign(self, gap: Expr) -> int | None:
+        """None where `sign` raises."""
+        try:
+            return self.sign(gap)
+        except (OpenOrder, Kink):
+            return None
+
+    def known_at_most(self, first: Expr, second: Expr) -> bool:
+        return self.known_sign(first - second) in (-1, 0)
+
     def least(self, values: Iterable[Expr]) -> Expr:
         """Only the least must be comparable with the others."""
         candidates = list(dict.fromkeys(values))
@@ -75,12 +85,6 @@ class Order:
             return reduce(lambda best, other: other if self.compare(other, best) < 0 else best, candidates)
         except (OpenOrder, Kink):
             for candidate in candidates:
-                if self._is_least(candidate, candidates):
+                if all(self.known_at_most(candidate, other) for other in candidates):
                     return candidate
             raise
-
-    def _is_least(self, candidate: Expr, values: Sequence[Expr]) -> bool:
-        try:
-            return all(self.compare(candidate, other) <= 0 for other in values)
-        except (OpenOrder, Kink):
-            return False

@@ -15,7 +15,7 @@ from symcheck.models.dta import Assumption
 from symcheck.models.queries import Expression, Interval, Temporal
 from symcheck.models.table import ChainTable
 from symcheck.numerics.graphs import reachable
-from symcheck.product.order import Kink, OpenOrder, Order
+from symcheck.product.order import Order
 from symcheck.product.product import Product
 from symcheck.queries.paths import deadlocks, invariant_product, labelled, with_self_loops
 from symcheck.queries.spelling import Kinds
@@ -81,7 +81,7 @@ class Timing:
                 delays[until.inner.interval] = None if delay is None else among([S.Zero], delay)
         order = Order(bindings, [each.upper - each.lower for each in assumptions])
         pairs = itertools.permutations(distinct[1:], 2)
-        ordered = frozenset(pair for pair in pairs if _is_negative(bindings.near_point(pair[0] - pair[1]), order))
+        ordered = frozenset(pair for pair in pairs if order.known_sign(bindings.near_point(pair[0] - pair[1])) == -1)
         vanishing = any(bindings.leaves_zero(bound) for bound in (*distinct, *delays.values()) if bound is not None)
         return cls(windows, delays, ordered, vanishing, assumptions)
 
@@ -89,13 +89,6 @@ class Timing:
         bounds = [*itertools.chain(*self.ends.values()), *self.delays.values()]
         sides = [side for each in self.assumptions for side in (each.lower, each.upper)]
         return list(arithmetic.symbols_in(bound for bound in (*bounds, *sides) if bound is not None))
-
-
-def _is_negative(gap: Expr, order: Order) -> bool:
-    try:
-        return order.sign(gap) < 0
-    except (OpenOrder, Kink):
-        return False
 
 
 def formula_product(
