@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from mpmath import iv
 
-from symcheck.analysis.path_claims import claim_of, is_reachability
+from symcheck.analysis.path_claims import claim_of
 from symcheck.errors import InputError, NoAnswerError
 from symcheck.models.bindings import Bindings
 from symcheck.models.queries import Compound, ExpectedReward, Expression, Filter, LongRun, Measure, RewardForm
@@ -18,6 +18,7 @@ from symcheck.product.product import Product
 from symcheck.queries.automata import automaton_in
 from symcheck.queries.means import MeanQuestion, Moment, Transform
 from symcheck.queries.query_question import QueryQuestion
+from symcheck.queries.types import is_reachability
 from symcheck.solvers.simulation.cycles import Cycles
 from symcheck.solvers.simulation.estimates import MeanEstimate, Simulation
 from symcheck.solvers.simulation.expectations import Expectations

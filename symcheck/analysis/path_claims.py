@@ -10,6 +10,7 @@ import numpy as np
 from symcheck.models.bindings import Bindings
 from symcheck.models.queries import Compound, Expression, Interval, Temporal
 from symcheck.queries.query_question import QueryQuestion
+from symcheck.queries.types import temporal_operators
 from symcheck.solvers.simulation.claims import All, Claim, InStates, Next, Not, Span, Until, any_of
 
 
@@ -26,7 +27,7 @@ def claim_of(path: Expression, question: QueryQuestion, bindings: Bindings) -> C
         )
 
     def claim(part: Expression) -> Claim:
-        if not _speaks_of_time(part):
+        if not any(temporal_operators(part)):
             return InStates(translation.states(part))
         operands = [claim(operand) for operand in part.operands]
         if isinstance(part, Temporal):
@@ -35,16 +36,6 @@ def claim_of(path: Expression, question: QueryQuestion, bindings: Bindings) -> C
         return _connected(part.kind, operands)
 
     return claim(path)
-
-
-def is_reachability(path: Expression) -> bool:
-    """Whether it is an unbounded F of a condition on states."""
-    unbounded_f = isinstance(path, Temporal) and path.kind == "F" and path.interval == Interval()
-    return unbounded_f and not _speaks_of_time(path.operands[0])
-
-
-def _speaks_of_time(part: Expression) -> bool:
-    return isinstance(part, Temporal) or (isinstance(part, Compound) and any(map(_speaks_of_time, part.operands)))
 
 
 def _temporal(kind: str, span: Span, operands: list[Claim], anywhere: Claim) -> Claim:

@@ -1,8 +1,10 @@
-"""Whether a part of a query is a number or a truth value."""
+"""What kind of thing a part of a query is: a number, a truth value, or a path formula."""
 
 from __future__ import annotations
 
-from symcheck.models.queries import Automaton, Compound, Expression, Filter, Measure, Temporal
+from collections.abc import Iterator
+
+from symcheck.models.queries import Automaton, Compound, Expression, Filter, Interval, Measure, Temporal
 from symcheck.models.table import ChainTable
 from symcheck.syntax.tree import COMPARISONS, CONNECTIVES, Node
 
@@ -47,6 +49,27 @@ def is_comparison(part: Expression, chain: ChainTable) -> bool:
         and part.kind in COMPARISONS
         and any(needs_solving(operand, chain) for operand in part.operands)
     )
+
+
+def temporal_operators(part: Expression) -> Iterator[Temporal]:
+    """At any depth, apart from those in nested queries."""
+    if isinstance(part, Temporal):
+        yield part
+    for operand in part.operands if isinstance(part, Temporal | Compound) else ():
+        yield from temporal_operators(operand)
+
+
+def is_untimed(path: Expression) -> bool:
+    return all(operator.interval == Interval() for operator in temporal_operators(path))
+
+
+def has_operator_inside(path: Temporal) -> bool:
+    return any(any(temporal_operators(operand)) for operand in path.operands)
+
+
+def is_reachability(path: Expression) -> bool:
+    """Whether it is an unbounded F of a condition on states."""
+    return isinstance(path, Temporal) and path.kind == "F" and is_untimed(path) and not has_operator_inside(path)
 
 
 def same_in_all_states(part: Expression, chain: ChainTable) -> bool:

@@ -35,10 +35,17 @@ from symcheck.models.rewards import Reward, passing_time, reward_named, state_va
 from symcheck.models.table import ChainTable
 from symcheck.queries.automata import automaton_in, automaton_product, given_verdict, instance_of
 from symcheck.queries.conditions import holding
-from symcheck.queries.ltl.products import UntimedFormula, is_untimed, temporal_operators
+from symcheck.queries.ltl.products import UntimedFormula
 from symcheck.queries.operations import OPERATIONS
 from symcheck.queries.timed.fragment import Fragment
-from symcheck.queries.types import is_number, same_in_all_states
+from symcheck.queries.types import (
+    has_operator_inside,
+    is_number,
+    is_reachability,
+    is_untimed,
+    same_in_all_states,
+    temporal_operators,
+)
 from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import CONNECTIVES, Node
 
@@ -155,9 +162,9 @@ class CheckedQuery:
             self._check_automaton(automaton)
             self._check_condition(given_verdict(operand, accepted=True))
         else:
-            if isinstance(measure, ExpectedReward) and not _is_reachability(operand):
+            if isinstance(measure, ExpectedReward) and not is_reachability(operand):
                 self._check_reward_path(operand)
-            elif is_untimed(operand) and any(map(_has_operator_inside, temporal_operators(operand))):
+            elif is_untimed(operand) and any(map(has_operator_inside, temporal_operators(operand))):
                 self.untimed[operand] = UntimedFormula(operand)
             elif not self._simulated:
                 self.fragment(operand)
@@ -249,14 +256,6 @@ class CheckedQuery:
         if gap.is_negative:
             raise InputError(f"the time interval [{low}, {high}] is empty", low.place)
         return [] if gap.is_Rational else [Assumption(self.numbers[low], self.numbers[high], False, low.place)]
-
-
-def _is_reachability(path: Expression) -> bool:
-    return isinstance(path, Temporal) and path.kind == "F" and is_untimed(path) and not _has_operator_inside(path)
-
-
-def _has_operator_inside(path: Temporal) -> bool:
-    return any(any(temporal_operators(operand)) for operand in path.operands)
 
 
 def _nesting(part: Expression) -> int:

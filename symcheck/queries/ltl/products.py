@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 
 import numpy as np
@@ -13,7 +13,7 @@ from symcheck.errors import InputError, NoAnswerError
 from symcheck.models.bindings import Bindings
 from symcheck.models.dta import DTA, Assumption, assuming
 from symcheck.models.edges import Constraint, Edge
-from symcheck.models.queries import Compound, Expression, Interval, Temporal
+from symcheck.models.queries import Compound, Expression, Temporal
 from symcheck.models.table import ChainTable
 from symcheck.numerics.graphs import bottom_components
 from symcheck.product.acceptance import prospects
@@ -37,23 +37,12 @@ from symcheck.queries.ltl.formulas import (
 from symcheck.queries.paths import deadlocks, labelled, with_self_loops
 from symcheck.queries.spelling import Kinds
 from symcheck.queries.timed.products import label_for
+from symcheck.queries.types import temporal_operators
 from symcheck.syntax.text import unused_name
 from symcheck.syntax.tree import Node
 
 _YES = "yes"
 _NEVER = Node("constant", value=False)
-
-
-def temporal_operators(part: Expression) -> Iterator[Temporal]:
-    """At any depth, apart from those in nested queries."""
-    if isinstance(part, Temporal):
-        yield part
-    for operand in part.operands if isinstance(part, Temporal | Compound) else ():
-        yield from temporal_operators(operand)
-
-
-def is_untimed(path: Expression) -> bool:
-    return all(operator.interval == Interval() for operator in temporal_operators(path))
 
 
 class UntimedFormula:
