@@ -36,7 +36,7 @@ from symcheck.queries.ltl.formulas import (
 )
 from symcheck.queries.paths import deadlocks, labelled, with_self_loops
 from symcheck.queries.spelling import Kinds
-from symcheck.queries.timed.products import label_for
+from symcheck.queries.timed.products import labels_of
 from symcheck.queries.types import temporal_operators
 from symcheck.syntax.text import unused_name
 from symcheck.syntax.tree import Node
@@ -135,9 +135,7 @@ def untimed_product(
     assumptions: Sequence[Assumption],
 ) -> Product:
     """The `masks` are the states that satisfy the formula's conditions. A deadlock loops for ever."""
-    labels: dict[str, np.ndarray] = {}
-    for condition, mask in zip(formula.conditions, masks, strict=True):
-        labels[unused_name([label_for(condition)], labels)] = mask
+    labels = labels_of(formula.conditions, masks)
     kinds = Kinds([Node("label", value=name) for name in labels], masks, len(chain.states))
     try:
         automaton = automaton_for(formula.formula, kinds.truths.tolist())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
@@ -101,9 +101,7 @@ def formula_product(
     purpose: Purpose,
 ) -> Product:
     """For runs from the `starts`. The `masks` are the states that satisfy the fragment's conditions."""
-    labels: dict[str, np.ndarray] = {}
-    for condition, mask in zip(fragment.conditions, masks, strict=True):
-        labels[unused_name([label_for(condition)], labels)] = mask
+    labels = labels_of(fragment.conditions, masks)
     exact = bool(chain.timers)
     kinds, truths, monitors = _monitors(chain, fragment, timing, labels)
     if purpose != Purpose.DISPLAY and (invariant := _invariant(fragment, monitors)):
@@ -131,6 +129,14 @@ def formula_product(
     elif any(monitor.until.at_first_jump for monitor in monitors.values()):
         chain = with_self_loops(chain, np.intersect1d(deadlocks(chain, bindings), starts))
     return Product(labelled(chain, labels), automaton)
+
+
+def labels_of(conditions: Iterable[Expression], masks: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+    """Each condition's mask, under a name of its own."""
+    labels: dict[str, np.ndarray] = {}
+    for condition, mask in zip(conditions, masks, strict=True):
+        labels[unused_name([label_for(condition)], labels)] = mask
+    return labels
 
 
 def label_for(condition: Expression) -> str:
