@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 from symcheck import limits
 from symcheck.errors import InputError, Place, shortened
-from symcheck.formats.prism.program import not_rational
 from symcheck.formats.queries.parser import parse_query
 from symcheck.formats.queries.properties import CONSTANT_TYPES, Property, PropertyFile, Statement, source_of
+from symcheck.models.columns import not_rational
 from symcheck.models.evaluation import folded
 from symcheck.models.queries import (
     NUMERIC_FILTERS,
