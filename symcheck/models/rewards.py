@@ -119,8 +119,11 @@ def _declared(chain: ChainTable, position: int) -> Reward:
     declared = chain.rewards[position]
     with noting_roundings() as rounded:
         listed = _evaluated(declared, chain) if isinstance(declared, RewardBlock) else declared
+    return _as_reward(listed, listed.name or str(position + 1), rounded)
+
+
+def _as_reward(listed: ListedReward, name: str, rounded: Iterable[str]) -> Reward:
     parameters = tuple(arithmetic.symbols_in(listed.values))
-    name = listed.name or str(position + 1)
     return Reward(name, listed.values, listed.state_index, listed.transition_index, parameters, tuple(rounded))
 
 
@@ -192,8 +195,7 @@ def state_values(chain: ChainTable, node: Node) -> Reward:
     earnings = Earnings(len(states), len(chain.sources))
     earnings.add(False, states, [amount.xreplace(own) for amount in amounts], found.sample_of)
     listed = earnings.listed(str(node))
-    parameters = tuple(arithmetic.symbols_in(listed.values))
-    return Reward(listed.name, listed.values, listed.state_index, listed.transition_index, parameters, tuple(rounded))
+    return _as_reward(listed, listed.name, rounded)
 
 
 def _label_as_name(leaf: Node) -> Node | None:
