@@ -64,13 +64,13 @@ class ChainTable:
     labels
         For each label, whether each state has it.
     parameters
-        The symbols, all positive, that rates and initial probabilities may hold.
+        The symbols, all positive, that rates, delays and initial probabilities may hold.
     variables
         For each variable of the model, its value in each state.
     formulas, constants
         What the model's other names stand for, in terms of variables and of constants without a value.
     unused_constants
-        The constants that have no value and stand in no rate.
+        The names that have no value and stand in no rate: constants, or the parameters of a file of rewards.
     rewards
         The rewards that the model declares, in order; `rewards.reward_named` gives their values.
     partial_labels
