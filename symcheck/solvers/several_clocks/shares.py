@@ -50,7 +50,7 @@ class ShareEquation:
     """For one share, in one space."""
 
     def __init__(self, space: Space, box: Box, share: Share) -> None:
-        self._space, self._box, self._share, self._pieces = space, box, share, space.mesh.pieces[share]
+        self._space, self._box, self._pieces = space, box, space.mesh.pieces[share]
         points = np.zeros((len(self._pieces), len(box.lengths) + 1), dtype=self._pieces.centres.dtype)
         points[:, share.coordinates] = self._pieces.centres[:, 1:]
         self.inflow = Reading(space, box.shares[share], box.size, points, share.coordinates, space.degree)
