@@ -141,8 +141,8 @@ class Corrections:
         return values
 
     def _weighed(self, polynomials: np.ndarray) -> np.ndarray:
-        present, weights = self._weights[polynomials.ndim - 3]
-        return (polynomials.reshape(*polynomials.shape[:3], -1)[..., present] * weights).ravel()
+        present, weights = self._weights[polynomials.ndim - FIRST_VARIABLE]
+        return (polynomials.reshape(*polynomials.shape[:FIRST_VARIABLE], -1)[..., present] * weights).ravel()
 
     def _packed(self, faces: list[Face], values: Table) -> np.ndarray:
         return np.concatenate([self._weighed(values[face]) for face in faces])
