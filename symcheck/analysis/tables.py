@@ -23,7 +23,8 @@ def table_of_states(task: Task, digits: int) -> dict[str, Row]:
     if table.truth_values:
         return {row: output.decided == 1 for row, output in zip(table.rows, outputs, strict=True)}
     task.refuse_a_jump()
-    if missing := [symbol for symbol in task.bindings.free if symbol in table.plan.symbols()]:
+    used = table.plan.symbols() if task.bindings.free else set()
+    if missing := [symbol for symbol in task.bindings.free if symbol in used]:
         if task.engine in ("numeric", "mpmath"):
             raise InputError(f"a number needs values for these parameters: {listing(missing, 50)}")
         try:
