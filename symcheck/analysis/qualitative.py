@@ -102,7 +102,8 @@ def qualitative(
 
 def qualitative_of(task: Task) -> Qualitative:
     graph = coarsest_graph(task.question.product(task.bindings), task.bindings)
-    outlook, goal = prospects(graph), Places(graph, prospects(graph).accepted)
+    outlook = prospects(graph)
+    goal = Places(graph, outlook.accepted)
     winning, losing = goal.path_from_a_start(), (~goal.approaches() | rejections(graph)).path_from_a_start()
     forever = graph.product.automaton.accept is None
     won = "in an accepting bottom component" if forever else "accepted"
