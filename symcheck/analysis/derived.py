@@ -8,11 +8,12 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
+from symcheck import limits
 from symcheck.analysis.task import Task
 from symcheck.errors import InputError, shortened
 from symcheck.models.rewards import reward_named
 from symcheck.queries.combination import Combination, Operand
-from symcheck.queries.means import MeanQuestion, Statistic, Transform
+from symcheck.queries.means import MeanQuestion, Moment, Statistic, Transform
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import parse_expression
 
@@ -26,6 +27,10 @@ def statistic_of(task: Task, reward: object, statistic: Statistic) -> Task:
     question = MeanQuestion(event, reward_named(event.chain, arithmetic.name_of(reward), event.place), statistic)
     bindings = question.bindings(None, task.bindings.extended(question.parameters))
     return replace(task, question=question, bindings=bindings)
+
+
+def moment_of_order(order: Any) -> Moment:
+    return Moment(arithmetic.count(order, "the order of a moment", 1, limits.DERIVATIVE_TERMS - 1))
 
 
 def transform_in(task: Task, variable: str | Symbol) -> Transform:

@@ -9,7 +9,6 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
-from symcheck import limits
 from symcheck.analysis import crossing, derived, expansions, functions, requirements, sensitivity, tables
 from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value, check_digits
@@ -22,7 +21,7 @@ from symcheck.lazy import lazy
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
 from symcheck.models.rewards import TIME
-from symcheck.queries.means import Moment, Variance
+from symcheck.queries.means import Variance
 from symcheck.syntax.arithmetic import count
 
 ParameterValues = Mapping[Any, Any]
@@ -239,8 +238,7 @@ class Result:
         >>> result.moment("time", 3).expr
         6/a**3
         """
-        order = count(order, "the order of a moment", 1, limits.DERIVATIVE_TERMS - 1)
-        return Result(derived.statistic_of(self._task, reward, Moment(order)))
+        return Result(derived.statistic_of(self._task, reward, derived.moment_of_order(order)))
 
     def laplace(self, reward: str = TIME, variable: str | Symbol = "s") -> Result:
         """The mean of exp(-variable * X), where X is what a run has earned when it is accepted; see `mean`.

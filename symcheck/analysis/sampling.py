@@ -91,8 +91,7 @@ def simulate(
         task = derived.statistic_of(task, variance, Variance()).at(values)
     elif moment is not None:
         reward, order = _pair(moment, "moment", '("time", 2)')
-        order = count(order, "the order of a moment", 1, limits.DERIVATIVE_TERMS - 1)
-        task = derived.statistic_of(task, reward, Moment(order)).at(values)
+        task = derived.statistic_of(task, reward, derived.moment_of_order(order)).at(values)
     elif laplace is not None:
         task = _transformed(task, *_pair(laplace, "laplace", '("time", 0.5)'), values)
     return simulation_of(task, runs, seed, confidence, steps)
