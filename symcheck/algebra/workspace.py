@@ -24,17 +24,20 @@ class Workspace:
         self.field = Field([*parameters, *exponentials])
         self.field.below_one = [self.field.symbols.index(factor) for factor in exponentials]
         self.parts: dict[Dummy, Expr] = {}
+        self.meanings: dict[Dummy, str] = {}
         self._names: dict[Expr, Dummy] = {}
         self._conditions: dict[Expr, None] = {}
         self._considered: set[tuple[Field, int]] = set()
 
-    def define(self, letter: str, expr: Expr) -> Expr:
-        """A name for an expression; the final name is the letter with a number."""
+    def define(self, letter: str, expr: Expr, meaning: str = "") -> Expr:
+        """A name for an expression; the final name is the letter with a number. `meaning` says in words what it is."""
         if expr.is_Atom:
             return expr
         if expr not in self._names:
             self._names[expr] = Dummy(letter)
             self.parts[self._names[expr]] = expr
+        if meaning:
+            self.meanings.setdefault(self._names[expr], meaning)
         return self._names[expr]
 
     def require_defined(self, value: Quotient) -> None:

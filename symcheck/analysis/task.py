@@ -17,6 +17,7 @@ from sympy import Expr, Symbol
 
 from symcheck.algebra.taylor import Jet
 from symcheck.analysis.conditions import graph_conditions, require_same_graph
+from symcheck.analysis.presentation import presented
 from symcheck.analysis.value import Value, value_of
 from symcheck.budget import within_budget
 from symcheck.equations.moving_bounds import RacingClocks
@@ -26,9 +27,7 @@ from symcheck.formats.queries.properties import Properties, Property, is_propert
 from symcheck.formats.queries.resolution import resolved
 from symcheck.formulas import tex
 from symcheck.formulas.formula import Formula
-from symcheck.formulas.naming import formula_of
 from symcheck.formulas.points import formula_enclosure, formula_symbols
-from symcheck.formulas.shortening import cancelled
 from symcheck.lazy import lazy
 from symcheck.models.bindings import Bindings, Derivative
 from symcheck.models.ctmc import CTMC, table_of
@@ -309,9 +308,7 @@ def closed_forms(task: Task, plan: Plan) -> list[Formula]:
         if any(derivative.relative for derivative in bindings.derivatives):
             raise NoAnswerError("the value is 0 here, so it has no elasticity")
         raise UndefinedResult("division by a query whose value is 0")
-    formulas = [formula_of(workspace, tidied(body, workspace), bindings.forms) for body in bodies]
-    timed = any(part.question.chain.timers for part in task.question.parts(bindings))
-    return list(map(cancelled, formulas)) if timed or not task.question.is_probability else formulas
+    return [presented(task.question, bindings, workspace, tidied(body, workspace)) for body in bodies]
 
 
 def _differ(first: Task, second: Task) -> bool:

@@ -37,6 +37,7 @@ class Formula:
     body: Expr
     conditions: tuple[Expr, ...]
     _model_names: tuple[str, ...] = field(default=(), compare=False)  # of all parameters, those not in it too
+    _meanings: tuple[tuple[Symbol, str], ...] = field(default=(), compare=False)  # of the named parts that have one
 
     @cached_property
     def expr(self) -> Expr:

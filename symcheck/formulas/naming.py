@@ -17,6 +17,8 @@ from symcheck.formulas.formula import Formula
 
 # A part that is used once gets no name unless it is longer than this.
 _SHORT_PART = 14
+# For a letter that a parameter has taken.
+_OTHER_LETTERS = {"Delta": ["Omega"], "p": ["q", "pi"], "u": ["v", "y"], "c": ["k", "g", "h"]}
 
 
 def formula_of(workspace: Workspace, body: Expr, model_parameters: Iterable[Symbol] = ()) -> Formula:
@@ -28,15 +30,14 @@ def formula_of(workspace: Workspace, body: Expr, model_parameters: Iterable[Symb
     names = {part: Symbol(next(supplies[part.name])) for part in parts}
     definitions = tuple((names[part], expr.xreplace(names)) for part, expr in parts.items())
     model_names = tuple(symbol.name for symbol in (*model_parameters, *workspace.parameters))
-    return Formula(definitions, body.xreplace(names), workspace.conditions(), model_names)
+    meanings = tuple((names[part], workspace.meanings[part]) for part in parts if part in workspace.meanings)
+    return Formula(definitions, body.xreplace(names), workspace.conditions(), model_names, meanings)
 
 
 def _names(letter: str, count: int, taken: set[str]) -> Iterator[str]:
     """Names with a letter that no parameter uses, even with another number."""
     stems = {name.rstrip("0123456789") for name in taken}
-    choices = {"Delta": ["Delta", "Omega"], "p": ["p", "q", "pi"], "u": ["u", "v", "y"], "c": ["c", "k", "g", "h"]}[
-        letter
-    ]
+    choices = [letter, *_OTHER_LETTERS.get(letter, "ghkwy")]
     stem = next((choice for choice in choices if choice not in stems), letter)
     if count == 1 and stem not in stems:
         yield stem
