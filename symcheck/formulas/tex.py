@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.printing.latex import LatexPrinter
 
-from symcheck.syntax.arithmetic import reading_order
+from symcheck.syntax.ordering import reading_order
 from symcheck.syntax.text import GREEK
 
 # In the units of `width`; about 13 cm at 11 pt.

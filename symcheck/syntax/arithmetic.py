@@ -16,6 +16,7 @@ from sympy.printing.str import StrPrinter
 
 from symcheck import limits
 from symcheck.errors import InputError, Place, shortened, unknown_name
+from symcheck.syntax.ordering import reading_order
 from symcheck.syntax.parser import exact_number, parse_expression
 from symcheck.syntax.text import clean
 from symcheck.syntax.tree import Node
@@ -204,14 +205,6 @@ def _exact_expression(expr: Expr, place: Place | None) -> Expr:
         operands = [_exact_expression(argument, place) for argument in expr.args]
         return apply("+" if expr.is_Add else "*" if expr.is_Mul else "^", operands, place)
     raise InputError(f"{shortened(expr)} is not a rational function of parameters", place)
-
-
-def reading_order(total: Expr) -> list[Expr]:
-    """The terms of a sum as people write them: 1 - x, and never a minus sign first if it can be helped."""
-    terms = total.as_ordered_terms()
-    positive = [term for term in terms if not term.could_extract_minus_sign()]
-    first = sympy.S.One if sympy.S.One in positive and not total.is_polynomial() else next(iter(positive), terms[0])
-    return [first, *(term for term in terms if term is not first)]
 
 
 class PlainPrinter(StrPrinter):
