@@ -16,7 +16,7 @@ pytestmark = pytest.mark.real_budget
 pytestmark = pytest.mark.filterwarnings("ignore::symcheck.SymcheckWarning")
 
 WORDS = """-> → : ; , ( ) [ ] { } ' " @ ! & | < <= = != => <=> ? + - * / ^ .. # // $0 0 1 2 -1 0.5 1e3 1e999
-99999999999999999999 x y T N a up true false on if at reset initial accept muller label clocks parameters assume
+99999999999999999999 x y T N a up true false on if at reset initial accept muller label clocks parameters assume let
 const int bool double init
 module endmodule formula min( mod( log( floor( pow( state P=? P>0.5 S=? F G U X
 R{ R=? T=? C I filter( print || /* λ ² ٣"""
@@ -45,7 +45,18 @@ def ask(chain, spec):
         str(result.evaluate(dict.fromkeys(result.parameters, "1/2"), 3))
 
 
-@given(damaged(*texts("duplex.ctmc", "ring.ctmc")))
+NAMED_PARTS = """parameters lambda, mu
+let rho = lambda/mu
+let share = 1/(1 + rho)
+let D = 2/mu
+initial up: share, down: 1 - share
+label goal: down
+up -> down : rho*mu
+down -> up after D/2
+reward cost: down = rho^2"""
+
+
+@given(damaged(*texts("duplex.ctmc", "ring.ctmc"), NAMED_PARTS))
 def test_chains(text):
     with contextlib.suppress(sc.SymcheckError):
         ask(sc.parse(text), example("deadline.dta"))

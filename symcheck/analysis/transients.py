@@ -99,6 +99,8 @@ def transient(chain: CTMC, time: Any, *, budget: float = 30, assume: Any = None)
         raise InputError("a transient distribution is that of a CTMC")
     check_listable(len(chain.states), "the chain")
     moment = _time(time, list(chain.parameters))
+    parts = table_of(chain).parts_by_name()
+    moment = moment.xreplace({symbol: parts.get(symbol.name, symbol) for symbol in moment.free_symbols})
     if moment.is_negative:
         raise InputError("the time is negative")
     if table_of(chain).timers:

@@ -13,6 +13,7 @@ from symcheck.formats.declarations import declare, keyword_of, unknown_statement
 from symcheck.formats.reward_lines import parse_rewards, written_rewards
 from symcheck.formats.rows import TransitionRows, rate_value
 from symcheck.models.ctmc import CTMC, chain_of, table_of
+from symcheck.models.named_parts import NamedParts
 from symcheck.models.reward_entries import with_rewards
 from symcheck.models.rewards import parameters_with, rewards_to_write
 from symcheck.models.timer_entries import Delayed, Reset, with_delays
@@ -30,7 +31,8 @@ _TRANSITION = re.compile(
 _RESET = re.compile(r"(?<=[\w).])(?:\s+|(?<=\)))reset\b")
 _STRAY_COLON, _STRAY_AFTER = re.compile(r"\s*(:)"), re.compile(r"\s*(after)\s+[\w(.]")
 _NAMED = re.compile(rf"\s*({IDENTIFIER})\s*(?::(.*))?")
-_KEYWORDS = ("parameters", "initial", "label", "states", "reward")
+_LET = re.compile(rf"\s+({NAME})\s*=(.*\S.*)")
+_KEYWORDS = ("parameters", "initial", "label", "states", "reward", "let")
 
 
 @dataclass
@@ -39,6 +41,7 @@ class _Declarations:
 
     parameters: dict[str, Symbol] = field(default_factory=dict)
     states: dict[str, int] = field(default_factory=dict)
+    parts: dict[str, tuple[re.Match[str], Place]] = field(default_factory=dict)
     initial: tuple[str, Place] | None = None
     labels: list[tuple[str, Place]] = field(default_factory=list)
     rewards: list[tuple[str, Place]] = field(default_factory=list)
@@ -74,7 +77,8 @@ class _Transitions:
 
 def parse_ctmc(text: str, file: str) -> CTMC:
     found = _declarations(text, file)
-    lookup = arithmetic.declared(found.parameters)
+    parts = _named_parts(found)
+    lookup = parts.lookup
     listed = _Transitions(lookup)
     left: dict[str, Place] = {}
     entered: dict[str, None] = {}
@@ -101,10 +105,21 @@ def parse_ctmc(text: str, file: str) -> CTMC:
         mask = labels.setdefault(identifier(match[1]), np.zeros(len(found.states), dtype=bool))
         mask[[found.state(*named) for named in names_in(match[2], place.right(match.start(2)), "state")]] = True
     parameters = tuple(found.parameters.values())
-    chain = listed.rows.chain(tuple(found.states), initial, labels, parameters, initial_place=found.initial[1])
+    chain = listed.rows.chain(
+        tuple(found.states), initial, labels, parameters, initial_place=found.initial[1], named_parts=parts.listed()
+    )
     table = with_delays(table_of(chain), listed.delayed, listed.resets)
     table = with_rewards(table, parse_rewards(found.rewards, lookup))
     return chain if table is table_of(chain) else chain_of(table)
+
+
+def _named_parts(found: _Declarations) -> NamedParts:
+    places = {name: place.right(line.start(1)) for name, (line, place) in found.parts.items()}
+    known = {name: arithmetic.parameter(name) for name in places} | found.parameters  # a misspelt part gets a hint too
+    parts = NamedParts(places, found.parameters, arithmetic.declared(known))
+    for name, (line, place) in found.parts.items():
+        parts.define(name, line[2], place.right(line.start(2)))
+    return parts
 
 
 def _amount_and_resets(transition: re.Match[str], place: Place) -> tuple[str, list[tuple[str, Place]]]:
@@ -137,6 +152,11 @@ def _declarations(text: str, file: str) -> _Declarations:
         elif keyword == "states":
             for name in declare(rest, where, "state", found.states):
                 found.states[name] = len(found.states)
+        elif keyword == "let":
+            if not (match := _LET.fullmatch(rest)):
+                raise InputError("syntax error: a part is named by 'let NAME = EXPRESSION'", place)
+            (name,) = declare(match[1], where.right(match.start(1)), "part", found.parts)
+            found.parts[name] = (match, where)
         elif keyword == "label":
             found.labels.append((rest, where))
         elif keyword in ("reward", "rewards"):
@@ -186,6 +206,7 @@ def write_ctmc(chain: CTMC) -> str:
         if not re.fullmatch(NAME, name):
             raise InputError(f"the name {name!r} cannot be written to a file")
     lines = [f"parameters {', '.join(parameters)}"] if parameters else []
+    lines += [f"let {name} = {arithmetic.written(value)}" for name, value in table.parts_by_name().items()]
     transitions = list(with_resets(table))
     if list(dict.fromkeys(end for jump, _ in transitions for end in jump[:2])) != list(chain.states):
         lines.append(f"states {', '.join(map(spelled, chain.states))}")

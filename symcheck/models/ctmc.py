@@ -60,6 +60,9 @@ class CTMC:
     resets
         For a timer's name, the transitions that start it anew: `"@action"`, `(source, target)` or
         `(source, target, action)`. For example, `{"wake": [("deaf", "deaf")]}`.
+    let
+        Names for parts, such as `{"rho": "lambda/mu"}`. Later parts, all other expressions, queries and the printed
+        formula may use them.
 
     Raises
     ------
@@ -90,9 +93,10 @@ class CTMC:
         rewards: Rewards | None = None,
         timers: Iterable[Sequence[Any]] | None = None,
         resets: Mapping[str, Any] | None = None,
+        let: Mapping[Any, Any] | None = None,
     ) -> None:
         self._table = tabulated(
-            [tuple(row) for row in transitions], initial, labels or {}, states, parameters, rewards, timers, resets
+            [tuple(row) for row in transitions], initial, labels or {}, states, parameters, rewards, timers, resets, let
         ).validated()
 
     @classmethod
@@ -288,7 +292,8 @@ class CTMC:
         rewards, _ = declared_rewards(self._table)
         earned = [meaning_of(reward, self._table) for reward in rewards]
         start = dict(self.initial), self._table.any_start
-        return set(self.states), totals, timed, start, labels, earned, set(parameters_with(self._table, rewards))
+        names = set(parameters_with(self._table, rewards)), self._table.parts_by_name()
+        return set(self.states), totals, timed, start, labels, earned, names
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CTMC) and self._meaning() == other._meaning()

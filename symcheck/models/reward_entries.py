@@ -11,6 +11,7 @@ import numpy as np
 from sympy import Expr, S
 
 from symcheck.errors import InputError, Place, shortened, unknown_name
+from symcheck.models.named_parts import NamedParts
 from symcheck.models.reward_blocks import Earnings, ListedReward, RewardBlock, RewardItem
 from symcheck.models.rewards import NOTHING, Reward
 from symcheck.models.table import NO_ACTION, ChainTable
@@ -42,17 +43,17 @@ def with_rewards(chain: ChainTable, rewards: Mapping[str, Iterable[Entry]]) -> C
     return replace(chain, rewards=tuple(finder.listed(name, entries) for name, entries in rewards.items()))
 
 
-def with_given_rewards(chain: ChainTable, rewards: object, lookup: arithmetic.Lookup) -> ChainTable:
+def with_given_rewards(chain: ChainTable, rewards: object, parts: NamedParts) -> ChainTable:
     """From the `rewards` of `CTMC`. Their parameters become the chain's, as they are in a `.ctmc` file."""
     if not isinstance(rewards, Mapping):
         raise InputError(f"rewards are given as a mapping from names to rewards, not as {shortened(repr(rewards))}")
-    entries = {clean(str(name)): _given_entries(name, amounts, chain, lookup) for name, amounts in rewards.items()}
+    entries = {clean(str(name)): _given_entries(name, amounts, chain, parts) for name, amounts in rewards.items()}
     used = arithmetic.symbols_in(entry.amount for own in entries.values() for entry in own)
     parameters = tuple(arithmetic.by_name([*chain.parameters, *used]).values())
     return with_rewards(replace(chain, parameters=parameters), entries)
 
 
-def _given_entries(name: str, amounts: object, chain: ChainTable, lookup: arithmetic.Lookup) -> list[Entry]:
+def _given_entries(name: str, amounts: object, chain: ChainTable, parts: NamedParts) -> list[Entry]:
     place, states = Place(f"the reward {name}"), set(chain.states)
     if not isinstance(amounts, Mapping):
         raise InputError(
@@ -68,7 +69,7 @@ def _given_entries(name: str, amounts: object, chain: ChainTable, lookup: arithm
             return Earner(clean(str(key[0])), clean(str(key[1])), action)
         return Earner(text)
 
-    return [Entry(earner(key), arithmetic.exact(amount, lookup, place), place) for key, amount in amounts.items()]
+    return [Entry(earner(key), parts.exact(amount, place), place) for key, amount in amounts.items()]
 
 
 def entries_of(reward: Reward | ListedReward, chain: ChainTable) -> list[Entry]:

@@ -81,6 +81,8 @@ class ChainTable:
         Whether the model names several initial states and no distribution. `initial` then only lists them.
     timers
         Those of the transitions that come after a delay, and have the rate 0.
+    named_parts
+        What `let` defines, in order, each written out in the `parameters`. No other field holds their symbols.
     rate_places, initial_place
         Where `rates` and `initial` were written, if that is known.
     """
@@ -106,6 +108,7 @@ class ChainTable:
     timers: tuple[Timer, ...] = ()
     rate_places: Sequence[Place | None] = ()
     initial_place: Place | None = None
+    named_parts: tuple[tuple[Symbol, Expr], ...] = ()
 
     def __post_init__(self) -> None:
         for member in fields(self):
@@ -155,6 +158,9 @@ class ChainTable:
                 self.initial_place,
             )
         return self.initial
+
+    def parts_by_name(self) -> dict[str, Expr]:
+        return {symbol.name: value for symbol, value in self.named_parts}
 
     def rate_place(self, index: int) -> Place | None:
         return self.rate_places[index] if index < len(self.rate_places) else None

@@ -10,6 +10,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from symcheck.errors import InputError, Place, shortened, unknown_name
+from symcheck.models.named_parts import NamedParts
 from symcheck.models.reward_entries import with_given_rewards
 from symcheck.models.table import NO_ACTION, ChainTable
 from symcheck.models.timer_entries import Delayed, Reset, with_delays
@@ -41,6 +42,7 @@ def tabulated(
     rewards: Rewards | None,
     timers: Iterable[Sequence[Any]] | None,
     resets: Mapping[str, Any] | None,
+    let: Mapping[Any, Any] | None,
 ) -> ChainTable:
     timed = _timed_rows(timers)
     if odd := next((row for row in rows if len(row) not in (3, 4)), None):
@@ -49,9 +51,15 @@ def tabulated(
     listed = members(parameters or ())
     earned = rewards.values() if isinstance(rewards, Mapping) else ()
     amounts = [amount for reward in earned if isinstance(reward, Mapping) for amount in reward.values()]
-    own = own_symbols([*listed, *start.values(), *amounts, *(row[2] for row in (*rows, *timed))])
+    definitions = _definitions(let)
+    own = own_symbols([*listed, *definitions.values(), *start.values(), *amounts, *(row[2] for row in (*rows, *timed))])
     known = {name: own.get(name) or arithmetic.parameter(name) for name in map(arithmetic.name_of, listed)}
-    lookup = arithmetic.declaring(own) if parameters is None else arithmetic.declared(known | own)
+    places = {name: Place(f"the part {name}") for name in definitions}
+    parts = NamedParts(
+        places, known, arithmetic.declaring(own) if parameters is None else arithmetic.declared(known | own)
+    )
+    for name, definition in definitions.items():
+        parts.define(name, definition, places[name])
 
     ends = [state for row in (*rows, *timed) for state in row[:2]]
     given = list(states) if states is not None else ends or list(start)
@@ -64,20 +72,23 @@ def tabulated(
             raise unknown_name("state", _name(state), index)
         return index[_name(state)]
 
-    values = {key: arithmetic.exact(key[1], lookup) for key in dict.fromkeys((type(row[2]), row[2]) for row in rows)}
+    values = {key: parts.exact(key[1]) for key in dict.fromkeys((type(row[2]), row[2]) for row in rows)}
     rates = {rate: position for position, rate in enumerate(dict.fromkeys(v for v in values.values() if v != 0))}
     kept = [(row, rates[rate]) for row in rows if (rate := values[type(row[2]), row[2]]) != 0]
-    delayed = [_delayed(row, position, lookup) for position, row in enumerate(timed, len(kept))]
+    delayed = [_delayed(row, position, parts) for position, row in enumerate(timed, len(kept))]
     kept += [(row, rates.setdefault(sympy.S.Zero, len(rates))) for row in timed]
     named = [_name(row[3]) if len(row) == 4 and row[3] is not None else None for row, _ in kept]
     actions = {action: position for position, action in enumerate(dict.fromkeys(filter(None, named)))}
-    weights = {number(state): arithmetic.exact(weight, lookup) for state, weight in start.items()}
+    weights = {number(state): parts.exact(weight) for state, weight in start.items()}
     if is_rounding(start.values(), total := sympy.Add(*weights.values()), 1, sympy.S.One):
         weights = {state: weight / total for state, weight in weights.items()}
     masks = {_name(label): np.zeros(len(index), dtype=bool) for label in labels}
     for label, holders in labels.items():
         masks[_name(label)][[number(state) for state in members(holders)]] = True
-    used = arithmetic.symbols_in([*rates, *weights.values(), *(entry.delay for entry in delayed)])
+    named_parts = parts.listed()
+    used = arithmetic.symbols_in(
+        [*rates, *weights.values(), *(entry.delay for entry in delayed), *(value for _, value in named_parts)]
+    )
     table = ChainTable(
         states=tuple(index),
         sources=np.array([number(row[0]) for row, _ in kept], dtype=np.int64),
@@ -89,11 +100,23 @@ def tabulated(
         initial={state: weight for state, weight in weights.items() if weight != 0},
         labels=masks,
         parameters=tuple(arithmetic.by_name([*known.values(), *used]).values()),
+        named_parts=named_parts,
     )
     table = with_delays(table, delayed, ())
     if resets is not None:
         table = with_delays(table, delayed, _given_resets(resets, table))
-    return table if rewards is None else with_given_rewards(table, rewards, lookup)
+    return table if rewards is None else with_given_rewards(table, rewards, parts)
+
+
+def _definitions(let: object) -> dict[str, Any]:
+    if let is None:
+        return {}
+    if not isinstance(let, Mapping):
+        raise InputError(f"'let' is given as a mapping from names to expressions, not as {shortened(repr(let))}")
+    definitions = {arithmetic.name_of(key): value for key, value in let.items()}
+    if len(definitions) < len(let):
+        raise InputError("two parts have the same name")
+    return definitions
 
 
 def _timed_rows(timers: Any) -> list[tuple[Any, ...]]:
@@ -109,9 +132,9 @@ def _timed_rows(timers: Any) -> list[tuple[Any, ...]]:
     return rows
 
 
-def _delayed(row: tuple[Any, ...], position: int, lookup: arithmetic.Lookup) -> Delayed:
+def _delayed(row: tuple[Any, ...], position: int, parts: NamedParts) -> Delayed:
     place = Place(f"the timed transition {_name(row[0])} -> {_name(row[1])}")
-    return Delayed(position, arithmetic.exact(row[2], lookup, place), place)
+    return Delayed(position, parts.exact(row[2], place), place)
 
 
 def _given_resets(resets: object, chain: ChainTable) -> list[Reset]:

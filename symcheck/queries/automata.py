@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from sympy import Expr
+from sympy import Expr, Symbol
 
-from symcheck.errors import InputError
+from symcheck.errors import InputError, Place
 from symcheck.models.dta import DTA
 from symcheck.models.edges import Constraint
 from symcheck.models.queries import Automaton, Compound, ExpectedReward, Expression, Probability, Query, Temporal
@@ -81,11 +81,15 @@ def with_waiting(part: Expression) -> Expression:
 
 def instance_of(part: Automaton, numbers: Mapping[Node, Expr]) -> DTA:
     """The automaton with what the query's names stand for in place of its parameters."""
-    written = part.automaton
-    values = dict(zip(written.parameters, (numbers[argument] for argument in part.arguments), strict=True))
+    values = dict(zip(part.automaton.parameters, (numbers[argument] for argument in part.arguments), strict=True))
+    return with_bounds(part.automaton, values, part.place)
+
+
+def with_bounds(written: DTA, values: Mapping[Symbol, Expr], place: Place | None) -> DTA:
+    """The automaton with `values` in place of all its parameters."""
 
     def filled(bound: Expr) -> Expr:
-        return arithmetic.exact(bound.xreplace(values), arithmetic.declared({}), part.place)
+        return arithmetic.exact(bound.xreplace(values), arithmetic.declared({}), place)
 
     def moved(constraint: Constraint) -> Constraint:
         return replace(constraint, bound=filled(constraint.bound))

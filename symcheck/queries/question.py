@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from sympy import Expr, Symbol
 
-from symcheck.errors import InputError, Place
+from symcheck.errors import InputError, Place, shortened
 from symcheck.models.bindings import Bindings
 from symcheck.models.dta import DTA, Assumption
 from symcheck.models.rewards import Reward
@@ -16,6 +16,7 @@ from symcheck.models.table import ChainTable
 from symcheck.plans.plan import Plan
 from symcheck.product.product import Product
 from symcheck.queries.acceptance import acceptance_probabilities
+from symcheck.queries.automata import with_bounds
 from symcheck.queries.starts import Starts
 from symcheck.syntax import arithmetic
 from symcheck.syntax.text import unused_name
@@ -111,6 +112,7 @@ class Question(ABC):
                 self.refuse_constant(name)
         bindings = base.substituted({} if values is None else values, chained)
         for part in self.parts(bindings):
+            part.question.refuse_namesakes(bindings.free)
             part.question.validate(part.bindings)
         return bindings
 
@@ -147,6 +149,19 @@ class ChainQuestion(Question):
         for reward in self.rewards:
             bindings.validate_reward(reward, self.signed)
 
+    def refuse_namesakes(self, parameters: Sequence[Symbol]) -> None:
+        """A parameter from elsewhere with the name of a part of the chain would pass for that part."""
+        for symbol in parameters:
+            if line := self._let_line(symbol.name):
+                raise InputError(
+                    f"'{symbol.name}' cannot be a parameter here, since the model has '{line}'; "
+                    "write that out, or choose another name"
+                )
+
+    def _let_line(self, name: str) -> str | None:
+        part = self.chain.parts_by_name().get(name)
+        return None if part is None else f"let {name} = {shortened(arithmetic.written(part))}"
+
     def nested_verdicts(self, bindings: Bindings) -> list[bytes]:
         """For each nested operator, the states in which it holds. The answer may jump where these change."""
         return []
@@ -158,6 +173,8 @@ class ChainQuestion(Question):
     def refuse_constant(self, name: str) -> None:
         if name in self.chain.constants:
             raise InputError(f"the constant '{name}' is fixed in the model; free it with --symbolic {name}")
+        if line := self._let_line(name):
+            raise InputError(f"'{name}' is no parameter: the model has '{line}'")
 
 
 class AutomatonQuestion(ChainQuestion):
@@ -165,6 +182,9 @@ class AutomatonQuestion(ChainQuestion):
 
     def __init__(self, chain: ChainTable, automaton: DTA, waiting: bool) -> None:
         self.chain, self.rounded = chain, chain.rounded
+        parts = chain.parts_by_name()
+        if any(symbol.name in parts for symbol in automaton.parameters):
+            automaton = with_bounds(automaton, {s: parts.get(s.name, s) for s in automaton.parameters}, None)
         self.parameters = tuple(dict.fromkeys([*chain.parameters, *automaton.parameters]))
         self.bounds = [constraint.bound for edge in automaton.edges for constraint in edge.constraints]
         self.bounds += [timer.delay for timer in chain.timers]

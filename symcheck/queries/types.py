@@ -27,7 +27,11 @@ def is_number(part: Expression, chain: ChainTable) -> bool:
                 return is_number(meaning, chain)
             if part.value in chain.variables:
                 return bool(chain.variables[part.value].dtype != bool)
-            return part.value in (*chain.unused_constants, *(symbol.name for symbol in chain.parameters))
+            return part.value in (
+                *chain.unused_constants,
+                *chain.parts_by_name(),
+                *(symbol.name for symbol in chain.parameters),
+            )
     assert isinstance(part, Node | Compound)
     if part.kind == "?":
         return any(is_number(branch, chain) for branch in part.operands[1:])

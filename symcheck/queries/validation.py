@@ -102,7 +102,7 @@ class CheckedQuery:
         """What speaks of the `spare` constants of a property file is meant for its other properties."""
         unused = {name: arithmetic.parameter(name) for name in spare}
         own = {symbol.name: symbol for symbol in (*self.parameters(), *self.chain.parameters)}
-        found = assumptions_in(given, arithmetic.declared(unused | own))
+        found = assumptions_in(given, arithmetic.declared(unused | own | self.chain.parts_by_name()))
         require_consistent([*self.assumptions, *found])
         self.assumed = [each for each in found if (each.upper - each.lower).free_symbols <= set(own.values())]
         self.assumptions += self.assumed
@@ -238,7 +238,7 @@ class CheckedQuery:
             meaning = part.kind == "name" and (chain.constants.get(part.value) or chain.formulas.get(part.value))
             return meaning.rewritten(rule) if meaning else None
 
-        lookup = arithmetic.declaring(arithmetic.by_name(chain.parameters))
+        lookup = arithmetic.declaring(arithmetic.by_name(chain.parameters) | chain.parts_by_name())
         return letters.rational_function(node.rewritten(rule), lookup)
 
     def ends(self, interval: Interval) -> tuple[Expr, Expr | None]:

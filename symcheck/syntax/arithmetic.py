@@ -111,6 +111,10 @@ def check_bits(bits: int, place: Place | None) -> None:
         raise InputError(f"this number would be longer than the limit of {limits.NUMBER_DIGITS:,} digits", place)
 
 
+def check_degree(expr: Expr, place: Place | None) -> None:
+    _check_size(0, _degree(expr), place)
+
+
 def _check_size(bits: int, degree: int, place: Place | None) -> None:
     if degree > limits.EXPONENT:
         raise InputError(f"this exponent is past the limit of {limits.EXPONENT:,}", place)

@@ -106,7 +106,14 @@ def _unquoted(text: str) -> str:
 
 def _names_of(chain: ChainTable) -> set[str]:
     parameters = (symbol.name for symbol in chain.parameters)
-    return {*chain.variables, *chain.formulas, *chain.constants, *chain.unused_constants, *parameters}
+    return {
+        *chain.variables,
+        *chain.formulas,
+        *chain.constants,
+        *chain.unused_constants,
+        *chain.parts_by_name(),
+        *parameters,
+    }
 
 
 def _is_negative(value: Node) -> bool:
