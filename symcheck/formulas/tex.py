@@ -10,18 +10,20 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.printing.latex import LatexPrinter
 
-from symcheck.syntax.ordering import reading_order
+from symcheck.syntax import names
+from symcheck.syntax.ordering import as_quotient, reading_order
 from symcheck.syntax.text import GREEK
 
 # In the units of `width`; about 13 cm at 11 pt.
 LINE_WIDTH = 78
+
+_TIMES_SPACE, _TIMES_DOT = r"\, ", r" \cdot "
 
 RELATIONS = {"!=": r"\neq", "<=": r"\leq", ">=": r"\geq", "==": "="}
 _SPECIAL = {c: "\\" + c for c in "#$%&_{}"} | {
     "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': "''", "[": "{[}", "]": "{]}",
 }  # fmt: skip
-_SUBSCRIPT_DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 
 
 def escaped(text: str) -> str:
@@ -53,28 +55,31 @@ def word(text: str) -> str:
 
 
 def name(text: str) -> str:
-    """A symbol's name: Greek letters typeset, and a trailing number or what follows `_` as a subscript."""
-    match = re.fullmatch(r"([^\W\d_]+)(?:_([^\W_]+(?:_[^\W_]+)*)|([0-9]+))?", text.translate(_SUBSCRIPT_DIGITS))
-    if not match:
+    """A symbol's name as an author sets it, with Greek letters and subscripts."""
+    reading = names.reading_of(text)
+    if reading is None:
         return f"{{{word(text)}}}"
-    if (
-        match[2]
-        and len(match[1]) > 2
-        and GREEK.get(match[1], match[1]) not in GREEK.values()
-        and not match[2].isdigit()
-    ):
-        return r"\_".join(map(_stem, match[0].split("_")))  # words, rather than a letter with a subscript
-    subscript = match[2] or match[3]
-    return _stem(match[1]) + (f"_{{{','.join(map(_stem, subscript.split('_')))}}}" if subscript else "")
+    font = "mathrm" if reading.stem.isupper() else "mathit"
+    stem = r"\_".join(_letters(part, font) for part in reading.stem.split("_"))
+    subscript = ",".join(_letters(part, "mathrm") for part in reading.subscripts)
+    return f"{stem}_{{{subscript}}}" if subscript else stem
+
+
+def _letters(text: str, font: str) -> str:
+    """`font` is for a word."""
+    if text in GREEK:
+        return "\\" + GREEK[text]
+    if re.fullmatch(r"[A-Za-z]?[0-9]*", text):
+        return text
+    return rf"\{font}{{{text}}}" if text.isascii() else f"{{{word(text)}}}"
 
 
 def distinct_spellings(symbols: Iterable[Symbol]) -> dict[Expr, str]:
     """For names that would look alike, such as r0 and r_0, or like Euler's number."""
-    alike: dict[str, list[Symbol]] = {}
-    for symbol in set(symbols):
-        alike.setdefault(name(symbol.name), []).append(symbol)
-    spellings = {symbol: f"{{{word(symbol.name)}}}" for group in alike.values() if len(group) > 1 for symbol in group}
-    return spellings | ({sympy.E: r"\mathrm{e}"} if "e" in alike else {})
+    by_name = {symbol: symbol.name for symbol in symbols}
+    alike = names.look_alikes(by_name.values())
+    spellings = {symbol: f"{{{word(text)}}}" for symbol, text in by_name.items() if text in alike}
+    return spellings | ({sympy.E: r"\mathrm{e}"} if "e" in by_name.values() else {})
 
 
 def condition(text: str) -> str:
@@ -93,15 +98,6 @@ def condition(text: str) -> str:
     )
 
 
-def _stem(text: str) -> str:
-    text = GREEK.get(text, text)
-    if text in GREEK.values():
-        return "\\" + text
-    if re.fullmatch(r"[A-Za-z]|[0-9]+", text):
-        return text
-    return rf"\mathit{{{text}}}" if re.fullmatch(r"[A-Za-z0-9]+", text) else f"{{{word(text)}}}"
-
-
 class Typesetter(LatexPrinter):
     """`spellings` gives the LaTeX of symbols that stand for something else, such as D(z); `longest` is the width
     above which an expression is cut into pieces."""
@@ -115,6 +111,22 @@ class Typesetter(LatexPrinter):
 
     def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
         return self._spellings.get(symbol) or name(symbol.name)
+
+    def _print_Mul(self, product: Expr) -> str:
+        sign, above, below = as_quotient(product)
+        if not below:
+            return sign + self._side_by_side(above)
+        top, bottom = (self._print(side[0]) if len(side) == 1 else self._side_by_side(side) for side in (above, below))
+        return sign + rf"\frac{{{top}}}{{{bottom}}}"
+
+    def _side_by_side(self, factors: list[Expr]) -> str:
+        text = ""
+        for position, factor in enumerate(factors):
+            if position:
+                text += _TIMES_DOT if names.needs_dot(factors[position - 1], factor) else " "
+            bracketed = self._needs_mul_brackets(factor, first=position == 0, last=position == len(factors) - 1)
+            text += rf"\left({self._print(factor)}\right)" if bracketed else self._print(factor)
+        return text or "1"
 
     def _print_Sum(self, total: Expr) -> str:
         summand = self._print(total.function)
@@ -139,7 +151,14 @@ class Typesetter(LatexPrinter):
         return self._spellings.get(sympy.E, "e")
 
     def _print_ExpBase(self, expr: Expr, exp: str | None = None) -> str:
-        return str(self._do_exponent(f"{self._print_Exp1(sympy.E)}^{{{self._print(expr.args[0])}}}", exp))
+        return str(self._do_exponent(f"{self._print_Exp1(sympy.E)}^{{{self._exponent(expr.args[0])}}}", exp))
+
+    def _exponent(self, power: Expr) -> str:
+        """A quotient stays on one line, where it can be read."""
+        sign, above, below = as_quotient(power)
+        if len(below) != 1 or not below[0].is_Atom:
+            return str(self._print(power))
+        return f"{sign}{self._side_by_side(above)}/{self._print(below[0])}"
 
     def _hprint_Function(self, function: str) -> str:
         return "\\" + function if function in ("sin", "cos", "sinh", "cosh", "exp") else name(function)
@@ -197,21 +216,12 @@ class Typesetter(LatexPrinter):
         return wrapped(r"\Bigl(", self.pieces(expr), r"\Bigr)") if expr.is_Add else self.pieces(expr)
 
     def _product(self, expr: Expr) -> Iterator[str]:
-        coefficient, rest = expr.as_coeff_Mul()
-        factors = rest.as_ordered_factors() if rest != 1 else []
-        under = [factor for factor in factors if factor.is_Pow and factor.exp.is_negative]
-        above = [factor for factor in factors if factor not in under]
-        below = [1 / factor for factor in under]
-        if abs(coefficient.p) != 1:
-            above.insert(0, sympy.Integer(abs(coefficient.p)))
-        if coefficient.q != 1:
-            below.insert(0, sympy.Integer(coefficient.q))
-        sign = "-" if coefficient < 0 else ""
+        sign, above, below = as_quotient(expr)
         long = [factor for factor in above if self._if_short(factor) is None or hasattr(factor, "latex_pieces")]
         front = sympy.Mul(*(f for f in above if f not in long)) / sympy.Mul(*below)
         if long and below and (short := self._if_short(front)) is not None and not front.is_Add:
             yield sign + short
-            yield from wrapped(r"\, ", self._factors(long), "")
+            yield from wrapped(_TIMES_SPACE, self._factors(long), "")
             return
         yield from wrapped(sign, self._factors(above), "") if above else [sign + "1"]
         if below:
@@ -219,8 +229,12 @@ class Typesetter(LatexPrinter):
             yield from wrapped(r"\big/ " + opening, self._factors(below), closing)
 
     def _factors(self, factors: list[Expr]) -> Iterator[str]:
-        for position, factor in enumerate(sorted(factors, key=lambda f: hasattr(f, "latex_pieces"))):
-            yield from wrapped(r"\, " if position else "", self._factor(factor), "")
+        first, *others = factors = sorted(factors, key=lambda f: hasattr(f, "latex_pieces"))
+        yield from self._factor(first)
+        for before, factor in zip(factors, others, strict=False):
+            yield from wrapped(
+                _TIMES_DOT if names.needs_dot(before, factor) else _TIMES_SPACE, self._factor(factor), ""
+            )
 
 
 def wrapped(before: str, pieces: Iterable[str], after: str) -> Iterator[str]:
@@ -239,7 +253,9 @@ def filled(head: str, pieces: Iterable[str], room: float) -> list[str]:
     rows, used = [head], 0.0
     for piece in pieces:
         if used and used + width(piece) > room:
-            rows.append(r"&\quad" + (r"{}\times" if piece.startswith(r"\, ") else ""))
+            if piece.startswith(_TIMES_DOT):
+                piece = _TIMES_SPACE + piece.removeprefix(_TIMES_DOT)
+            rows.append(r"&\quad" + (r"{}\times" if piece.startswith(_TIMES_SPACE) else ""))
             used = 4.0
         rows[-1] += " " + piece
         used += width(piece)
@@ -265,10 +281,22 @@ def width(latex: str) -> float:
             return max(single(next(tokens, "")), single(next(tokens, ""))) + 0.5
         if token in ("^", "_"):
             return 0.75 * single(next(tokens, ""))
-        if token in (r"\left", r"\right", r"\Bigl", r"\Bigr", r"\,", r"\mathit", r"\text", r"\operatorname"):
+        if token in (
+            r"\left",
+            r"\right",
+            r"\Bigl",
+            r"\Bigr",
+            r"\,",
+            r"\mathit",
+            r"\mathrm",
+            r"\text",
+            r"\operatorname",
+        ):
             return 0.3
         if token in ("+", "-", "=", "<", ">", r"\neq", r"\leq", r"\sqrt", r"\int"):
             return 2.2
+        if token == r"\cdot":
+            return 1.5
         if token in (r"\sinh", r"\cosh", r"\sin", r"\cos", r"\exp", r"\sum"):
             return 3.5
         return 1.45 if token.isupper() or token in "mw" else 1.05

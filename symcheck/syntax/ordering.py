@@ -7,11 +7,11 @@ A wrong guess changes only the order.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from enum import IntEnum
+from typing import NamedTuple
 
 import sympy
-from sympy import Expr, Symbol
+from sympy import Expr
 
 _COUNT = re.compile(r"[NKn]")
 _TIME = re.compile(r"(?:[tTDLRWx]|tau|τ)(?:_\w+|\d*)|(?i:\w*(?:time|timeout|delay|deadline|period|horizon))")
@@ -29,12 +29,12 @@ class _Rank(IntEnum):
     FUNCTION = 6
 
 
-def _is_count(symbol: Symbol) -> bool:
-    return bool(symbol.is_integer or _COUNT.fullmatch(symbol.name))
+def _is_count(expr: Expr) -> bool:
+    return bool(expr.is_Symbol and (expr.is_integer or _COUNT.fullmatch(expr.name)))
 
 
-def _is_time(symbol: Symbol) -> bool:
-    return bool(_TIME.fullmatch(symbol.name))
+def _is_time(expr: Expr) -> bool:
+    return bool(expr.is_Symbol and _TIME.fullmatch(expr.name))
 
 
 def reading_order(total: Expr) -> list[Expr]:
@@ -49,7 +49,7 @@ def reading_order(total: Expr) -> list[Expr]:
 def _is_shifted_by_one(terms: list[Expr]) -> bool:
     """Whether the sum is like k + 1 or T - D + 1, where the 1 stays last."""
     multiples = [term.as_coeff_Mul() for term in terms if term != 1]
-    counts_or_times = all(unit.is_Symbol and (_is_count(unit) or _is_time(unit)) for _, unit in multiples)
+    counts_or_times = all(_is_count(unit) or _is_time(unit) for _, unit in multiples)
     return counts_or_times and any(coefficient > 0 for coefficient, _ in multiples)
 
 
@@ -61,9 +61,28 @@ def _degree(term: Expr) -> float:
     return float("inf")
 
 
-def factor_order(factors: Iterable[Expr]) -> list[Expr]:
-    """Numbers, counts, rates, times and then functions, as in 2 N λ (λ + μ) t exp(-λ t)."""
-    return sorted(factors, key=_rank)
+class Quotient(NamedTuple):
+    """A product by its sign, which is "-" or empty, and the factors above and below the line."""
+
+    sign: str
+    above: list[Expr]
+    below: list[Expr]
+
+
+def as_quotient(product: Expr) -> Quotient:
+    """Numbers, counts, rates, times and functions stand in that order, as in 2 N λ (λ + μ) t exp(-λ t)."""
+    negative, above, below = False, [], []
+    for factor in product.as_ordered_factors():
+        if factor.is_Rational:
+            negative ^= factor.p < 0
+            above.append(sympy.Integer(abs(factor.p)))
+            below.append(sympy.Integer(factor.q))
+        elif factor.is_Pow and factor.exp.is_negative:
+            below.append(factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False))
+        else:
+            above.append(factor)
+    above, below = (sorted((factor for factor in side if factor != 1), key=_rank) for side in (above, below))
+    return Quotient("-" if negative else "", above, below)
 
 
 def _rank(factor: Expr) -> _Rank:
@@ -74,5 +93,7 @@ def _rank(factor: Expr) -> _Rank:
         return _Rank.COUNT if _is_count(base) else _Rank.TIME if _is_time(base) else _Rank.RATE
     if not base.is_Add and not base.is_Mul:
         return _Rank.FUNCTION
-    has_times = any(node.is_Function or (node.is_Symbol and _is_time(node)) for node in sympy.preorder_traversal(base))
+    if all(term.is_Number or _is_count(term.as_coeff_Mul()[1]) for term in sympy.Add.make_args(base)):
+        return _Rank.COUNT
+    has_times = any(node.is_Function or _is_time(node) for node in sympy.preorder_traversal(base))
     return _Rank.SUM_WITH_TIMES if has_times else _Rank.SUM_OF_RATES
