@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -10,16 +11,19 @@ import numpy as np
 import sympy
 
 from symcheck.analysis.result import Result, task_of
-from symcheck.analysis.sweeps import empty_sweep, filling
+from symcheck.analysis.sweeps import Sweep, empty_sweep, filling
 from symcheck.errors import InputError, NoAnswerError, warn
 from symcheck.formulas import tex
 from symcheck.optional import require
+from symcheck.syntax import names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FIGURE_SIZE = (6.0, 4.0)  # in inches
-POINTS = {1: 101, 2: 31}  # along each axis, by the number of axes
+POINTS = {1: 101, 2: 31}  # along a curve, and along each axis of a heat map
+MOST_CURVES = 8  # with more values of the second parameter, a plot is a heat map
+_DASHES = ("solid", "dashed", "dashdot", "dotted")  # which tell curves apart in black and white
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = FIGURE_SIZE) -> Axes:
@@ -49,8 +53,9 @@ def _is_geometric(values: np.ndarray) -> bool:
 
 
 def plot(result: Result, grid: Mapping[Any, Iterable[Any]], *, digits: int = 6, ax: Axes | None = None) -> Axes:
-    """A curve over the values of one parameter, or a heat map over those of two. Returns the axes.
+    """A curve over the values of one parameter. Returns the axes.
 
+    A second parameter with up to 8 values gives a curve for each, with a legend, and with more a heat map.
     A tuple `(low, high)` stands for evenly spaced values. Values in geometric progression get a logarithmic axis.
     A point that fails is left blank, with a warning.
 
@@ -81,11 +86,8 @@ def plot(result: Result, grid: Mapping[Any, Iterable[Any]], *, digits: int = 6, 
     """
     if len(grid) not in (1, 2):
         raise InputError("a plot runs over one parameter or two")
-    colours = require("matplotlib.colors")
-    spans = {key: given for key, given in grid.items() if isinstance(given, tuple) and len(given) == 2}
-    steps = [sympy.Rational(step, POINTS[len(grid)] - 1) for step in range(POINTS[len(grid)])]
-    ends = dict(zip(spans, empty_sweep(result, spans).axes, strict=True)) if spans else {}
-    table = empty_sweep(result, {**grid, **{key: [a + (b - a) * s for s in steps] for key, (a, b) in ends.items()}})
+    require("matplotlib")
+    table = _points(result, grid)
     for _ in filling(table, result, digits, None):
         pass
     if problems := [row.problem for row in table if row.value is None]:
@@ -105,17 +107,43 @@ def plot(result: Result, grid: Mapping[Any, Iterable[Any]], *, digits: int = 6, 
         np.nanmin(values) > 0 and np.nanmax(values) > 1000 * np.nanmin(values) and any(map(_is_geometric, axes))
     )
     ax = axes_or_new(ax)
+    with names.kept_apart(table.parameters):
+        labels = [_label(name) for name in table.parameters]
     if len(axes) == 1:
         ax.plot(axes[0], values)
-        ax.set(ylabel=_title(result), yscale="log" if spread_out else "linear")
-        ax.grid(alpha=0.3)
+    elif len(axes[1]) <= MOST_CURVES:
+        for curve, value, dashes in zip(values.T, table.axes[1], itertools.cycle(_DASHES), strict=False):
+            ax.plot(axes[0], curve, linestyle=dashes, label=f"{labels[1]} = {_legend_number(value)}")
+        ax.legend()
     else:
-        norm = colours.LogNorm() if spread_out else None
+        norm = require("matplotlib.colors").LogNorm() if spread_out else None
         mesh = ax.pcolormesh(_cell_edges(axes[0]), _cell_edges(axes[1]), values.T, norm=norm, rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label=_title(result))
-        ax.set(ylabel=_label(table.parameters[1]), yscale="log" if _is_geometric(axes[1]) else "linear")
-    ax.set(xlabel=_label(table.parameters[0]), xscale="log" if _is_geometric(axes[0]) else "linear")
+        ax.set(ylabel=labels[1], yscale="log" if _is_geometric(axes[1]) else "linear")
+    if len(axes) == 1 or len(axes[1]) <= MOST_CURVES:
+        ax.set(ylabel=_title(result), yscale="log" if spread_out else "linear")
+        ax.grid(alpha=0.3)
+    ax.set(xlabel=labels[0], xscale="log" if _is_geometric(axes[0]) else "linear")
     return ax
+
+
+def _points(result: Result, grid: Mapping[Any, Iterable[Any]]) -> Sweep:
+    """The grid with each tuple (low, high) filled in."""
+    axes = dict(zip(grid, empty_sweep(result, grid).axes, strict=True))
+    spans = [key for key, given in grid.items() if isinstance(given, tuple) and len(given) == 2]
+    is_heat_map = any(key in spans or len(axes[key]) > MOST_CURVES for key in list(grid)[1:])
+    steps = POINTS[2 if is_heat_map else 1] - 1
+    for key in spans:
+        low, high = axes[key]
+        axes[key] = tuple(low + (high - low) * step / steps for step in range(steps + 1))
+    return empty_sweep(result, axes)
+
+
+def _legend_number(value: sympy.Rational) -> str:
+    """A short decimal or a simple fraction exactly, and any other number rounded."""
+    rounded = f"{float(value):.6g}"
+    is_simple = max(abs(value.p), value.q) < 10_000
+    return str(value) if is_simple and sympy.Rational(rounded) != value else rounded
 
 
 def _cell_edges(centres: np.ndarray) -> np.ndarray:
@@ -164,7 +192,8 @@ def plot_sensitivities(result: Result, values: Mapping[Any, Any], *, ax: Axes | 
         range(len(sizes)), list(sizes.values()), color=["C0" if size >= 0 else "C1" for size in sizes.values()]
     )
     ax.bar_label(bars, fmt="%.3g", padding=3)
-    ax.set_yticks(range(len(sizes)), list(map(_label, sizes)))
+    with names.kept_apart(sizes):
+        ax.set_yticks(range(len(sizes)), list(map(_label, sizes)))
     ax.invert_yaxis()
     ax.axvline(0, color="black", linewidth=0.8)
     ax.use_sticky_edges = False

@@ -118,9 +118,9 @@ def test_plots():
     times, values = sc.plot(result.subs({"r0": 2}), {"T": (0, 1)}).lines[0].get_data()
     assert len(times) == 101
     np.testing.assert_allclose(values, 1 - np.exp(-2 * times), rtol=1e-6)
-    heat = sc.plot(result, {"r0": np.geomspace(0.01, 1, 3), "T": [1, 2]})
+    heat = sc.plot(result, {"r0": np.geomspace(0.01, 1, 3), "T": range(1, 10)})
     np.testing.assert_allclose(
-        heat.collections[0].get_array(), 1 - np.exp(-np.outer([1, 2], [0.01, 0.1, 1])), rtol=1e-6
+        heat.collections[0].get_array(), 1 - np.exp(-np.outer(range(1, 10), [0.01, 0.1, 1])), rtol=1e-6
     )
     assert (heat.get_xscale(), heat.get_yscale()) == ("log", "linear")
     bars = sc.plot_sensitivities(result, {"r0": 1, "T": 1, "r1": 1}).patches
