@@ -151,13 +151,13 @@ class Typesetter(LatexPrinter):
         return self._spellings.get(sympy.E, "e")
 
     def _print_ExpBase(self, expr: Expr, exp: str | None = None) -> str:
-        return str(self._do_exponent(f"{self._print_Exp1(sympy.E)}^{{{self._exponent(expr.args[0])}}}", exp))
+        return str(self._do_exponent(f"{self._print_Exp1(sympy.E)}^{{{self.on_one_line(expr.args[0])}}}", exp))
 
-    def _exponent(self, power: Expr) -> str:
-        """A quotient stays on one line, where it can be read."""
-        sign, above, below = as_quotient(power)
+    def on_one_line(self, expr: Expr) -> str:
+        """For small print, as in an exponent: a simple quotient has a slash."""
+        sign, above, below = as_quotient(expr)
         if len(below) != 1 or not below[0].is_Atom:
-            return str(self._print(power))
+            return str(self._print(expr))
         return f"{sign}{self._side_by_side(above)}/{self._print(below[0])}"
 
     def _hprint_Function(self, function: str) -> str:

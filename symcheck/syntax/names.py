@@ -87,8 +87,6 @@ def needs_dot(left: Expr, right: Expr) -> bool:
     first, second = (factor.base if factor.is_Pow else factor for factor in (left, right))
     if second.is_Number:
         return not (right.is_Pow and right.exp == S.Half)
-    if first.is_Number:
-        return bool(second.is_Symbol and second.name[:1].isdigit())
     like_an_operator = first.is_Symbol and reading_of(first.name) in _LIKE_AN_OPERATOR
     return like_an_operator or _is_word(first) or _is_word(second)
 

@@ -1,35 +1,24 @@
-"""What a picture shows, before it is laid out. Every label comes both as text and as LaTeX."""
+"""What a picture shows, before it is laid out."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
-from sympy import Expr, S
+from sympy import Expr, S, Symbol
 
 from symcheck.analysis.construction import Construction
 from symcheck.errors import InputError, shortened
-from symcheck.formulas import tex
 from symcheck.models.ctmc import CTMC, table_of
 from symcheck.models.dta import DTA, named_in_acceptance
 from symcheck.models.edges import MIRRORED, Constraint
 from symcheck.models.transitions import TimedTransition, Transition, with_resets
 from symcheck.paper.dmta import DMTA
-from symcheck.paper.equation_sets import region_latex
-from symcheck.paper.listing import ListedRegionGraph, check_listable
-from symcheck.syntax.arithmetic import written
-from symcheck.syntax.tree import TRUE, Node
+from symcheck.paper.listing import ListedRegionGraph, Vertex, check_listable
+from symcheck.syntax import names
+from symcheck.syntax.tree import TRUE
+from symcheck.views.labels import Label, Line, comparison, expression, joined, letter, named
 
-
-class Line(NamedTuple):
-    text: str
-    latex: str
-
-
-_ENDS_IN_LATEX = {"{": r"\{", "}": r"\}", "reset ": r"\text{reset }", "after ": r"\text{after }"}
-
-Label = Sequence[Line]
 Drawable = CTMC | DTA | Construction | DMTA | ListedRegionGraph
 
 
@@ -58,6 +47,12 @@ class Diagram:
     groups: dict[int, Line] = field(default_factory=dict)
     sideways: bool = True
 
+    def lines(self) -> Iterator[Line]:
+        for box in self.boxes:
+            yield from (*box.label, *(box.initial or ()))
+        for arrow in self.arrows:
+            yield from arrow.label
+
     def with_loops_merged(self) -> Diagram:
         """Graphviz draws the loops of a node through each other's labels, so each style keeps one, with a line each."""
         loops: dict[tuple[int, bool], list[Line]] = {}
@@ -68,57 +63,21 @@ class Diagram:
         return replace(self, arrows=[arrow for arrow in self.arrows if arrow.source != arrow.target] + merged)
 
 
-def expression(expr: Expr) -> Line:
-    return Line(written(expr), tex.Typesetter().doprint(expr))
-
-
-def named(name: object) -> Line:
-    return Line(str(name), tex.name(str(name)))
-
-
-def joined(parts: Iterable[Line], before: str = "", after: str = "") -> Line:
-    parts = list(parts)
-    escaped = [_ENDS_IN_LATEX.get(end, end) for end in (before, after)]
-    return Line(
-        before + ", ".join(p.text for p in parts) + after, escaped[0] + ", ".join(p.latex for p in parts) + escaped[1]
-    )
-
-
 def guard(constraints: Sequence[Constraint]) -> list[Line]:
     """A lower and an upper bound on one clock are shown as one chain."""
-    chains = []
+    lines = []
     for clock in dict.fromkeys(constraint.clock for constraint in constraints):
         own = sorted((c for c in constraints if c.clock == clock), key=lambda c: c.is_upper)
+        symbol = Symbol(str(clock))
         if [c.relation[0] for c in own] == [">", "<"]:
-            chains.append(
-                [
-                    expression(own[0].bound),
-                    _relation(MIRRORED[own[0].relation]),
-                    named(clock),
-                    _relation(own[1].relation),
-                    expression(own[1].bound),
-                ]
-            )
+            lines.append(comparison([own[0].bound, MIRRORED[own[0].relation], symbol, own[1].relation, own[1].bound]))
         else:
-            chains += [[named(clock), _relation(c.relation), expression(c.bound)] for c in own]
-    lines = [Line(" ".join(part.text for part in chain), " ".join(part.latex for part in chain)) for chain in chains]
+            lines += [comparison([symbol, c.relation, c.bound]) for c in own]
     return [joined(lines)] if lines else []
-
-
-def _relation(sign: str) -> Line:
-    return Line(_signs(sign), tex.RELATIONS.get(sign, sign))
-
-
-def _signs(text: str) -> str:
-    return text.replace("<=", "≤").replace(">=", "≥")
 
 
 def resets(clocks: Sequence[object]) -> list[Line]:
     return [joined(map(named, clocks), "reset ")] if clocks else []
-
-
-def letter(node: Node) -> Line:
-    return Line(str(node), tex.condition(str(node)))
 
 
 def _start(weight: Expr | None) -> Label | None:
@@ -180,16 +139,16 @@ def product_diagram(product: DMTA) -> Diagram:
     return Diagram(boxes, arrows)
 
 
+def _vertex_label(vertex: Vertex) -> Label:
+    name, place = named(vertex.name), joined([named(vertex.state), named(vertex.location)])
+    heading = Line(f"{name.markup}: {place.markup}", rf"{name.latex}\colon {place.latex}", name.names | place.names)
+    return [heading, *map(comparison, vertex.comparisons())]
+
+
 def region_diagram(graph: ListedRegionGraph) -> Diagram:
     boxes = [
         Box(
-            [
-                Line(
-                    f"{v.name}: {v.state}, {v.location}",
-                    f"{tex.name(v.name)}\\colon {tex.name(v.state)}, {tex.name(v.location)}",
-                ),
-                *map(Line, _signs(v.region).split(", "), region_latex(v)),
-            ],
+            _vertex_label(v),
             round=False,
             accepting=v.accepting and not graph.recurring,
             shaded=v.accepting and graph.recurring,
@@ -203,7 +162,9 @@ def region_diagram(graph: ListedRegionGraph) -> Diagram:
         Arrow(source, target, [Line("δ", r"\delta"), *resets(clocks)], True)
         for source, (target, clocks) in graph.delays.items()
     ]
-    groups = {v.subgraph: Line(f"G{v.subgraph}", rf"\mathcal{{G}}_{{{v.subgraph}}}") for v in graph.vertices}
+    groups = {
+        v.subgraph: Line(named(f"G{v.subgraph}").markup, rf"\mathcal{{G}}_{{{v.subgraph}}}") for v in graph.vertices
+    }
     return Diagram(
         boxes or [Box([Line("acceptance is impossible", r"\text{acceptance is impossible}")], round=False)],
         arrows,
@@ -213,6 +174,14 @@ def region_diagram(graph: ListedRegionGraph) -> Diagram:
 
 
 def diagram_of(subject: Drawable) -> Diagram:
+    diagram = _diagram(subject)
+    if alike := names.look_alikes(name for line in diagram.lines() for name in line.names):
+        with names.kept_apart(alike):
+            return _diagram(subject)
+    return diagram
+
+
+def _diagram(subject: Drawable) -> Diagram:
     if isinstance(subject, Construction):
         subject = subject.region_graph
     if isinstance(subject, CTMC):

@@ -170,7 +170,7 @@ def test_what_cannot_hold_timers_says_so(cli):
 def test_pictures_and_tables_show_timers():
     model = example("dead_time.ctmc")
     lines = sc.draw(model, format="dot").splitlines()
-    assert ["after tau" in line for line in lines if "dashed" in line] == [True]
+    assert ["after τ" in line for line in lines if "dashed" in line] == [True]
     assert any("reset wake" in line for line in lines)
     assert r"\text{after }\tau" in sc.draw(model, format="tikz")
     assert "after tau" in model._repr_html_()

@@ -68,6 +68,7 @@ def test_different_names_never_look_the_same():
         ("d*t", r"d \cdot t"),
         ("2*a*rate*t", r"2 a \cdot \mathit{rate} \cdot t"),
         ("mu*(N - 1)*N", r"N \left(N - 1\right) \mu"),
+        ("2*rate", r"2 \cdot \mathit{rate}"),
         ("3*2**a", r"3 \cdot 2^{a}"),
         ("3*sqrt(2)", r"3 \sqrt{2}"),
         ("-c + 1", "1 - c"),
