@@ -154,7 +154,7 @@ def build() -> argparse.ArgumentParser:
     output(sub)
     formats(sub, "dot", "svg", "pdf", "png", "tikz", by_suffix=True)
 
-    sub = command("plot", "documents", "a curve over one parameter, a heat map over two, or a chart of sensitivities")
+    sub = command("plot", "documents", "curves or a heat map over one or two parameters, or a chart of sensitivities")
     sub.add_argument("--over", action="append", default=[], metavar="RANGE", help=_RANGE)
     sub.add_argument("--sensitivity", action="store_true", help="a bar chart of the elasticities at the values set")
     output(sub, required=True)

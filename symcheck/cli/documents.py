@@ -97,7 +97,7 @@ def draw(options: Namespace) -> None:
 
 def plot(options: Namespace) -> None:
     if options.sensitivity == bool(options.over):
-        raise InputError("give --over once for a curve, twice for a heat map, or --sensitivity for a bar chart")
+        raise InputError("give --over once or twice for curves or a heat map, or --sensitivity for a bar chart")
     figure = require("matplotlib.figure").Figure(figsize=plots.FIGURE_SIZE, layout="constrained")
     kind = Path(options.output).suffix.lower().removeprefix(".")
     if kind not in ("png", "svg", "pdf", "eps"):
@@ -106,7 +106,9 @@ def plot(options: Namespace) -> None:
     if options.sensitivity:
         plots.plot_sensitivities(result, values, ax=figure.subplots())
     else:
-        grid = inputs.grid(options.over, plots.POINTS.get(len(options.over), 2))
+        grid = inputs.grid(options.over, plots.POINTS[2])
+        if all(len(values) <= plots.MOST_CURVES for values in list(grid.values())[1:]):
+            grid = inputs.grid(options.over, plots.POINTS[1])
         plots.plot(inputs.with_values(result, values), grid, digits=options.digits, ax=figure.subplots())
     picture = io.BytesIO()
     figure.savefig(picture, format=kind, dpi=150)
