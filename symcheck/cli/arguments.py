@@ -105,6 +105,7 @@ def build() -> argparse.ArgumentParser:
     sub = command("check", "checking", "a probability, a mean or the answer to a query, as a formula or as a number")
     solving(sub, 15)
     sub.add_argument("--require", metavar="'>=VALUE'", help="decide this requirement by proof")
+    sub.add_argument("--explain", action="store_true", help="say in words what each named part of a formula is")
     formats(sub, "text", "latex", "json", "python", "mathematica")
 
     sub = command("sensitivity", "answers", "rank the parameters by their effect at the values set")

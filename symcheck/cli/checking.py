@@ -42,6 +42,8 @@ def check(options: Namespace) -> int:
     check_digits(options.digits)
     if options.require and options.format in _EXPORTS:
         raise InputError(f"--require does not go with --format {options.format}")
+    if options.explain and options.format in _EXPORTS:
+        raise InputError(f"--explain does not go with --format {options.format}")
     chain, spec, given = inputs.chain_and_spec(options)
     if isinstance(spec, Properties) and options.format not in _EXPORTS:
         return _check_all(chain, spec, given, options)
@@ -107,10 +109,10 @@ def _single(result: Result, options: Namespace) -> _Answer:
             formula, reason = result.formula, result.reason
     if plain and verdict is not None:
         verdict = replace(verdict, requirement="the condition")
-    fields = _fields(result, value, formula, reason, verdict) if options.format == "json" else {}
+    fields = _fields(result, value, formula, reason, verdict, options.explain) if options.format == "json" else {}
 
     name = task.name(latex=latex)
-    lines = [formula.latex(name) if latex else formula.text(name)] if formula else []
+    lines = [_cell(formula, name, options)] if formula else []
     if value and not (formula and formula.body.is_Integer):
         lines.append(f"{name} = {value.latex() if latex else value}")
     if verdict is not None and plain and verdict.holds is not None:
@@ -129,9 +131,14 @@ def _single(result: Result, options: Namespace) -> _Answer:
 
 
 def _fields(
-    result: Result, value: Value | None, formula: Formula | None, reason: str | None, verdict: Verdict | None
+    result: Result,
+    value: Value | None,
+    formula: Formula | None,
+    reason: str | None,
+    verdict: Verdict | None,
+    explain: bool,
 ) -> dict[str, Any]:
-    fields = number_fields(value) | _formula_fields(result, formula)
+    fields = number_fields(value) | _formula_fields(result, formula, explain)
     fields |= {
         "reason": reason,
         "parameters": [symbol.name for symbol in result.parameters],
@@ -144,12 +151,13 @@ def _fields(
     return fields
 
 
-def _formula_fields(result: Result, formula: Formula | None) -> dict[str, Any]:
+def _formula_fields(result: Result, formula: Formula | None, explain: bool) -> dict[str, Any]:
     task = task_of(result)
-    return {
+    fields = {
         "formula": formula and formula.text(task.name(latex=False)),
         "latex": formula and formula.latex(task.name(latex=True)),
     }
+    return fields | {"meanings": formula and formula.meanings} if explain else fields
 
 
 def _truth(holds: bool, latex: bool) -> str:
@@ -163,12 +171,14 @@ def _table(result: Result, options: Namespace) -> _Answer:
         rows = {state: row for state, row in rows.items() if not _is_zero(row)}
     if options.format == "json":
         engine = next((row.engine for row in rows.values() if isinstance(row, Value)), "exact")
-        fields = _fields(result, None, None, None, None) | {"engine": engine}
+        fields = _fields(result, None, None, None, None, options.explain) | {"engine": engine}
         if operation != "range":
             # As in PRISM, a printing filter also has its operand's value, if the start gives it a single one.
             with suppress(InputError):
                 fields = _single(result, options).fields
-        return _Answer(fields | {"table": {key: _row_fields(result, row) for key, row in rows.items()}}, "")
+        return _Answer(
+            fields | {"table": {key: _row_fields(result, row, options.explain) for key, row in rows.items()}}, ""
+        )
     latex = options.format == "latex"
     if not rows:
         nothing = f"{'false' if task_of(result).question.requirement else '0'} in every state of the filter"
@@ -176,10 +186,10 @@ def _table(result: Result, options: Namespace) -> _Answer:
     name = task_of(result).name(latex=latex)
     if latex:
         return _Answer(
-            {}, tex.aligned(rf"{tex.word(key)}: &\quad {_cell(row, name, latex)}" for key, row in rows.items())
+            {}, tex.aligned(rf"{tex.word(key)}: &\quad {_cell(row, name, options)}" for key, row in rows.items())
         )
     width = max(map(len, rows)) + 2
-    cells = {key: _cell(row, name, latex).replace("\n", "\n" + " " * width) for key, row in rows.items()}
+    cells = {key: _cell(row, name, options).replace("\n", "\n" + " " * width) for key, row in rows.items()}
     return _Answer({}, "\n".join(key.ljust(width) + cell for key, cell in cells.items()))
 
 
@@ -190,16 +200,17 @@ def _is_zero(row: Row) -> bool:
     return bool(row.body == 0) if isinstance(row, Formula) else not row
 
 
-def _cell(row: Row, name: str, latex: bool) -> str:
+def _cell(row: Row, name: str, options: Namespace) -> str:
+    latex = options.format == "latex"
     if isinstance(row, Formula):
-        return row.latex(name) if latex else row.text(name)
+        return row.latex(name, explain=options.explain) if latex else row.text(name, explain=options.explain)
     if isinstance(row, Value):
         return f"{name} = {row.latex() if latex else row}"
     return _truth(row, latex)
 
 
-def _row_fields(result: Result, row: Row) -> dict[str, Any]:
+def _row_fields(result: Result, row: Row, explain: bool) -> dict[str, Any]:
     if isinstance(row, bool):
         return {"holds": row}
     value, formula = (row, None) if isinstance(row, Value) else (None, row)
-    return number_fields(value) | _formula_fields(result, formula) | conditions_fields(row.conditions)
+    return number_fields(value) | _formula_fields(result, formula, explain) | conditions_fields(row.conditions)

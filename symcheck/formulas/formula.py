@@ -9,6 +9,7 @@ from sympy import Expr, Sum, Symbol
 
 from symcheck.algebra.workspace import written_out
 from symcheck.formulas import export, layout, tex
+from symcheck.formulas.legend import Legend
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,8 +45,22 @@ class Formula:
         """The same as one SymPy expression."""
         return written_out(self.definitions, self.body)
 
-    def text(self, name: str = "P") -> str:
-        """Plain text: `name` = the body, with the definitions and the conditions.
+    @property
+    def meanings(self) -> dict[str, str]:
+        """What each named part is, in words, by its name as `text` prints it.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> ring = [("a", "b", "x"), ("b", "c", "y"), ("c", "a", "w")]
+        >>> chain = symcheck.CTMC([*ring, ("c", "d", "v")], "a")
+        >>> symcheck.check(chain, 'P=? [ F<=T "d" ]').formula.meanings["D(z)"]
+        'a polynomial over whose roots a sum runs'
+        """
+        return legend_of(self).in_words()
+
+    def text(self, name: str = "P", *, explain: bool = False) -> str:
+        """Plain text: `name` = the body, with the definitions and the conditions. `explain` adds the `meanings`.
 
         Examples
         --------
@@ -55,11 +70,11 @@ class Formula:
         >>> print(formula.text("F"))
         F = 1 - exp(-T*a)
         """
-        return layout_of(self).text(name)
+        return "\n".join([layout_of(self).text(name), *(legend_of(self).text_lines() if explain else ())])
 
-    def latex(self, name: str = r"\Pr") -> str:
+    def latex(self, name: str = r"\Pr", *, explain: bool = False) -> str:
         r"""An `aligned` environment, with long lines broken. It needs `amsmath`, and goes inside math mode.
-        `name` is the left-hand side, in LaTeX.
+        `name` is the left-hand side, in LaTeX. `explain` adds the `meanings`.
 
         Examples
         --------
@@ -69,7 +84,7 @@ class Formula:
         >>> print(formula.latex("F"))  # doctest: +ELLIPSIS
         \begin{aligned}...F &= ...\end{aligned}
         """
-        return tex.aligned(layout_of(self).latex_rows(name))
+        return tex.aligned([*layout_of(self).latex_rows(name), *(legend_of(self).latex_rows() if explain else ())])
 
     def mathematica(self) -> str:
         """An expression in the Wolfram Language.
@@ -96,6 +111,10 @@ class Formula:
 def has_open_sum(formula: Formula) -> bool:
     """Whether its number of terms depends on the parameters."""
     return any(expr.has(Sum) for expr in (formula.body, *(meaning for _, meaning in formula.definitions)))
+
+
+def legend_of(formula: Formula) -> Legend:
+    return Legend.of(layout_of(formula), {name for name, _ in formula.definitions}, dict(formula._meanings))
 
 
 def layout_of(formula: Formula) -> layout.Layout:

@@ -1,0 +1,90 @@
+"""The legend of a formula: a line in words for each of its named parts."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from sympy import Expr, Symbol
+
+from symcheck.errors import InputError
+from symcheck.formulas import tex
+from symcheck.formulas.layout import Layout
+from symcheck.syntax import arithmetic
+
+_TEXT_WIDTH = 94
+_INDENT, _CONTINUED = "  ", "      "
+_HEADING = "legend"
+_MOST_USERS = 3
+_INLINE = re.compile("⟦([^⟦⟧]*)⟧")
+_ROOM_FOR_A_NAME = 14
+
+
+def inline(expr: Expr) -> str:
+    """A rational function or a name, for use inside a meaning. LaTeX sets it as mathematics."""
+    return f"⟦{arithmetic.written(expr)}⟧"
+
+
+@dataclass(frozen=True)
+class Legend:
+    """`entries` has the meaning of each part of a layout, in its order; `spellings` are the layout's."""
+
+    entries: Mapping[Symbol, str]
+    spellings: dict[Expr, str]
+
+    @classmethod
+    def of(cls, layout: Layout, defined: set[Symbol], meanings: Mapping[Symbol, str]) -> Legend:
+        """The layout's parts that are not among those `defined` are its polynomials."""
+        users: dict[Symbol, list[str]] = {}
+        for user, expr in (*((inline(name), expr) for name, expr in layout.parts), ("the result", layout.body)):
+            for symbol in expr.free_symbols:
+                users.setdefault(symbol, []).append(user)
+
+        def meaning(name: Symbol) -> str:
+            if name not in defined:
+                return "a polynomial over whose roots a sum runs"
+            return meanings.get(name) or _abbreviation(users.get(name, []))
+
+        return cls({name: meaning(name) for name, _ in layout.parts}, layout.spellings)
+
+    def in_words(self) -> dict[str, str]:
+        return {name.name: _INLINE.sub(r"\1", meaning) for name, meaning in self.entries.items()}
+
+    def text_lines(self) -> list[str]:
+        wrapper = textwrap.TextWrapper(_TEXT_WIDTH, _INDENT, _CONTINUED, break_long_words=False, break_on_hyphens=False)
+        lines = [line for name, words in self.in_words().items() for line in wrapper.wrap(f"{name}: {words}")]
+        return [_HEADING, *lines] if lines else []
+
+    def latex_rows(self) -> list[str]:
+        printer, rows = tex.Typesetter(self.spellings), list[str]()
+        known = {symbol.name: symbol for symbol in (*self.spellings, *self.entries) if symbol.is_Symbol}
+        for name, meaning in self.entries.items():
+            heading = "" if rows else rf"\text{{{_HEADING}}}\quad "
+            head = f"{heading}{printer.doprint(name)} &:"
+            rows += tex.filled(head, _pieces(meaning, printer, known), tex.LINE_WIDTH - _ROOM_FOR_A_NAME)
+        return [row.replace(r"} \text{", "") for row in rows]
+
+
+def _abbreviation(users: list[str]) -> str:
+    if not 0 < len(users) <= _MOST_USERS:
+        return "an abbreviation"
+    *first, last = users
+    return f"an abbreviation, used in {', '.join(first)} and {last}" if first else f"an abbreviation, used in {last}"
+
+
+def _pieces(meaning: str, printer: tex.Typesetter, known: Mapping[str, Symbol]) -> Iterator[str]:
+    """One for each word, with the space before it."""
+    for position, part in enumerate(_INLINE.split(meaning)):
+        if position % 2:
+            yield _typeset(part, printer, known)
+        else:
+            yield from map(tex.word, re.findall(r" *[^ ]+| +", part.replace(" -> ", " to ")))
+
+
+def _typeset(text: str, printer: tex.Typesetter, known: Mapping[str, Symbol]) -> str:
+    try:
+        return str(printer.doprint(known.get(text) or arithmetic.exact(text, arithmetic.declaring(known))))
+    except InputError:  # a SymPy symbol may have any name
+        return tex.word(text)
