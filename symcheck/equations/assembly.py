@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
+from symcheck.equations.subject import Quantity, Subject
 from symcheck.equations.system import (
     FIRST_UPDATES,
     GOAL,
@@ -34,7 +35,7 @@ def acceptance_system(graph: RegionGraph, bindings: Bindings, timing_matters: bo
     outlook = prospects(graph)
     won = outlook.accepted if timing_matters else outlook.certain
     assembly = Assembly(graph, bindings, outlook.possible & ~won, won)
-    system = replace(assembly.system(), origin=Origin(graph, bindings))
+    system = replace(assembly.system(), origin=Origin(graph, bindings)).about(quantity=Quantity.ACCEPTANCE)
     # Only what lies behind a certain vertex that has not yet accepted can have become unreachable.
     return system.pruned() if (won & ~outlook.accepted).any() else system
 
@@ -121,4 +122,5 @@ class Assembly:
             starts=self.number[graph.starts],
             racing=self.races(),
             origin=Origin(graph, self.bindings) if graph.regions.several else None,
+            subject=Subject(graph, self.bindings, self.kept, self.number),
         )

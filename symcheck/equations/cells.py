@@ -10,6 +10,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from symcheck.equations.subject import Subject
 from symcheck.equations.system import SETTLED, STAY, System
 from symcheck.numerics.matrices import RationalMatrix
 from symcheck.product.geometry import Cell
@@ -30,6 +31,8 @@ class CellEquations:
         For each entry, its position and its place in `weights`. Entries at one position add up.
     wanted
         The rows through which the cell is entered. Only their values are needed elsewhere.
+    subject
+        That of the system.
     """
 
     cell: Cell
@@ -42,6 +45,7 @@ class CellEquations:
     weight_index: np.ndarray
     weights: Sequence[Any]
     wanted: np.ndarray
+    subject: Subject | None = None
 
     @property
     def size(self) -> int:
@@ -140,6 +144,7 @@ def _split(system: System) -> dict[int, CellEquations]:
             weight_index=terms.weight_index[own],
             weights=system.weights,
             wanted=np.flatnonzero(entered[vertices]),
+            subject=system.subject,
         )
     return cells
 

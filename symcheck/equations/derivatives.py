@@ -16,6 +16,7 @@ from sympy import Expr
 
 from symcheck.algebra.taylor import Expansion, Jet, splits
 from symcheck.equations.moving_bounds import by_bound, moves_bounds
+from symcheck.equations.subject import Slope
 from symcheck.equations.system import LOST, SETTLED, Source, System, Terms
 from symcheck.errors import NoAnswerError, NoFormulaError
 from symcheck.syntax.arithmetic import vanishes
@@ -78,6 +79,9 @@ def differentiated(
         order=system.order + sum(expansion.orders),
         origin=None,
     )
+    if system.subject and not balanced:
+        first = {expansion.variables[index.index(1)]: copy for index, copy in copy_of.items() if sum(index) == 1}
+        whole = whole.about(slopes=tuple(Slope(v, in_copy(system.subject.vertex_of, c)) for v, c in first.items()))
     return whole.pruned(), scales
 
 
@@ -91,7 +95,7 @@ def _with_moving_bounds(system: System, expansion: Expansion, balanced: bool) ->
         )
     variables, orders = expansion
     rest = Expansion((*variables[:axis], *variables[axis + 1 :]), (*orders[:axis], *orders[axis + 1 :]))
-    whole, scales = differentiated(by_bound(system, variables[axis]), rest, balanced)
+    whole, scales = differentiated(by_bound(replace(system, subject=None), variables[axis]), rest, balanced)
     starts, copy_of = whole.starts.reshape(len(scales), 2, -1), {index: n for n, index in enumerate(rest.indices())}
     places = [(copy_of[(*index[:axis], *index[axis + 1 :])], index[axis]) for index in expansion.indices()]
     return replace(whole, starts=np.concatenate([starts[place] for place in places])), [scales[n] for n, _ in places]

@@ -11,6 +11,7 @@ import sympy
 from sympy import Expr
 
 from symcheck.equations.assembly import Assembly
+from symcheck.equations.subject import Quantity
 from symcheck.equations.system import GOAL, LOST, SETTLED, STAY, Discount, Origin, Source, System, Terms
 from symcheck.errors import NoAnswerError
 from symcheck.models.bindings import Bindings
@@ -82,7 +83,8 @@ def with_earnings(system: System, assembly: Assembly, reward: Reward) -> System:
     paid = assembly.ends(np.full(graph.size, GOAL), expiring)._replace(weight_index=first + by_delay[expiring])
     weights = [*system.weights, *values, *flows]
     ends, racing = Terms.joined([system.ends, paid]), assembly.races(lambda delay: values[by_delay[delay]])
-    return replace(system, source=source, ends=ends, weights=weights, order=1, racing=racing)
+    earning = replace(system, source=source, ends=ends, weights=weights, order=1, racing=racing)
+    return earning.about(quantity=Quantity.EARNINGS, reward=reward)
 
 
 def final_reward_system(graph: RegionGraph, bindings: Bindings, reward: Reward) -> System:
@@ -152,7 +154,7 @@ def discounted_system(
         weights=[*system.weights, *exponents, *survivals, *(sympy.exp(exponents[index]) for index in paid.tolist())],
         racing=assembly.races(lambda delay: amounts[by_delay[delay]]),
         origin=Origin(graph, bindings, discount),
-    )
+    ).about(quantity=Quantity.ACCEPTANCE, reward=discount.reward, discount_rate=discount.rate)
 
 
 def _paired(first: np.ndarray, second: np.ndarray, weight: Callable[[int, int], Expr]) -> tuple[list[Expr], np.ndarray]:

@@ -12,6 +12,7 @@ from sympy import Expr
 
 from symcheck.equations.assembly import Assembly, acceptance_system
 from symcheck.equations.earnings import discounted_system, with_earnings
+from symcheck.equations.subject import Quantity
 from symcheck.equations.system import GOAL, SETTLED, STAY, Origin, Source, System
 from symcheck.models.rewards import NOTHING, Reward
 from symcheck.numerics.graphs import bottom_components, reachable, renumbering
@@ -32,6 +33,7 @@ def horizon_system(origin: Origin, horizon: Expr | None, lasting: np.ndarray) ->
         system = discounted_system(graph, origin.bindings, origin.discount, kept)
     else:
         system = Assembly(graph, origin.bindings, kept, outlook.accepted).system()
+    system = system.about(quantity=Quantity.UNSTATED)  # the graph accepts only one way of being accepted
     rows = renumbering(kept)[lasting & kept] + SETTLED
     at_horizon = Source(rows, np.full(len(rows), len(system.weights)))
     weights = [*system.weights, sympy.S.One]
@@ -64,8 +66,10 @@ def with_horizon_as_clock(system: System) -> System:
     assert origin and origin.timed
     graph = coarsest_graph(origin.timed, origin.bindings, origin.graph.state_of_vertex[origin.graph.starts])
     if origin.discount:
-        return discounted_system(graph, origin.bindings, origin.discount)
-    return acceptance_system(graph, origin.bindings)
+        timed = discounted_system(graph, origin.bindings, origin.discount)
+    else:
+        timed = acceptance_system(graph, origin.bindings)
+    return timed.about(quantity=Quantity.UNSTATED)
 
 
 def in_time(system: System, durations: list[Expr | None], horizon: Expr) -> np.ndarray:

@@ -81,5 +81,6 @@ def lumped(system: System, field: Field) -> System:
         at_horizon=Source(final.row, final.weight_index),
         weights=values,
         starts=block_of[system.starts],
+        subject=system.subject and system.subject.renumbered(block_of),
     )
     return quotient.pruned()

@@ -23,6 +23,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sympy import Expr
 
+from symcheck.equations.subject import Subject
 from symcheck.models.bindings import Bindings
 from symcheck.models.rewards import Reward
 from symcheck.numerics.graphs import reachable, renumbering
@@ -142,6 +143,8 @@ class System:
         What the vertices are worth when the horizon comes, after any cell that ends just then; 0 for all others.
     origin
         What it was made from, if it is still just that.
+    subject
+        What its vertices stand for, if that is known.
     """
 
     cells: Sequence[Cell]
@@ -157,6 +160,7 @@ class System:
     horizon: Expr | None = None
     origin: Origin | None = None
     at_horizon: Source = NO_SOURCE
+    subject: Subject | None = None
 
     @property
     def size(self) -> int:
@@ -207,6 +211,10 @@ class System:
             at_horizon=self.at_horizon._replace(weight_index=number[self.at_horizon.weight_index]),
         )
 
+    def about(self, **facts: Any) -> System:
+        """With these attributes of its subject changed."""
+        return replace(self, subject=self.subject and replace(self.subject, **facts))
+
     def pruned(self) -> System:
         """Without the vertices that the starts do not depend on, and those whose value is 0."""
         readers = np.concatenate([self.terms.row, self.ends.row])
@@ -227,4 +235,5 @@ class System:
             source=source._replace(row=number[source.row]).where(kept[source.row]),
             at_horizon=self.at_horizon._replace(row=number[self.at_horizon.row]).where(kept[self.at_horizon.row]),
             starts=number[self.starts],
+            subject=self.subject and self.subject.renumbered(number),
         )

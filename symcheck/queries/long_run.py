@@ -157,6 +157,7 @@ def _no_regeneration() -> NoAnswerError:
 
 def _ratio(cycle: System, assembly: Assembly, reward: Reward, known: Range) -> Output:
     chain = assembly.graph.product.chain
+    cycle = cycle.about(cycle_start=int(np.flatnonzero(assembly.number == cycle.starts[0])[0]))
     earning = with_earnings(cycle, assembly, reward)
     # Speed: unless pruning halves it, it is better to keep the matrix of the time's system, and share its solver.
     if 2 * (pruned := earning.pruned()).unknowns <= earning.unknowns:

@@ -15,7 +15,10 @@ from symcheck.algebra.field import Quotient
 from symcheck.algebra.laplace import inverse_laplace, limit_at, resolvent
 from symcheck.algebra.workspace import Workspace
 from symcheck.budget import checkpoint
+from symcheck.equations.cell_words import transient_words
 from symcheck.equations.cells import CellEquations
+from symcheck.equations.vertex_words import value_words
+from symcheck.formulas.legend import inline
 from symcheck.solvers.one_clock.algorithm import CyclePass
 
 Columns = tuple[int, ...]
@@ -49,6 +52,7 @@ class ExactBackend:
     def __init__(self, workspace: Workspace, endless: Symbol | None = None) -> None:
         self._workspace, self._endless = workspace, endless
         self._known: dict[tuple[CellEquations, Columns], dict[int, Expr]] = {}
+        self._found_at: dict[Form, tuple[CellEquations, int]] = {}  # a row with this value, for its meaning
 
     def filled(self, size: int, value: int) -> np.ndarray:
         return _vector([Form.constant(sympy.Integer(value))] * size)
@@ -72,12 +76,25 @@ class ExactBackend:
             sums: dict[Hashable, list[Expr]] = {}
             for form, chance in zip(alike, chances, strict=True):
                 for unknown, coefficient in form.terms if row in chance else ():
-                    sums.setdefault(unknown, []).append(chance[row] * self._short(coefficient))
+                    sums.setdefault(unknown, []).append(chance[row] * self._short(form, unknown, coefficient))
             forms.append(Form(tuple((unknown, sympy.Add(*parts)) for unknown, parts in sums.items())))
+            self._found_at[forms[-1]] = equations, row  # the latest, since each cycle numbers its unknowns anew
         return _vector(forms)
 
-    def _short(self, expr: Expr) -> Expr:
-        return self._workspace.define("u", expr) if expr.is_Add else expr
+    def _short(self, form: Form, unknown: Hashable, coefficient: Expr) -> Expr:
+        if not coefficient.is_Add:
+            return coefficient
+        name = self._workspace.define("u", coefficient)
+        if name not in self._workspace.meanings and (words := self._words(form)):
+            is_whole = unknown is None and len(form.terms) == 1
+            self._workspace.meanings[name] = words if is_whole else _coefficient_words(unknown, words)
+        return name
+
+    def _words(self, form: Form) -> str:
+        if form not in self._found_at:
+            return ""
+        equations, row = self._found_at[form]
+        return value_words(equations.subject, int(equations.vertices[row]))
 
     def probabilities(self, equations: CellEquations, targets: Sequence[Columns]) -> list[dict[int, Expr]]:
         """For each set of columns and wanted row, the chance of being there at the end of the cell, unless it is 0."""
@@ -100,8 +117,17 @@ class ExactBackend:
             found = {
                 row: self._finished(equations, parts[columns]) for row, parts in solved.items() if parts.get(columns)
             }
+            for row, value in found.items():
+                self._explain(value, equations, row, columns)
             self._known[equations, columns] = {row: value for row, value in found.items() if value != 0}
         return [self._known[equations, columns] for columns in targets]
+
+    def _explain(self, chance: Expr, equations: CellEquations, row: int, columns: Columns) -> None:
+        """Only where the chance is a number times a named part."""
+        front, name = chance.as_coeff_Mul()
+        is_new = name in self._workspace.parts and name not in self._workspace.meanings
+        if is_new and (words := transient_words(equations, row, columns)):
+            self._workspace.meanings[name] = words if front == 1 else f"{inline(1 / front)} times {words}"
 
     def _finished(self, equations: CellEquations, solution: Quotient) -> Expr:
         duration = equations.cell.duration
@@ -115,21 +141,32 @@ class ExactBackend:
 
     def fixed_point(self, cycle_pass: CyclePass, size: int) -> np.ndarray:
         image = cycle_pass(self, _vector(Form(((unknown, sympy.S.One),)) for unknown in range(size)), False)
-        solution = least_solution(
-            {unknown: dict(form.terms) for unknown, form in enumerate(image)}, self._workspace, bool(self._endless)
-        )
+        equations = {unknown: dict(form.terms) for unknown, form in enumerate(image)}
+        meanings = dict(enumerate(map(self._words, image)))
+        solution = least_solution(equations, self._workspace, bool(self._endless), meanings)
         return _vector(Form.constant(solution[unknown]) for unknown in range(size))
 
 
-def least_solution(
-    equations: Mapping[int, Mapping[Hashable, Expr]], workspace: Workspace, may_be_singular: bool = False
-) -> dict[int, Expr]:
-    """Solve x_i = sum of equations[i][j] x_j + equations[i][None], naming what would otherwise be repeated."""
+def _coefficient_words(unknown: Hashable, value: str) -> str:
+    return f"{'the constant term' if unknown is None else 'a coefficient'} in the linear equation for {value}"
 
-    def named(expr: Expr) -> Expr:
+
+def least_solution(
+    equations: Mapping[int, Mapping[Hashable, Expr]],
+    workspace: Workspace,
+    may_be_singular: bool = False,
+    meanings: Mapping[int, str] | None = None,
+) -> dict[int, Expr]:
+    """Solve x_i = sum of equations[i][j] x_j + equations[i][None], naming what would otherwise be repeated.
+
+    `meanings` says in words what the unknowns are.
+    """
+    meanings = meanings or {}
+
+    def named(expr: Expr, meaning: str = "a step in solving a linear system") -> Expr:
         if may_be_singular and workspace.may_vanish(expr):
             raise ZeroDivisionError
-        return workspace.define("u", expr) if expr.has(sympy.Add) else expr
+        return workspace.define("u", expr, meaning) if expr.has(sympy.Add) else expr
 
     pivots, rows = {}, {}
     for unknown, terms in equations.items():
@@ -139,6 +176,14 @@ def least_solution(
         cleared = {
             key: sympy.Add(*(part * pivots[unknown] for part in sympy.Add.make_args(c))) for key, c in terms.items()
         }
-        rows[unknown] = {key: value if key == unknown else named(value) for key, value in cleared.items()}
+        subject = meanings.get(unknown) or "an unknown"
+        rows[unknown] = {
+            key: value if key == unknown else named(value, _coefficient_words(key, subject))
+            for key, value in cleared.items()
+        }
     solved = elimination.solve(pivots, rows, list(equations), named)
-    return {unknown: workspace.define("u", parts.get(None, sympy.S.Zero)) for unknown, parts in solved.items()}
+    solution = {unknown: workspace.define("u", parts.get(None, sympy.S.Zero)) for unknown, parts in solved.items()}
+    for unknown, name in solution.items():
+        if name in workspace.parts and meanings.get(unknown):  # this says more than that it is the last step
+            workspace.meanings[name] = meanings[unknown]
+    return solution

@@ -16,7 +16,9 @@ from symcheck.algebra.exponential_polynomials import ExponentialPolynomial
 from symcheck.algebra.field import Quotient
 from symcheck.algebra.workspace import Workspace
 from symcheck.equations.pieces import Piece, Pieces
+from symcheck.equations.subject import Subject
 from symcheck.equations.system import GOAL, SETTLED, Origin, System
+from symcheck.equations.vertex_words import value_words
 from symcheck.models.bindings import Bindings
 from symcheck.product.order import Order
 from symcheck.product.zones import Zone, bounds_of
@@ -37,7 +39,7 @@ def integrated(system: System, origin: Origin | None, workspace: Workspace) -> l
         if not zeros and not ones:
             raise
         graph = ZoneGraph(equations, {v: [*zeros.get(v, ()), *ones.get(v, ())] for v in {*zeros, *ones}})
-    return _Integration(equations, graph, ones).values(workspace)
+    return _Integration(equations, graph, ones).values(workspace, system.subject)
 
 
 class _Integration:
@@ -52,14 +54,15 @@ class _Integration:
         in_order = sorted((node for node in graph.links if node in wanted), key=lambda point: point.vertex)
         self._numbers = {point: number for number, point in enumerate(in_order)}
 
-    def values(self, workspace: Workspace) -> list[Expr]:
+    def values(self, workspace: Workspace, subject: Subject | None) -> list[Expr]:
         for node in reversed(list(nx.topological_sort(self._needs))):
             self._functions[node] = self._at_point(node) if isinstance(node, Point) else self._during(node)
         rows = {}
         for point, number in self._numbers.items():
             parts = ((self._field.one, function) for _, function in self._functions[point])
             rows[number] = ExponentialPolynomial.total(self._field, parts).as_exprs((), workspace)
-        solution = least_solution(rows, workspace) if rows else {}
+        meanings = {number: value_words(subject, *point) for point, number in self._numbers.items()}
+        solution = least_solution(rows, workspace, meanings=meanings) if rows else {}
         return [
             solution[self._numbers[start]] if start.vertex >= SETTLED else sympy.Integer(start.vertex == GOAL)
             for start in self._graph.starts

@@ -17,6 +17,7 @@ from symcheck.algebra.general_term import NoGeneralTerm, degree
 from symcheck.algebra.laplace import inverse_laplace, limit_at, resolvent
 from symcheck.algebra.workspace import Workspace
 from symcheck.equations.system import GOAL, Origin, System
+from symcheck.formulas.legend import inline
 from symcheck.product.order import Kink, OpenOrder, Order
 from symcheck.solvers.several_clocks.all_pieces import on_all_pieces
 from symcheck.solvers.several_clocks.transforms import Transforms, Vector, add
@@ -40,10 +41,17 @@ def by_horizon(system: System, origin: Origin, workspace: Workspace) -> list[Exp
             if time == 0:  # only what jumps can count at the very deadline
                 totals[position] += limit_at(transform, infinity=True).as_expr()
             else:
-                totals[position] += workspace.define(
-                    "u", inverse_laplace(transform / transform.field.z, time, workspace)
-                )
+                term = inverse_laplace(transform / transform.field.z, time, workspace)
+                totals[position] += workspace.define("u", term, _step_words(system.horizon, time, origin))
     return totals
+
+
+def _step_words(horizon: Expr, left: Expr, origin: Origin) -> str:
+    point = dict.fromkeys(origin.bindings.increments, sympy.S.Zero)
+    delay, end = (sympy.expand(time.xreplace(point)) for time in (horizon - left, horizon))
+    if delay == 0:
+        return f"the term for the time {inline(end)} if no other time bound were ever reached"
+    return f"a correction for time bounds that are reached, which sets in at the time {inline(delay)}"
 
 
 class _Steps:
