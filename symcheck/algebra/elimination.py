@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from typing import Any
 
 import networkx as nx
@@ -21,18 +21,53 @@ def solve(pivots: Mapping[int, Any], rows: Mapping[int, Row], wanted: Collection
     There is no search for pivots, so all principal minors must be nonzero, as they are for the transient part of
     a Markov chain. `tidy` is applied to every entry that elimination inside a cycle produces.
     """
-    graph = nx.DiGraph((i, j) for i, row in rows.items() for j in row if j in rows)
-    graph.add_nodes_from(rows)
-    graph = graph.subgraph(set().union(*nx.bfs_layers(graph, list(wanted)))).copy()
-    components = nx.condensation(graph)
-    home = components.graph["mapping"]
-    needed = {*wanted, *(j for i, j in graph.edges if home[i] != home[j])}
     solved: dict[int, Row] = {}
-    for component in reversed(list(nx.topological_sort(components))):
-        members = sorted(components.nodes[component]["members"])
+    for members, needed in components(rows, wanted):
         block = {i: _substituted(rows[i], solved) for i in members}
         solved |= _eliminated({i: pivots[i] for i in members}, block, needed, tidy)
     return {i: solved[i] for i in wanted}
+
+
+def components(rows: Mapping[int, Mapping[Any, Any]], wanted: Collection[int]) -> Iterator[tuple[list[int], set[int]]]:
+    """Those that the wanted unknowns depend on, each after all that it reads; and the unknowns read from outside."""
+    graph = nx.DiGraph((i, j) for i, row in rows.items() for j in row if j in rows)
+    graph.add_nodes_from(rows)
+    graph = graph.subgraph(set().union(*nx.bfs_layers(graph, list(wanted)))).copy()
+    condensed = nx.condensation(graph)
+    home = condensed.graph["mapping"]
+    needed = {*wanted, *(j for i, j in graph.edges if home[i] != home[j])}
+    for component in reversed(list(nx.topological_sort(condensed))):
+        yield sorted(condensed.nodes[component]["members"]), needed
+
+
+def pivot_order(
+    rows: dict[int, Row], needed: set[int], width: Callable[[Row], int] = len
+) -> Iterator[tuple[int, list[int]]]:
+    """Markowitz's order, with the needed unknowns last so that only they are substituted back.
+
+    Yields an unknown and the rows that use it. The caller then takes its row out of `rows`, and puts it into those.
+    No row may hold its own unknown. `width` counts the entries of a row that matter for the order.
+    """
+    users: dict[int, set[int]] = {i: set() for i in rows}
+    for i, row in rows.items():
+        for j in row.keys() & users.keys():
+            users[j].add(i)
+
+    def priority(i: int) -> tuple[bool, int, int]:
+        return i in needed, len(users[i]) * width(rows[i]), -i
+
+    queue = sorted(map(priority, rows))
+    while queue:
+        entry = heapq.heappop(queue)
+        i = -entry[2]
+        if i not in rows or entry != priority(i):
+            continue
+        before, after = users.pop(i), rows[i].keys() & users.keys()
+        yield i, sorted(before)
+        for j in after:
+            users[j] = (users[j] | before) - {i, j}
+        for j in before | after:
+            heapq.heappush(queue, priority(j))
 
 
 def _substituted(row: Row, solved: Mapping[int, Row]) -> Row:
@@ -49,27 +84,13 @@ def _add(row: Row, key: Hashable, value: Any) -> None:
 
 
 def _eliminated(pivots: dict[int, Any], rows: dict[int, Row], needed: set[int], tidy: Tidy) -> dict[int, Row]:
-    """Markowitz's order, with the needed unknowns last so that only they are substituted back."""
-    users: dict[int, set[int]] = {i: set() for i in rows}
     for i, row in rows.items():
         if i in row:
             pivots[i] = pivots[i] - row.pop(i)
-        for j in row.keys() & users.keys():
-            users[j].add(i)
-
-    def priority(i: int) -> tuple[bool, int, int]:
-        return i in needed, len(users[i]) * len(rows[i]), -i
-
-    queue = sorted(map(priority, rows))
     finished: list[tuple[int, Any, Row]] = []
-    while queue:
-        entry = heapq.heappop(queue)
-        i = -entry[2]
-        if i not in rows or entry != priority(i):
-            continue
+    for i, users in pivot_order(rows, needed):
         row, pivot = rows.pop(i), tidy(pivots[i])
-        touched = users.pop(i)
-        for user in sorted(touched):
+        for user in users:
             ratio = tidy(rows[user].pop(i) / pivot)
             for key, weight in row.items():
                 checkpoint()
@@ -78,13 +99,6 @@ def _eliminated(pivots: dict[int, Any], rows: dict[int, Row], needed: set[int], 
                     continue
                 _add(rows[user], key, ratio * weight)
                 rows[user][key] = tidy(rows[user][key])
-                if key in users:
-                    users[key].add(user)
-        for j in row.keys() & users.keys():
-            users[j].discard(i)
-            touched.add(j)
-        for j in touched:
-            heapq.heappush(queue, priority(j))
         if i in needed:
             finished.append((i, pivot, row))
     solved: dict[int, Row] = {}
