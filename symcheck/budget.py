@@ -36,6 +36,24 @@ class _TooHeavy(Exception):
     """The next step may outlast the budget."""
 
 
+class TooMuchWork(Exception):
+    """A `WorkLimit` is used up. Whoever set it has another way to go on."""
+
+
+class WorkLimit:
+    """A count of work for an attempt that may be given up. Unlike time, it runs out at the same place on every run."""
+
+    def __init__(self, units: float = math.inf) -> None:
+        self.left = units
+        self.started = False  # whether any work has come under it
+
+    def spend(self, units: float) -> None:
+        self.left -= units
+        if self.left < 0:
+            raise TooMuchWork
+        checkpoint()
+
+
 _allowance: ContextVar[_Allowance | None] = ContextVar("allowance", default=None)
 
 

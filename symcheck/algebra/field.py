@@ -16,7 +16,7 @@ from sympy import Expr, Symbol
 
 from symcheck import limits
 from symcheck.algebra.residue_sum import ROOT
-from symcheck.budget import checkpoint
+from symcheck.budget import WorkLimit, checkpoint
 from symcheck.errors import NoFormulaError
 
 Value = TypeVar("Value")
@@ -25,6 +25,11 @@ Powers = tuple[tuple[int, int], ...]  # (number of an irreducible factor, expone
 
 # Speed: a sum whose common numerator would be longer than this stays a sum.
 _SHORT = 300
+# These tune the count of work: up to this many terms are free; writing a term in SymPy costs this many terms in
+# FLINT; and an estimate of a product's terms may be this many times too high.
+_FREE_TERMS, _COST_OF_WRITING, _OVERESTIMATE = 12, 5, 10
+_FEW_SYMBOLS = 6  # with more in one polynomial, the cost of factoring grows about as their square
+_SMALL_RING = 24
 
 
 class Field:
@@ -41,8 +46,13 @@ class Field:
         self._expressions: dict[int, Expr] = {}
         self._facts: dict[tuple[object, int], Any] = {}
         self._terms_written = 0
+        self.work = WorkLimit()  # counts the terms of long polynomials and sums
         self._converted = dict(zip(self.symbols, map(self.factored, self.ring.gens()), strict=True))
         self.zero, self.one, self.z = self.constant(0), self.constant(1), self._converted[ROOT]
+
+    def count_work(self, terms: float, cost: float = 1) -> None:
+        if terms > _FREE_TERMS:
+            self.work.spend((terms - _FREE_TERMS) * cost)
 
     def constant(self, value: Any) -> Quotient:
         return Quotient(self, {(): fmpq(value)} if value else {})
@@ -50,13 +60,27 @@ class Field:
     def factored(self, polynomial: Polynomial) -> Quotient:
         if polynomial.is_constant():
             return self.constant(0 if polynomial.is_zero() else polynomial.leading_coefficient())
+        if len(polynomial) > _FREE_TERMS:
+            symbols = sum(map(bool, polynomial.degrees()))
+            self.count_work(len(polynomial), max(1, symbols / _FEW_SYMBOLS) ** 2)
         checkpoint(len(polynomial) + int(polynomial.total_degree()) ** 2 / 4)
         key = str(polynomial)
         if key not in self._factorings:
-            content, factors = polynomial.factor()
+            content, factors = self._factor(polynomial)
             powers = tuple(sorted((self._number(factor), int(power)) for factor, power in factors))
             self._factorings[key] = Quotient(self, {powers: content})
         return self._factorings[key]
+
+    def _factor(self, polynomial: Polynomial) -> tuple[fmpq, list[tuple[Polynomial, int]]]:
+        """Speed: FLINT pays for each symbol of the ring, so among many it is shown only those that occur."""
+        if len(self.symbols) <= _SMALL_RING:
+            return polynomial.factor()
+        used = [own for own, degree in enumerate(polynomial.degrees()) if degree]
+        positions = {own: position for position, own in enumerate(used)}
+        ring = fmpq_mpoly_ctx.get(("v", len(used)), "lex")
+        content, factors = polynomial.project_to_context(ring, positions).factor()
+        back = {position: own for own, position in positions.items()}
+        return content, [(factor.project_to_context(self.ring, back), power) for factor, power in factors]
 
     def _number(self, factor: Polynomial) -> int:
         number = self._numbers.setdefault(str(factor), len(self.factors))
@@ -83,6 +107,7 @@ class Field:
         for value in values:
             for powers, coefficient in value.terms.items():
                 terms[powers] = terms.get(powers, 0) + coefficient
+        self.count_work(len(terms), _COST_OF_WRITING)
         return Quotient(self, {powers: c for powers, c in terms.items() if c}).merged(_SHORT)
 
     def degree(self, number: int) -> int:
@@ -139,6 +164,7 @@ class Field:
         return self._expressions[number]
 
     def _expanded(self, polynomial: Polynomial) -> Expr:
+        self.count_work(len(polynomial), _COST_OF_WRITING)
         self._terms_written += len(polynomial)
         if self._terms_written > limits.FORMULA_TERMS:
             raise NoFormulaError(f"the closed form has more than the limit of {limits.FORMULA_TERMS:,} terms")
@@ -251,7 +277,9 @@ class Quotient:
             return self
         numerator = field.ring.constant(0)
         for cofactor, coefficient in zip(cofactors, self.terms.values(), strict=True):
-            checkpoint(_length(cofactor) / 10)
+            terms = _length(cofactor) / _OVERESTIMATE
+            field.count_work(terms)
+            checkpoint(terms)
             numerator += math.prod(
                 (factor**power for factor, power in cofactor), start=field.ring.constant(coefficient)
             )
