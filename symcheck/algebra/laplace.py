@@ -13,6 +13,7 @@ from sympy import Expr
 
 from symcheck.algebra import elimination
 from symcheck.algebra.field import Field, Polynomial, Powers, Quotient
+from symcheck.algebra.numeric_resolvent import numeric_resolvent, suits_numbers
 from symcheck.algebra.residue_sum import ROOT, ResidueSum
 from symcheck.algebra.workspace import Workspace
 from symcheck.budget import checkpoint
@@ -28,6 +29,8 @@ def resolvent(
 ) -> dict[int, elimination.Row]:
     """The wanted rows of (shift I - generator)^-1 right, whose columns have keys that are not row numbers."""
     field.diagonals = list(dict.fromkeys(row[i] for i, row in generator.items() if i in row))[:8]
+    if shift == field.z and suits_numbers(generator, wanted):
+        return numeric_resolvent(field, generator, right, wanted)
     pivots = {i: shift - row.get(i, field.zero) for i, row in generator.items()}
     rows = {i: {j: w for j, w in row.items() if j != i} | right.get(i, {}) for i, row in generator.items()}
     return elimination.solve(pivots, rows, wanted, Quotient.merged)
