@@ -79,11 +79,7 @@ class ResidueSum(Expr):
         >>> ResidueSum(z, (z**3 - 2)**2).factors()
         [(_z**3 - 2, 2)]
         """
-        found = []
-        for factor in sympy.Mul.make_args(self.polynomial):
-            base, power = factor.as_base_exp()
-            found.append((base, int(power)) if power.is_Integer else (factor, 1))
-        return found
+        return powers_in(self.polynomial)
 
     def summands(self) -> list[tuple[Expr, Expr]]:
         """For each factor, its residue written out as a function of a simple root of that factor.
@@ -105,6 +101,10 @@ class ResidueSum(Expr):
                     summand = summand.diff(ROOT) / slope / order
                 found.append((factor, summand))
         return found
+
+    def _enclosure_without_roots(self, constant: Callable[[Expr], acb]) -> acb | None:
+        """For a kind of sum that has a better way than to find the roots; `constant` encloses what is free of z."""
+        return None
 
     def _eval_subs(self, old: Expr, new: Expr) -> Expr | None:
         return self if ROOT in old.free_symbols else None
@@ -131,7 +131,7 @@ class ResidueSum(Expr):
         while True:
             with working_precision(working):
                 rational = _rationalised(self, working)
-                if isinstance(rational, ResidueSum) and rational.polynomial.has(sympy.I):
+                if type(rational) is ResidueSum and rational.polynomial.has(sympy.I):
                     return None  # only the roots of real polynomials are isolated
                 ball = enclosure(rational, {}, {})
                 if ball.rel_accuracy_bits() > bits + 2:
@@ -160,6 +160,15 @@ class ResidueSum(Expr):
         return rf"\left(\sum_{{{root} :\, {polynomial} = 0}} {residue}\right)"
 
 
+def powers_in(product: Expr) -> list[tuple[Expr, int]]:
+    """The factors of a product as it is written, with their powers."""
+    found = []
+    for factor in sympy.Mul.make_args(product):
+        base, power = factor.as_base_exp()
+        found.append((base, int(power)) if power.is_Integer else (factor, 1))
+    return found
+
+
 def free_letter(*expressions: Expr) -> Symbol:
     """A name for the root that no parameter has."""
     taken = {symbol.name for expr in expressions for symbol in expr.free_symbols if symbol != ROOT}
@@ -175,7 +184,7 @@ def coefficients(polynomial: Expr) -> list[Expr]:
 
 def _rationalised(expr: Expr, bits: int) -> Expr:
     """Floats, and numbers such as sqrt(2) that a user has put in, as rationals."""
-    if not expr.has(ROOT) and not expr.is_Rational:
+    if not expr.has(Symbol) and not expr.is_Rational:
         real, imaginary = (expr if expr.is_Float else expr.evalf(bits // 3 + 5)).as_real_imag()
         if not (real.is_finite and imaginary.is_finite):
             return sympy.nan
@@ -210,7 +219,9 @@ def enclosure(expr: Expr, values: Mapping[Expr, Any], point: Mapping[Symbol, Exp
 
     def other(leaf: Expr) -> acb:
         if isinstance(leaf, ResidueSum):
-            return _residues(leaf, values)
+            known = dict(values)
+            direct = leaf._enclosure_without_roots(lambda part: acb(fold(part, known, other)))
+            return _residues(leaf, values) if direct is None else direct
         if isinstance(leaf, sympy.Sum) and not (written_out := leaf.xreplace(point)).has(sympy.Sum):
             return enclosure(written_out, values, point)
         if (leaf := point.get(leaf, leaf)).is_Rational:

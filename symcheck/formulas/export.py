@@ -8,12 +8,14 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import networkx as nx
 import sympy
 from sympy import Expr, Symbol
 from sympy.printing.mathematica import MCodePrinter
 from sympy.printing.str import StrPrinter
 
 from symcheck.algebra.residue_sum import ROOT, ResidueSum, coefficients
+from symcheck.algebra.stepped_sum import Step, shared_steps, stepped_sums_in
 from symcheck.errors import InputError, NoAnswerError
 from symcheck.formulas import standalone
 from symcheck.syntax.text import ascii_name
@@ -41,6 +43,28 @@ def _renamed(
     return names
 
 
+class _Residues(Expr):
+    """A sum over roots whose steps are written elsewhere. Arguments: its top, bottom and time, and any local names."""
+
+    is_commutative = True
+
+
+def _steps_apart(definitions: Definitions, body: Expr) -> tuple[list[Step | tuple[Symbol, Expr]], Expr]:
+    """The definitions with the steps of the sums over roots among them, each before its first use; and the body."""
+    steps, fractions = shared_steps(stepped_sums_in([*(expr for _, expr in definitions), body]))
+    if not fractions:
+        return list(definitions), body
+    plain = {total: _Residues(*fraction, total.time) for total, fraction in fractions.items()}
+    meanings: dict[Symbol, Any] = {name: (name, expr.xreplace(plain)) for name, expr in definitions}
+    meanings |= {step.name: step for step in steps}
+    position = {name: number for number, name in enumerate(meanings)}
+    uses = nx.DiGraph()
+    uses.add_nodes_from(meanings)
+    for name, *sides in meanings.values():
+        uses.add_edges_from((used, name) for side in sides for used in side.free_symbols & meanings.keys())
+    return [meanings[name] for name in nx.lexicographical_topological_sort(uses, position.get)], body.xreplace(plain)
+
+
 class _PythonPrinter(StrPrinter):
     """Code for intervals, in which no step is left to Python's floats."""
 
@@ -54,12 +78,30 @@ class _PythonPrinter(StrPrinter):
         if isinstance(expr, sympy.Sum):
             index, low, high = map(self._print, expr.limits[0])
             return f"_iv.fsum({self._print(expr.function)} for {index} in _range({low}, {high}))"
-        if isinstance(expr, sympy.Add | sympy.Mul | sympy.Pow | sympy.Rational | Symbol | ResidueSum):
+        if isinstance(expr, sympy.Add | sympy.Mul | sympy.Pow | sympy.Rational | Symbol | ResidueSum | _Residues):
             return str(super()._print(expr, **settings))
         raise NoAnswerError(f"this formula contains {expr.func if expr.args else expr}, which exported Python lacks")
 
     def _print_Dummy(self, _: Expr) -> str:
         return "_z"
+
+    def _print__Residues(self, total: Expr) -> str:
+        top, bottom, time = total.args
+        return f"_residues({self.polynomial(top)}, {self.polynomial(bottom)}, {self._print(time)})"
+
+    def polynomial(self, expr: Expr) -> str:
+        """Code for the coefficients of an expression in z and in steps, whose names start with an underscore."""
+        if not any(symbol == ROOT or symbol.name.startswith("_") for symbol in expr.free_symbols):
+            return f"[{self._print(expr)}]"
+        if expr.is_Symbol:
+            return "[0, 1]" if expr == ROOT else str(expr.name)
+        operands = [expr.base] * int(expr.exp) if expr.is_Pow else expr.args
+        return f"{'_plus' if expr.is_Add else '_times'}({', '.join(map(self.polynomial, operands))})"
+
+    def step(self, dividend: Expr, divisor: Expr) -> str:
+        if divisor == 1:
+            return self.polynomial(dividend)
+        return f"_divided({self.polynomial(dividend)}, {self.polynomial(divisor)})[0]"
 
     def _print_Add(self, expr: Expr, order: Any = None) -> str:
         if len(expr.args) < 50:
@@ -114,11 +156,20 @@ def python(
     def gaps(*operators: str) -> list[Expr]:
         return [condition.gts - condition.lts for condition in conditions if condition.rel_op in operators]
 
-    lines = [*(f"    {names[name]} = {code(expr)}" for name, expr in definitions), f"    return {code(body)}"]
+    assignments, body = _steps_apart(definitions, body)
+    lines = []
+    for assignment in assignments:
+        name, *sides = assignment
+        value = printer.step(*(s.xreplace(names) for s in sides)) if isinstance(assignment, Step) else code(*sides)
+        lines.append(f"    {names.get(name, name)} = {value}")
+    lines.append(f"    return {code(body)}")
+    everything = [body, *(side for _, *sides in assignments for side in sides)]
     aliases, arithmetic = "", standalone.ARITHMETIC
-    if any(expr.has(ResidueSum) for expr in (body, *(expr for _, expr in definitions))):
+    if any(expr.has(ResidueSum) for expr in everything):
         arithmetic += standalone.ROOTS
-    if any(expr.has(sympy.Sum) for expr in (body, *(expr for _, expr in definitions))):
+    if any(expr.has(_Residues) for expr in everything):
+        arithmetic += standalone.POLYNOMIALS
+    if any(expr.has(sympy.Sum) for expr in everything):
         arithmetic += standalone.SUMS
     if hasattr(builtins, function):  # the function will hide a built-in that the arithmetic may call
         aliases = f"\n_builtin_{function} = {function}\n"
@@ -137,6 +188,10 @@ def python(
 class _MathematicaPrinter(MCodePrinter):
     def _print_Dummy(self, _: Expr) -> str:
         return "#1"
+
+    def _print__Residues(self, total: Expr) -> str:
+        top, bottom, time, root, moment = map(self._print, total.args)
+        return f"(InverseLaplaceTransform[({top})/({bottom}), {root}, {moment}] /. {moment} -> {time})"
 
     def _print_Sum(self, total: Expr) -> str:
         return f"Sum[{self._print(total.function)}, {{{', '.join(map(self._print, total.limits[0]))}}}]"
@@ -179,16 +234,29 @@ def mathematica(definitions: Definitions, body: Expr, conditions: Sequence[Expr]
     parts = [name for name, _ in definitions]
     everything = [body, *conditions, *(expr for _, expr in definitions)]
     parameters = sorted({symbol for expr in everything for symbol in expr.free_symbols} - set(parts), key=str)
-    polynomials = _with_simple_roots(everything)
+    assignments, body = _steps_apart(definitions, body)
+    everything = [body, *conditions, *(side for _, *sides in assignments for side in sides)]
+    polynomials, moment = _with_simple_roots(everything), sympy.Dummy("t")
+    parts = [name for name, *_ in assignments]
+    variables = [ROOT, moment] if any(expr.has(_Residues) for expr in everything) else [ROOT] if polynomials else []
     spelled = _mathematica_names([*model_names, *(symbol.name for symbol in parameters)])
     names = {symbol: spelled[symbol.name] for symbol in parameters}
-    local = _renamed([*parts, ROOT] if polynomials else parts, _mathematica_name, "x", map(str, spelled.values()))
+    local = _renamed([*parts, *variables], _mathematica_name, "x", map(str, spelled.values()))
     root = local.get(ROOT)
     names |= {part: local[part] for part in parts}
     printer = _MathematicaPrinter()
 
     def code(expr: Expr) -> str:
-        return str(printer.doprint(expr.xreplace(names)))
+        inverses = {
+            total: _Residues(*total.xreplace({ROOT: root}).args, root, local[moment]) for total in expr.atoms(_Residues)
+        }
+        return str(printer.doprint(expr.xreplace(inverses).xreplace(names)))
+
+    def meaning(assignment: Step | tuple[Symbol, Expr]) -> str:
+        if not isinstance(assignment, Step):
+            return code(assignment[1])
+        dividend, divisor = (code(side.xreplace({ROOT: root})) for side in assignment[1:])
+        return f"Expand[{dividend}]" if divisor == "1" else f"PolynomialQuotient[{dividend}, {divisor}, {root}]"
 
     provisos = [f"{names[symbol]} > 0" for symbol in parameters]
     # Each side on its own, or SymPy may decide the relation again.
@@ -197,5 +265,5 @@ def mathematica(definitions: Definitions, body: Expr, conditions: Sequence[Expr]
     value = f"ConditionalExpression[{code(body)}, {' && '.join(provisos)}]" if provisos else code(body)
     if not local:
         return value
-    steps = [f"  {names[name]} = {code(expr)};" for name, expr in definitions]
+    steps = [f"  {names[assignment[0]]} = {meaning(assignment)};" for assignment in assignments]
     return "\n".join([f"Module[{{{', '.join(map(str, local.values()))}}},", *steps, f"  {value}", "]"])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,8 @@ import networkx as nx
 import sympy
 from sympy import Expr, Symbol
 
-from symcheck.algebra.residue_sum import ROOT, ResidueSum, free_letter
+from symcheck.algebra.residue_sum import ROOT, ResidueSum, free_letter, powers_in
+from symcheck.algebra.stepped_sum import DETERMINANT, NUMERATOR, Step, shared_steps, stepped_sums_in
 from symcheck.formulas import tex
 from symcheck.syntax.arithmetic import written
 from symcheck.syntax.text import unused_name
@@ -56,9 +58,10 @@ class Layout:
     def of(cls, definitions: Sequence[tuple[Symbol, Expr]], body: Expr, conditions: Sequence[Expr]) -> Layout:
         expressions = [body, *(expr for _, expr in definitions)]
         nodes = (node for expr in expressions for node in sympy.postorder_traversal(expr))
-        sums = list(dict.fromkeys(node for node in nodes if isinstance(node, ResidueSum)))
+        sums = list(dict.fromkeys(node for node in nodes if type(node) is ResidueSum))
+        steps, fractions = shared_steps(stepped_sums_in(expressions))
         root = free_letter(*expressions, *conditions)
-        stems = _polynomial_names(sums, [*expressions, *conditions])
+        stems = _polynomial_names(sums, steps, [*expressions, *conditions, *(name for name, _ in definitions)])
         spellings = tex.distinct_spellings(s for expr in (*expressions, *conditions) for s in expr.free_symbols)
 
         def applied(factor: Expr, prime: str = "") -> Symbol:
@@ -74,7 +77,14 @@ class Layout:
             if plain := below.is_Symbol:
                 simple[zero], below = None, applied(own[0][0], "'")
             shown[total] = _ShownSum(numerator / below, zero, root, sympy.Integer(not plain))
-        parts = [(applied(factor), _by_falling_powers(factor, root)) for factor in stems]
+        names = {ROOT: root} | {step.name: applied(step.name) for step in steps}
+        for stepped, (top, bottom) in fractions.items():
+            zero = sympy.Mul(*(factor for factor, _ in powers_in(bottom)))
+            summand = top * sympy.exp(ROOT * stepped.time) / bottom
+            shown[stepped] = _ShownSum(summand.xreplace(names), zero.xreplace(names), root, sympy.S.One)
+        factors = dict.fromkeys(factor for total in sums for factor, _ in total.factors())
+        parts = [(applied(factor), _by_falling_powers(factor, root)) for factor in factors]
+        parts += [(names[name], (dividend / divisor).xreplace(names)) for name, dividend, divisor in steps]
         parts += [(name, expr.xreplace(shown)) for name, expr in definitions]
         return cls(body.xreplace(shown), parts, *_grouped(conditions), list(simple), spellings)
 
@@ -114,11 +124,18 @@ class Layout:
         return rows
 
 
-def _polynomial_names(sums: Sequence[ResidueSum], expressions: Sequence[Expr]) -> dict[Expr, str]:
+def _polynomial_names(
+    sums: Sequence[ResidueSum], steps: Sequence[Step], expressions: Sequence[Expr]
+) -> dict[Expr, str]:
     factors = list(dict.fromkeys(factor for total in sums for factor, _ in total.factors()))
     taken = {symbol.name.rstrip("_0123456789") for expr in expressions for symbol in expr.free_symbols}
-    letter = unused_name("DQW", taken)
-    return {factor: f"{letter}_{n}" if len(factors) > 1 else letter for n, factor in enumerate(factors, 1)}
+    letters = {DETERMINANT: unused_name("DQW", taken), NUMERATOR: unused_name("NMV", taken)}
+    kinds = dict.fromkeys(factors, DETERMINANT) | {step.name: step.letter for step in steps}
+    totals, seen, names = Counter(kinds.values()), Counter[str](), {}
+    for polynomial, kind in kinds.items():
+        seen[kind] += 1
+        names[polynomial] = f"{letters[kind]}_{seen[kind]}" if totals[kind] > 1 else letters[kind]
+    return names
 
 
 class _Polynomial(Expr):

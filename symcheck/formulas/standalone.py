@@ -213,6 +213,70 @@ def _guessed_roots(monic):
     return roots
 '''
 
+POLYNOMIALS = '''
+
+# A polynomial is the list of its coefficients, from the constant up.
+
+
+def _plus(*polynomials):
+    length = max(len(polynomial) for polynomial in polynomials)
+    return [_iv.fsum(polynomial[k] for polynomial in polynomials if k < len(polynomial)) for k in range(length)]
+
+
+def _times(product, *factors):
+    for factor in factors:
+        terms = [_iv.zero] * (len(product) + len(factor) - 1)
+        for i, left in enumerate(product):
+            for j, right in enumerate(factor):
+                terms[i + j] += left * right
+        product = terms
+    return product
+
+
+def _divided(dividend, monic):
+    """The quotient and the rest."""
+    degree = len(monic) - 1
+    rest, quotient = dividend + [_iv.zero] * (degree - len(dividend)), []
+    while len(rest) > degree:
+        quotient.append(rest.pop())
+        for k in range(degree):
+            rest[k - degree] -= quotient[-1] * monic[k]
+    return quotient[::-1] or [_iv.zero], rest
+
+
+def _residues(top, monic, time):
+    """All those of top exp(time z) / monic add up to the last coefficient of top exp(time z) modulo monic."""
+    monic, time = [_iv.convert(coefficient) for coefficient in monic], _iv.convert(time)
+    if not all(_is_bounded(coefficient) for coefficient in [time, *monic]):
+        raise ZeroDivisionError
+    key = (_iv.prec, time, *monic)
+    if key not in _known_roots:
+        _known_roots[key] = _exp_modulo(monic, time)
+    return _divided(_times(top, _known_roots[key]), monic)[1][-1]
+
+
+def _exp_modulo(monic, time):
+    """By scaling and squaring. Multiplying by z enlarges the norm sum |c_k| radius^k at most radius times."""
+    degree = len(monic) - 1
+    sizes = [abs(coefficient).b for coefficient in monic[-2::-1]]
+    bits = [(_iv.mag(size) + k - 1) // k for k, size in enumerate(sizes, 1) if size != 0]
+    radius = _iv.ldexp(_iv.one, 1 + max(bits, default=0))  # at least Fujiwara's bound on the roots
+    squarings = max(0, _iv.mag((radius * abs(time) + 1).b) - 1)
+    step = time / 2**squarings
+    reach = radius * abs(step)
+    small_enough = _iv.eps / _iv.mpf(degree) ** degree
+    series, tail = [_iv.one], _iv.exp(reach) * reach
+    while not tail.b < small_enough.a:
+        series.append(series[-1] * step / len(series))
+        tail *= reach / len(series)
+    power = _plus(_divided(series, monic)[1], [_iv.mpf([-1, 1]) * tail / radius**k for k in range(degree)])
+    for _ in range(squarings):
+        if 0 in power[-1]:  # no digit is left
+            return [_iv.mpf(["-inf", "inf"])] * degree
+        power = _divided(_times(power, power), monic)[1]
+    return power
+'''
+
 SUMS = """
 
 def _floor(x):

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from symcheck.algebra.residue_sum import ROOT, ResidueSum, coefficients, fold
+from symcheck.algebra.residue_sum import ROOT, ResidueSum, coefficients, fold, powers_in
+from symcheck.algebra.stepped_sum import SteppedSum, stepped_sums_in
 from symcheck.formulas.formula import Formula
 
 _TINY = 1e-307  # covers what underflow loses
+_MOST_ROOTS_IN_STEPS = 24  # speed: with more, the coefficients lose all their digits in doubles
 _FUNCTIONS = (sympy.exp, sympy.log, sympy.cosh, sympy.sinh, sympy.cos, sympy.sin)
 
 
@@ -82,12 +87,57 @@ class Tracked:
         return self._wave(np.sin, self.value.imag)
 
 
+@dataclass(frozen=True)
+class _Polynomial:
+    """Its coefficients, from the constant up."""
+
+    terms: list[Tracked]
+
+    def __add__(self, other: _Polynomial) -> _Polynomial:
+        shorter, longer = sorted((self.terms, other.terms), key=len)
+        return _Polynomial([*map(add, shorter, longer), *longer[len(shorter) :]])
+
+    def __mul__(self, other: _Polynomial) -> _Polynomial:
+        products: list[list[Tracked]] = [[] for _ in range(len(self.terms) + len(other.terms) - 1)]
+        for (i, left), (j, right) in itertools.product(enumerate(self.terms), enumerate(other.terms)):
+            products[i + j].append(left * right)
+        return _Polynomial([reduce(add, terms) for terms in products])
+
+    def __floordiv__(self, other: _Polynomial) -> _Polynomial:
+        *lower, leading = other.terms
+        rest, quotient = list(self.terms), []
+        while len(rest) > len(lower):
+            quotient.append(rest.pop() / leading)
+            negated = Tracked(-quotient[-1].value, quotient[-1].error)
+            for k, coefficient in enumerate(lower, len(rest) - len(lower)):
+                rest[k] += negated * coefficient
+        return _Polynomial(quotient[::-1] or [Tracked(0.0 * leading.value, 0.0)])
+
+
+def _with_coefficients(total: SteppedSum, known: dict[Expr, Any], other: Callable[[Expr], Tracked]) -> ResidueSum:
+    """The same sum with a symbol for each coefficient of its polynomials. Their values are added to `known`."""
+    variable = _Polynomial([other(sympy.S.Zero), other(sympy.S.One)])
+    value = total.polynomials(variable, lambda expr: _Polynomial([fold(expr, known, other)]))
+
+    numbers = itertools.count()
+
+    def written(polynomial: Expr) -> Expr:
+        if polynomial == ROOT:
+            return polynomial
+        names = {Symbol(f"_c{next(numbers)}"): term for term in value(polynomial).terms}
+        known.update(names)
+        return sympy.Add(*(name * ROOT**power for power, name in enumerate(names)))
+
+    bottom = sympy.Mul(*(written(factor) ** power for factor, power in powers_in(total.bottom)))
+    return ResidueSum(written(total.top) * sympy.exp(ROOT * total.time), bottom)
+
+
 def _is_tracked(node: Expr) -> bool:
     if node.is_Pow:
         return bool((2 * node.exp).is_Integer)
     if node.is_Atom:
         return bool(node.is_Symbol or node.is_real)
-    return isinstance(node, (sympy.Add, sympy.Mul, ResidueSum, *_FUNCTIONS))
+    return isinstance(node, (sympy.Add, sympy.Mul, ResidueSum, sympy.Tuple, *_FUNCTIONS))
 
 
 def _root_errors(guesses: np.ndarray, newton_steps: np.ndarray) -> np.ndarray:
@@ -118,12 +168,17 @@ class Vectorised:
         """Whether the error of every operation in the formula can be tracked."""
         sides = (side for condition in formula.conditions for side in condition.args)
         expressions = (formula.body, *(meaning for _, meaning in formula.definitions), *sides)
+        if any(total.degree() > _MOST_ROOTS_IN_STEPS for total in stepped_sums_in(expressions)):
+            return False
         return all(_is_tracked(node) for expr in expressions for node in sympy.preorder_traversal(expr))
 
     def __call__(self, values: Mapping[Symbol, np.ndarray], count: int, kind: Any) -> Tracked:
         known: dict[Expr, Any] = {symbol: Tracked.rounded(_decimals(array, kind)) for symbol, array in values.items()}
 
         def other(leaf: Expr) -> Tracked:
+            if isinstance(leaf, SteppedSum):
+                own = dict(known)
+                return self._sum_over_roots(_with_coefficients(leaf, own, other), own, other, count)
             if isinstance(leaf, ResidueSum):
                 return self._sum_over_roots(leaf, known, other, count)
             return Tracked.rounded(
