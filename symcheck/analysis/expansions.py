@@ -143,7 +143,7 @@ def _from_formula(task: Task, symbol: Symbol, point: Expr, order: int | None = N
 
 def _approached(task: Task, symbol: Symbol, point: Expr, order: int | None) -> Expr:
     stoppable_from_here()
-    formula = task.formula(math.inf)
+    formula = task.formula(math.inf, steps=False)
     if has_open_sum(formula):
         raise NoFormulaError(
             f"no {'limit' if order is None else 'series'} in {symbol} at {point} is taken of a sum whose number of "

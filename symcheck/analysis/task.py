@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -18,6 +19,7 @@ from sympy import Expr, Symbol
 from symcheck.algebra.taylor import Jet
 from symcheck.analysis.conditions import graph_conditions, require_same_graph
 from symcheck.analysis.presentation import presented
+from symcheck.analysis.shorter_form import shorter_forms
 from symcheck.analysis.value import Value, value_of
 from symcheck.budget import within_budget
 from symcheck.equations.moving_bounds import RacingClocks
@@ -43,7 +45,7 @@ from symcheck.queries.automata import with_waiting
 from symcheck.queries.means import MeanQuestion
 from symcheck.queries.query_question import QueryQuestion
 from symcheck.queries.question import AutomatonQuestion, ChainQuestion, Question
-from symcheck.solvers.closed_form import ExactEvaluator, tidied, workspace_for
+from symcheck.solvers.closed_form import ExactEvaluator, Manner, tidied, workspace_for
 from symcheck.solvers.numeric import Numbers, to_digits
 from symcheck.syntax.arithmetic import name_of
 
@@ -181,9 +183,10 @@ class Task:
         if missing := self.missing():
             raise InputError(f"a number needs values for these parameters: {listing(missing, 50)}")
 
-    def formula(self, budget: float | None = None) -> Formula:
+    def formula(self, budget: float | None = None, steps: bool = True) -> Formula:
+        """Without `steps`, it is multiplied out however long that makes it."""
         self.refuse_a_jump()
-        return within_budget(self.budget if budget is None else budget, _closed_form, self)
+        return within_budget(self.budget if budget is None else budget, _closed_form, self, steps)
 
     def conditions(self, every_start: bool = False) -> tuple[Expr, ...]:
         return graph_conditions(self.question, self.bindings, every_start)
@@ -276,9 +279,9 @@ def _typeset_derivative(name: str, derivative: Derivative) -> str:
     return rf"\operatorname{{El}}_{{{by}}} {name}" if derivative.relative else rf"\partial_{{{by}}}{power} {name}"
 
 
-def _closed_form(task: Task) -> Formula:
+def _closed_form(task: Task, steps: bool) -> Formula:
     try:
-        return closed_forms(task, task.plan)[0]
+        return closed_forms(task, task.plan, steps)[0]
     except OpenOrder:
         _refuse_alternating_clocks(task)
         raise
@@ -296,11 +299,15 @@ def _refuse_alternating_clocks(task: Task) -> None:
                 ) from None
 
 
-def closed_forms(task: Task, plan: Plan) -> list[Formula]:
-    """For each output of a plan of this task."""
+def closed_forms(task: Task, plan: Plan, steps: bool = True) -> list[Formula]:
+    """For each output of a plan of this task. With `steps`, eliminations are kept as such where that is shorter."""
+    return shorter_forms(partial(_derived, task, plan)) if steps else _derived(task, plan, Manner())
+
+
+def _derived(task: Task, plan: Plan, manner: Manner) -> list[Formula]:
     bindings, workspace = task.bindings, workspace_for(plan, task.bindings.free)
     require_same_graph(task.question, bindings, workspace)
-    bodies = ExactEvaluator(workspace).values(plan)
+    bodies = ExactEvaluator(workspace, manner=manner).values(plan)
     for node, expansion in plan.nodes():
         if isinstance(node, Constant) and node.decided is None:
             workspace.require_defined(workspace.field.convert(Jet.of(node.value, expansion).value))
@@ -308,7 +315,9 @@ def closed_forms(task: Task, plan: Plan) -> list[Formula]:
         if any(derivative.relative for derivative in bindings.derivatives):
             raise NoAnswerError("the value is 0 here, so it has no elasticity")
         raise UndefinedResult("division by a query whose value is 0")
-    return [presented(task.question, bindings, workspace, tidied(body, workspace)) for body in bodies]
+    if not manner.steps:
+        bodies = [tidied(body, workspace) for body in bodies]
+    return [presented(task.question, bindings, workspace, body) for body in bodies]
 
 
 def _differ(first: Task, second: Task) -> bool:

@@ -120,7 +120,7 @@ def _state_by_state(chain: ChainTable, query: str, assume: Any) -> dict[str, Exp
     for state, name in enumerate(chain.states):
         marked = chain_of(replace(chain, labels={"here": np.arange(len(chain.states)) == state}))
         task = Task.of(marked, query, None, "reject", assume=assume)
-        answers[name] = closed_forms(task, task.plan)[0].expr
+        answers[name] = closed_forms(task, task.plan, steps=False)[0].expr
     return answers
 
 

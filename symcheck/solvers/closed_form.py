@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 from sympy import Expr, Symbol
 
 from symcheck.algebra.residue_sum import enclosure
 from symcheck.algebra.taylor import Expansion, Jet
 from symcheck.algebra.workspace import Workspace
+from symcheck.budget import WorkLimit
 from symcheck.equations.cells import solving_order
 from symcheck.equations.derivatives import differentiated
 from symcheck.equations.horizons import with_horizon_as_clock
@@ -24,6 +25,7 @@ from symcheck.plans.plan import Plan
 from symcheck.solvers.interval_evaluators import leading
 from symcheck.solvers.one_clock.algorithm import solve_one_clock
 from symcheck.solvers.one_clock.exact_backend import ExactBackend
+from symcheck.solvers.one_clock.stepwise_backend import StepwiseBackend
 from symcheck.solvers.several_clocks.integration import integrated
 from symcheck.solvers.several_clocks.moving_bounds import moving_bounds, through_the_formula
 from symcheck.solvers.several_clocks.steps import by_horizon
@@ -36,12 +38,31 @@ def workspace_for(plan: Plan, parameters: Sequence[Symbol]) -> Workspace:
     return Workspace(parameters, plan.exponentials())
 
 
+@dataclass(frozen=True)
+class Manner:
+    """How systems with one clock are solved. TooMuchWork is raised when a limit is used up.
+
+    Attributes
+    ----------
+    multiplying
+        Limits the long polynomials, from the first such system on.
+    steps
+        If given, eliminations are kept as named steps, and this limits their terms.
+    explicit_roots
+        Whether, among steps, a cell whose roots can all be written down keeps its exponentials.
+    """
+
+    multiplying: WorkLimit = field(default_factory=WorkLimit)
+    steps: WorkLimit | None = None
+    explicit_roots: bool = True
+
+
 class ExactEvaluator(Evaluator):
     """Values are SymPy expressions in the workspace's named parts. With `endless`, that bound tends to infinity."""
 
-    def __init__(self, workspace: Workspace, endless: Symbol | None = None) -> None:
+    def __init__(self, workspace: Workspace, endless: Symbol | None = None, manner: Manner | None = None) -> None:
         super().__init__()
-        self._workspace, self._endless = workspace, endless
+        self._workspace, self._endless, self._manner = workspace, endless, manner or Manner()
 
     def number(self, value: Expr) -> Expr:
         return value
@@ -67,6 +88,8 @@ class ExactEvaluator(Evaluator):
                 return self.solve(with_horizon_as_clock(system), expansion)
         if moving := moving_bounds(system, expansion):
             return self._with_symbols(system, expansion, moving)
+        if self._manner.steps and expansion.variables and system.live_clocks <= 1 and system.horizon is None:
+            return self._with_symbols(system, expansion, expansion.variables)  # each step gets its derivatives
         whole, scales = differentiated(with_plain_ends(system), expansion)
         try:
             values = self._closed(lumped(whole, self._workspace.field), system.origin, has_plain_ends(whole))
@@ -78,9 +101,17 @@ class ExactEvaluator(Evaluator):
         return self.by_start(values, scales, expansion)
 
     def _with_symbols(self, system: System, expansion: Expansion, symbols: Sequence[Symbol]) -> list[Jet]:
-        return through_the_formula(
-            system, expansion, symbols, self._workspace, lambda inner, rest: ExactEvaluator(inner).solve(system, rest)
-        )
+        def solve(inner: Workspace, rest: Expansion) -> list[Jet]:
+            return ExactEvaluator(inner, manner=self._manner).solve(system, rest)
+
+        return through_the_formula(system, expansion, symbols, self._workspace, solve)
+
+    def _backend(self) -> ExactBackend:
+        manner = self._manner
+        self._workspace.field.work, manner.multiplying.started = manner.multiplying, True
+        if manner.steps:
+            return StepwiseBackend(self._workspace, manner.steps.spend, manner.explicit_roots)
+        return ExactBackend(self._workspace, self._endless)
 
     def _closed(self, system: System, origin: Origin | None, plain_ends: bool) -> list[Expr]:
         """Pruning and lumping may have left only one clock in a system whose ends are still weighted."""
@@ -88,7 +119,7 @@ class ExactEvaluator(Evaluator):
             assert origin
             return by_horizon(system, origin, self._workspace)
         if system.live_clocks <= 1 and plain_ends:
-            return [form.value for form in solve_one_clock(system, ExactBackend(self._workspace, self._endless))]
+            return [form.value for form in solve_one_clock(system, self._backend())]
         return integrated(system, origin, self._workspace)
 
 

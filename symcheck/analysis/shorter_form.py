@@ -1,0 +1,81 @@
+"""The choice between a formula that is multiplied out and one in steps. It counts work, and never reads the clock."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from sympy import Basic
+
+from symcheck import limits
+from symcheck.algebra.residue_sum import ResidueSum
+from symcheck.algebra.stepped_sum import SteppedSum
+from symcheck.budget import TooMuchWork, WorkLimit
+from symcheck.errors import NoFormulaError
+from symcheck.formulas.formula import Formula
+from symcheck.formulas.points import formula_symbols
+from symcheck.solvers.closed_form import Manner
+
+# These tune which form is shown; each form is right.
+_SHORT = 300  # up to this length, steps are not tried
+_TERMS_MULTIPLIED_OUT = 30_000  # in all long polynomials together, before steps take over
+_FEW_SYMBOLS = 2  # a rational function of so few stays one
+_BITS_PER_UNIT_OF_LENGTH = 10
+
+
+def shorter_forms(derive: Callable[[Manner], list[Formula]]) -> list[Formula]:
+    """`derive` gives the formulas of one plan, in a given manner."""
+    first = Manner(multiplying=WorkLimit(_TERMS_MULTIPLIED_OUT))
+    try:
+        multiplied = derive(first)
+    except TooMuchWork:
+        for explicit_roots in (True, False):
+            with suppress(TooMuchWork, NoFormulaError):  # if the time is up, the last attempt says so at once
+                return derive(_in_steps(limits.FORMULA_TERMS, explicit_roots))
+        return derive(Manner())
+    length = _length(multiplied)
+    if not first.multiplying.started or length <= _SHORT or all(map(_is_plain_ratio, multiplied)):
+        return multiplied
+    with suppress(TooMuchWork, NoFormulaError):
+        stepped = derive(_in_steps(length // 3, explicit_roots=True))
+        hides_exponentials = _has(stepped, SteppedSum) and not _has(multiplied, ResidueSum)
+        if _length(stepped) < length and not hides_exponentials:
+            return stepped
+    return multiplied
+
+
+def _in_steps(terms: int, explicit_roots: bool) -> Manner:
+    multiplying = WorkLimit(_TERMS_MULTIPLIED_OUT if explicit_roots else math.inf)
+    return Manner(multiplying, WorkLimit(terms), explicit_roots)
+
+
+def _expressions(formulas: Sequence[Formula]) -> list[Basic]:
+    return [expr for formula in formulas for expr in (formula.body, *(part for _, part in formula.definitions))]
+
+
+def _has(formulas: Sequence[Formula], kind: type) -> bool:
+    return any(expr.has(kind) for expr in _expressions(formulas))
+
+
+def _is_plain_ratio(formula: Formula) -> bool:
+    if len(formula_symbols(formula)) > _FEW_SYMBOLS:
+        return False
+    return not _has([formula], ResidueSum) and all(expr.is_rational_function() for expr in _expressions([formula]))
+
+
+def _length(formulas: Sequence[Formula]) -> int:
+    """Symbols, numbers and operations. Long numbers count for more, and what several sums share counts once."""
+    pending, length = _expressions(formulas), 0
+    shared: set[Basic] = set()
+    while pending:
+        node = pending.pop()
+        length += 1
+        if node.is_Rational:
+            length += (node.p.bit_length() + node.q.bit_length()) // _BITS_PER_UNIT_OF_LENGTH
+        elif isinstance(node, ResidueSum):
+            pending += set(node.args) - shared
+            shared.update(node.args)
+        else:
+            pending += node.args
+    return length
