@@ -19,6 +19,7 @@ _INDENT, _CONTINUED = "  ", "      "
 _HEADING = "legend"
 _MOST_USERS = 3
 _INLINE = re.compile("⟦([^⟦⟧]*)⟧")
+_ADJACENT_WORDS = re.compile(r"\\text\{[^{}]*\}(?: \\text\{[^{}]*\})+")
 _ROOM_FOR_A_NAME = 14
 
 
@@ -64,7 +65,11 @@ class Legend:
             heading = "" if rows else rf"\text{{{_HEADING}}}\quad "
             head = f"{heading}{printer.doprint(name)} &:"
             rows += tex.filled(head, _pieces(meaning, printer, known), tex.LINE_WIDTH - _ROOM_FOR_A_NAME)
-        return [row.replace(r"} \text{", "") for row in rows]
+        return [_ADJACENT_WORDS.sub(_as_one_text, row) for row in rows]
+
+
+def _as_one_text(words: re.Match[str]) -> str:
+    return words[0].replace(r"} \text{", "")
 
 
 def _abbreviation(users: list[str]) -> str:
@@ -80,7 +85,8 @@ def _pieces(meaning: str, printer: tex.Typesetter, known: Mapping[str, Symbol]) 
         if position % 2:
             yield _typeset(part, printer, known)
         else:
-            yield from map(tex.word, re.findall(r" *[^ ]+| +", part.replace(" -> ", " to ")))
+            for word in re.findall(r" -> | *[^ ]+| +", part):
+                yield r"\to" if word == " -> " else tex.word(word)
 
 
 def _typeset(text: str, printer: tex.Typesetter, known: Mapping[str, Symbol]) -> str:

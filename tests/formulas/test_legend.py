@@ -46,6 +46,11 @@ def test_latex_sets_mathematics_and_escapes_names():
     assert r"\%\_" in latex
 
 
+def test_words_after_a_fraction_stay_outside_it():
+    latex = by_hand(f"{inline(sympy.Rational(1, 2))} times the chance of a -> b").latex(explain=True)
+    assert r"\frac{1}{2} \text{ times the chance of a} \to \text{b}" in latex
+
+
 def test_a_formula_without_parts_has_no_legend():
     formula = sc.Formula((), X, ())
     assert (formula.meanings, formula.text(explain=True)) == ({}, formula.text())

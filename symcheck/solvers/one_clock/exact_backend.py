@@ -53,6 +53,7 @@ class ExactBackend:
         self._workspace, self._endless = workspace, endless
         self._known: dict[tuple[CellEquations, Columns], dict[int, Expr]] = {}
         self._found_at: dict[Form, tuple[CellEquations, int]] = {}  # a row with this value, for its meaning
+        self._explained: set[Expr] = set()
 
     def filled(self, size: int, value: int) -> np.ndarray:
         return _vector([Form.constant(sympy.Integer(value))] * size)
@@ -70,6 +71,8 @@ class ExactBackend:
             if form.terms:
                 alike.setdefault(form, []).append(column)
         chances = self.probabilities(equations, [tuple(columns) for columns in alike.values()])
+        for columns, chance in zip(alike.values(), chances, strict=True):  # however they were found
+            self._explain(equations, tuple(columns), chance)
         forms = []
         for row in equations.wanted.tolist():
             checkpoint()
@@ -117,17 +120,18 @@ class ExactBackend:
             found = {
                 row: self._finished(equations, parts[columns]) for row, parts in solved.items() if parts.get(columns)
             }
-            for row, value in found.items():
-                self._explain(value, equations, row, columns)
+            self._explain(equations, columns, found)
             self._known[equations, columns] = {row: value for row, value in found.items() if value != 0}
         return [self._known[equations, columns] for columns in targets]
 
-    def _explain(self, chance: Expr, equations: CellEquations, row: int, columns: Columns) -> None:
-        """Only where the chance is a number times a named part."""
-        front, name = chance.as_coeff_Mul()
-        is_new = name in self._workspace.parts and name not in self._workspace.meanings
-        if is_new and (words := transient_words(equations, row, columns)):
-            self._workspace.meanings[name] = words if front == 1 else f"{inline(1 / front)} times {words}"
+    def _explain(self, equations: CellEquations, columns: Columns, chances: Mapping[int, Expr]) -> None:
+        """Only where a chance is a number times a named part. Of two meanings that a part has, the first is kept."""
+        for row, chance in chances.items() if equations.timed else ():
+            front, name = chance.as_coeff_Mul()
+            is_new = name in self._workspace.parts and name not in self._explained
+            if is_new and (words := transient_words(equations, row, columns)):
+                self._explained.add(name)
+                self._workspace.meanings[name] = words if front == 1 else f"{inline(1 / front)} times {words}"
 
     def _finished(self, equations: CellEquations, solution: Quotient) -> Expr:
         duration = equations.cell.duration
