@@ -88,6 +88,12 @@ class Layout:
         parts += [(name, expr.xreplace(shown)) for name, expr in definitions]
         return cls(body.xreplace(shown), parts, *_grouped(conditions), list(simple), spellings)
 
+    def summed_over(self) -> set[Symbol]:
+        """The names of the polynomials over whose roots a sum runs."""
+        expressions = (self.body, *(expr for _, expr in self.parts))
+        zeros = (total.args[1] for expr in expressions for total in expr.atoms(_ShownSum))
+        return {factor for zero in zeros for factor in sympy.Mul.make_args(zero) if factor.is_Symbol}
+
     def text(self, name: str | None) -> str:
         """Without a name for it, the body is left out."""
         lines = _wrapped_text(f"{name} = {written(self.body)}", "") if name else []

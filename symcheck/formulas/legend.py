@@ -37,15 +37,18 @@ class Legend:
 
     @classmethod
     def of(cls, layout: Layout, defined: set[Symbol], meanings: Mapping[Symbol, str]) -> Legend:
-        """The layout's parts that are not among those `defined` are its polynomials."""
+        """The layout's parts that are not among those `defined` are functions of the transform's variable."""
+        summed_over = layout.summed_over()
         users: dict[Symbol, list[str]] = {}
         for user, expr in (*((inline(name), expr) for name, expr in layout.parts), ("the result", layout.body)):
             for symbol in expr.free_symbols:
                 users.setdefault(symbol, []).append(user)
 
         def meaning(name: Symbol) -> str:
-            if name not in defined:
+            if name in summed_over:
                 return "a polynomial over whose roots a sum runs"
+            if name not in defined:
+                return "a step in solving for a Laplace transform"
             return meanings.get(name) or _abbreviation(users.get(name, []))
 
         return cls({name: meaning(name) for name, _ in layout.parts}, layout.spellings)

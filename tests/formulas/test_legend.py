@@ -33,6 +33,15 @@ def test_every_printed_part_has_a_line(result):
     assert pickle.loads(pickle.dumps(formula)).meanings == formula.meanings
 
 
+def test_only_a_polynomial_under_a_sum_is_said_to_give_its_roots():
+    jumps = [(i, i + 1, f"a{i}") for i in range(12)] + [(i + 1, i, f"b{i}") for i in range(11)]
+    formula = sc.check(sc.CTMC(jumps, 0, {"full": [12]}), 'P=? [ F<=T "full" ]').formula
+    said = {name for name, words in formula.meanings.items() if "roots" in words}
+    zeros = re.findall(r"over the roots \w+ of (\S+)", " ".join(formula.text().split()))
+    assert said == set(re.findall(r"\w+\(\w+\)", " ".join(zeros)))
+    assert 0 < len(said) < len(formula.meanings)
+
+
 def test_an_abbreviation_is_called_one():
     assert by_hand(f"the chance of a jump within {inline(2 * X)}").meanings == {
         "k": "an abbreviation, used in p and the result",
