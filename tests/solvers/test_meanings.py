@@ -192,6 +192,13 @@ def test_stays_and_values_of_random_problems():
     assert min(counts["stays"], counts["values"]) >= 5
 
 
+def test_a_derivative_by_a_bound_under_a_deadline():
+    chain = example("duplex.ctmc")
+    result = sc.check(chain, example("repair_window.dta"), within="T", assume="D < T < 2*D").diff("D")
+    assert any(words.startswith("the derivative by ⟦D⟧ of the chance") for words, _ in explained(result))
+    assert checked_stays(result, chain) >= 2
+
+
 def test_a_transform_is_not_called_a_chance():
     chain = example("duplex.ctmc")
     plain = sc.check(chain, example("repair_window.dta"))

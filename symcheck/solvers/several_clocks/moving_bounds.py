@@ -11,7 +11,9 @@ from sympy import Expr, Symbol
 
 from symcheck.algebra.taylor import Expansion, Jet
 from symcheck.algebra.workspace import Workspace
+from symcheck.equations.subject import Subject
 from symcheck.equations.system import System
+from symcheck.equations.vertex_words import derivative_words
 from symcheck.errors import NoFormulaError
 
 Solver = Callable[[Workspace, Expansion], Sequence[Jet]]
@@ -43,7 +45,7 @@ def through_the_formula(
     inner = Workspace([*workspace.parameters, *moving], sorted(exponentials, key=sympy.default_sort_key))
     solutions = solve(inner, by_others)
     _require_conditions(inner, workspace, moving)
-    polynomials = _taylor_polynomials(inner, workspace, by_moving)
+    polynomials = _taylor_polynomials(inner, workspace, by_moving, system.subject)
     nested = [jet.map(lambda value: _series(value.xreplace(polynomials), by_moving)) for jet in solutions]
     return [
         Jet({i: jet.coefficients[_picked(i, other_axes)].coefficients[_picked(i, axes)] for i in expansion.indices()})
@@ -75,15 +77,27 @@ def _require_conditions(inner: Workspace, workspace: Workspace, moving: Sequence
         workspace.require_nonzero(field, gap.factor_numbers(below=False))
 
 
-def _taylor_polynomials(inner: Workspace, workspace: Workspace, expansion: Expansion) -> dict[Expr, Expr]:
+def _taylor_polynomials(
+    inner: Workspace, workspace: Workspace, expansion: Expansion, subject: Subject | None
+) -> dict[Expr, Expr]:
     """For each named part of `inner`, with coefficients that are named in the `workspace`."""
     polynomials: dict[Expr, Expr] = {}
     for name, meaning in inner.parts.items():
         series = _series(meaning.xreplace(polynomials), expansion)
         polynomials[name] = sympy.Add(
             *(
-                workspace.define(name.name, value) * math.prod(map(pow, expansion.variables, index))
+                workspace.define(name.name, value, _words(inner.meanings.get(name, ""), index, expansion, subject))
+                * math.prod(map(pow, expansion.variables, index))
                 for index, value in series.coefficients.items()
             )
         )
     return polynomials
+
+
+def _words(meaning: str, index: tuple[int, ...], expansion: Expansion, subject: Subject | None) -> str:
+    """For a Taylor coefficient of a part that has this `meaning` at the point."""
+    if not any(index):
+        return meaning
+    if subject is None or sum(index) > 1:
+        return ""
+    return derivative_words(subject, expansion.variables[index.index(1)], meaning)
