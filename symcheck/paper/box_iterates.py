@@ -15,7 +15,8 @@ from symcheck.paper.boxes import ListedBoxGraph
 from symcheck.paper.listing import Vertex, delays_last_first
 from symcheck.paper.variables import parameters_of
 from symcheck.product.geometry import ClockUpdate
-from symcheck.product.zones import Zones, bounds_of
+from symcheck.product.order import Order
+from symcheck.product.zones import Zone, Zones, bounds_of
 
 Iterate = dict[int, list[Piece]]
 
@@ -33,7 +34,7 @@ class _Iteration:
     def __init__(self, graph: ListedBoxGraph) -> None:
         self._graph, self._workspace = graph, Workspace(parameters_of(graph))
         self._field, self._sequence = self._workspace.field, delays_last_first(graph)
-        self._boxes = [Zones([high - low for _, low, high in _leaders(v)], graph.order) for v in graph.vertices]
+        self._boxes = [zones_of(vertex, graph.order) for vertex in graph.vertices]
 
     def after(self, previous: Iterate) -> Iterate:
         current: Iterate = {}
@@ -52,7 +53,10 @@ class _Iteration:
             return
         rate = field.convert(vertex.exit_rate)
         for jump in graph.jumps_from(number):
-            update, weight = _update(vertex, graph.vertices[jump.target], jump.resets, None), field.convert(jump.rate)
+            update, weight = (
+                clock_update(vertex, graph.vertices[jump.target], jump.resets, None),
+                field.convert(jump.rate),
+            )
             for piece in pieces.read(previous[jump.target], update, box.whole):
                 if vertex.blocks:
                     yield from ((weight * sign, part) for sign, part in pieces.integrated(piece, -rate, box.whole))
@@ -60,23 +64,37 @@ class _Iteration:
                     yield weight / rate, piece
         for block, target, resets in graph.delays_from(number):
             ending = vertex.blocks.index(block)
-            update, zone = _update(vertex, graph.vertices[target], resets, ending), box.ending_first(ending)
+            update, zone = clock_update(vertex, graph.vertices[target], resets, ending), box.ending_first(ending)
             if first := box.cut(box.whole, zone):
                 for piece in pieces.read(current[target], update, first):
                     yield field.one, pieces.at_the_end(piece, ending, -rate)
 
     def written(self, number: int, pieces: list[Piece]) -> Expr:
-        coordinates = [clock - low for clock, low, _ in _leaders(self._graph.vertices[number])]
-        axes, whole, terms = [sympy.S.Zero, *coordinates], self._boxes[number].whole, []
+        coordinates, terms = coordinates_of(self._graph.vertices[number]), []
         for zone, function in pieces:
-            inside = (
-                (sympy.Le if holds_at_a_tie(i, j) else sympy.Lt)(axes[i] - axes[j], limit)
-                for i, j, limit in bounds_of(zone)
-                if limit != whole[i][j]
-            )
+            inside = inequalities_of(zone, self._boxes[number], coordinates)
             value = function.as_exprs(coordinates, self._workspace)[None]
             terms.append(sympy.Piecewise((value, sympy.And(*inside)), (0, True)))
         return sympy.Add(*terms)
+
+
+def zones_of(vertex: Vertex, order: Order) -> Zones:
+    return Zones([high - low for _, low, high in _leaders(vertex)], order)
+
+
+def coordinates_of(vertex: Vertex) -> list[Expr]:
+    """For each block, the time since its interval began."""
+    return [clock - low for clock, low, _ in _leaders(vertex)]
+
+
+def inequalities_of(zone: Zone, box: Zones, coordinates: Sequence[Expr]) -> list[Expr]:
+    """Those that cut the zone out of its box."""
+    axes = [sympy.S.Zero, *coordinates]
+    return [
+        (sympy.Le if holds_at_a_tie(i, j) else sympy.Lt)(axes[i] - axes[j], limit)
+        for i, j, limit in bounds_of(zone)
+        if limit != box.whole[i][j]
+    ]
 
 
 def _leaders(vertex: Vertex) -> list[tuple[Symbol, Expr, Expr]]:
@@ -85,7 +103,7 @@ def _leaders(vertex: Vertex) -> list[tuple[Symbol, Expr, Expr]]:
     return [intervals[block[0]] for block in vertex.blocks]
 
 
-def _update(source: Vertex, target: Vertex, resets: Sequence[Symbol], ending: int | None) -> ClockUpdate:
+def clock_update(source: Vertex, target: Vertex, resets: Sequence[Symbol], ending: int | None) -> ClockUpdate:
     block_of = {clock: position for position, block in enumerate(source.blocks) for clock in block}
     intervals = {clock: (low, high) for clock, low, high in source.intervals}
     origins: list[int | None] = []

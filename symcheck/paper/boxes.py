@@ -74,19 +74,26 @@ class _SeparateClocks(Boxes):
 
 def listed_boxes(product: Product, bindings: Bindings) -> ListedBoxGraph:
     """Without the vertices from which no path leads to acceptance."""
-    graph = _boxes(product, bindings)
-    assert isinstance(graph.regions, Boxes)
-    if product.automaton.accept is not None:
-        accepted = graph.in_locations(product.accepting)
-    elif prospects(graph).traps:
+    graph = box_graph(product, bindings)
+    accepted, (sources, targets) = accepted_boxes(graph), graph.links()
+    listing = Listing(graph, bindings, reachable(graph.size, targets, sources, accepted), "the graph of boxes")
+    return boxes_in(listing, bindings, accepted)
+
+
+def accepted_boxes(graph: RegionGraph) -> np.ndarray:
+    if graph.product.automaton.accept is not None:
+        return graph.in_locations(graph.product.accepting)
+    if prospects(graph).traps:
         raise NoAnswerError(
             "which locations recur depends on the clocks' phases here, and only regions can state that; "
             "give the time bounds values with a coarse common step"
         )
-    else:
-        accepted = prospects(graph).accepted
-    sources, targets = graph.links()
-    listing = Listing(graph, bindings, reachable(graph.size, targets, sources, accepted), "the graph of boxes")
+    return prospects(graph).accepted
+
+
+def boxes_in(listing: Listing, bindings: Bindings, accepted: np.ndarray) -> ListedBoxGraph:
+    graph, product = listing.graph, listing.graph.product
+    assert isinstance(graph.regions, Boxes)
     ahead, order = bounds_ahead(product, bindings), graph.regions.order
     last_bounds = {
         location: {c: max(map(bindings.near_point, own), key=cmp_to_key(order.compare)) for c, own in bounds.items()}
@@ -94,7 +101,7 @@ def listed_boxes(product: Product, bindings: Bindings) -> ListedBoxGraph:
     }
     vertices = tuple(_vertex(listing, index, accepted, last_bounds) for index in listing.position)
     endings = {
-        source: [Delay(_ending_block(listing, index, step), target, listing.resets(step)) for step, target in own]
+        source: [Delay(ending_block(listing, index, step), target, listing.resets(step)) for step, target in own]
         for index, source in listing.position.items()
         if (own := listing.delays.get(source))
     }
@@ -102,7 +109,7 @@ def listed_boxes(product: Product, bindings: Bindings) -> ListedBoxGraph:
     return ListedBoxGraph(clocks, vertices, listing.initial, listing.jumps, {}, recurring, endings, order)
 
 
-def _boxes(product: Product, bindings: Bindings) -> RegionGraph:
+def box_graph(product: Product, bindings: Bindings) -> RegionGraph:
     # Only `at` edges can tell that two bounds are reached at the very same moment.
     if product.automaton.accept is not None and not any(edge.at for edge in product.edges):
         with suppress(InputError):  # the fault may lie where clocks that are reset together never are
@@ -115,7 +122,7 @@ def _blocks(graph: RegionGraph, index: int) -> tuple[tuple[sympy.Symbol, ...], .
     return tuple(tuple(clocks[name] for name, _ in block.values) for block in box)
 
 
-def _ending_block(listing: Listing, index: int, step: int) -> tuple[sympy.Symbol, ...]:
+def ending_block(listing: Listing, index: int, step: int) -> tuple[sympy.Symbol, ...]:
     ending = listing.graph.steps[step].update.ending
     assert ending is not None
     return _blocks(listing.graph, index)[ending]

@@ -270,7 +270,11 @@ class Listing:
 
 def listed_graph(graph: RegionGraph, bindings: Bindings, pruned: bool) -> ListedRegionGraph:
     kept = prospects(graph).possible if pruned else np.ones(graph.size, dtype=bool)
-    listing = Listing(graph, bindings, kept, "the region graph")
+    return listed_regions(Listing(graph, bindings, kept, "the region graph"))
+
+
+def listed_regions(listing: Listing) -> ListedRegionGraph:
+    graph = listing.graph
     vertices = tuple(
         vertex_of(graph, index, f"v{number}", listing.exit_rates[index], listing.subgraph[index])
         for index, number in listing.position.items()

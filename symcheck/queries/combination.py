@@ -36,7 +36,7 @@ class Combination(Question):
     is_probability = False
 
     def __init__(self, kind: str, operands: Sequence[Operand | Expr]) -> None:
-        self._kind, self._operands = kind, operands
+        self.kind, self.operands = kind, operands
         asked = [operand for operand in operands if isinstance(operand, Operand)]
         self.rounded = tuple(text for operand in asked for text in operand.question.rounded)
         free = [symbol for operand in asked for symbol in operand.bindings.free]
@@ -47,21 +47,21 @@ class Combination(Question):
     def name(self, taken: list[str]) -> Name:
         return Name.of_arithmetic(taken)
 
-    def _inner(self, operand: Operand, bindings: Bindings) -> Bindings:
+    def bindings_of(self, operand: Operand, bindings: Bindings) -> Bindings:
         return operand.bindings.within(bindings, {symbol.name for symbol in self.numbers})
 
     def parts(self, bindings: Bindings) -> list[Part]:
-        asked = (operand for operand in self._operands if isinstance(operand, Operand))
-        return [part for operand in asked for part in operand.question.parts(self._inner(operand, bindings))]
+        asked = (operand for operand in self.operands if isinstance(operand, Operand))
+        return [part for operand in asked for part in operand.question.parts(self.bindings_of(operand, bindings))]
 
     def plan(self, bindings: Bindings) -> Plan:
         def output(operand: Operand | Expr) -> Output:
             if not isinstance(operand, Operand):
                 return term(bindings.near_point(operand), None)
-            inner = operand.question.plan(self._inner(operand, bindings))
+            inner = operand.question.plan(self.bindings_of(operand, bindings))
             return inner.differentiated(operand.bindings.derivatives).output
 
-        return Plan([operated(self._kind, list(map(output, self._operands)), None)])
+        return Plan([operated(self.kind, list(map(output, self.operands)), None)])
 
 
 def _agreed(operands: Sequence[Bindings], free: set[str]) -> dict[Symbol, Expr]:

@@ -47,6 +47,12 @@ def standalone_automaton(product: Product, chain: ChainTable, path: Expression, 
     return automaton._altered(edges=tuple(edges), assume=tuple(facts), parameters=tuple(parameters))
 
 
+def worded_letters(product: Product, chain: ChainTable, path: Expression) -> list[Node]:
+    """Those of the edges of a path formula's `product` that can fire, in the user's own terms."""
+    wording = _Wording(chain, path, product.chain.labels)
+    return [wording.of(edge.letter) for edge in product.edges]
+
+
 def _at_point(edge: Edge, bindings: Bindings) -> Edge:
     def valued(constraint: Constraint) -> Constraint:
         return replace(constraint, bound=bindings.at_point(constraint.bound))

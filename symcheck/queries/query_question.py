@@ -60,7 +60,7 @@ class QueryQuestion(ChainQuestion):
         spare: Collection[str] = (),
         simulated: bool = False,
     ) -> None:
-        self._expression, self._budget, self.place = expression, budget, expression.place
+        self.expression, self._budget, self.place = expression, budget, expression.place
         refuse_misplaced_automata(expression)
         if chain.timers:
             refuse_operators_along_a_run(expression)
@@ -77,7 +77,7 @@ class QueryQuestion(ChainQuestion):
         self.bounds = [*query.bounds, *(timer.delay for timer in chain.timers)]
         self.assumptions, self.rewards = query.assumptions, list(query.rewards.values())
         self.is_probability = isinstance(_unfiltered(root), Probability | LongRun)
-        written_out = self._expression
+        written_out = self.expression
         if isinstance(written_out, Filter) and written_out.operation in (*PRINTING_FILTERS, "range"):
             self.table_filter = written_out.operation
         if threshold:
@@ -123,7 +123,7 @@ class QueryQuestion(ChainQuestion):
         )
 
     def table(self, bindings: Bindings) -> Table | None:
-        part, translation = self._expression, self.translation(bindings)
+        part, translation = self.expression, self.translation(bindings)
         if not (isinstance(part, Filter) and self.table_filter):
             return None
         operand, states = part.operands[0], translation.filter_states(part)

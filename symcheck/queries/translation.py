@@ -114,10 +114,10 @@ class Translation:
         else:
             time = self._query.numbers[measure.time]
             refuse_a_deadline_at_once(self._chain, bindings, time, measure.place)
-            ending = self._cached(time, None, lambda: self._assuming(timed_product(self._chain, time)))
+            ending = self.until(time)
         at_a_time = measure.form == RewardForm.AT_A_TIME
         if measure.time is not None and self._chain.timers:
-            by_horizon = rewards.with_a_horizon(ending, self._endless(), bindings, states, reward, at_a_time)
+            by_horizon = rewards.with_a_horizon(ending, self.endless(), bindings, states, reward, at_a_time)
             if by_horizon is not None:
                 return by_horizon
         expectation = rewards.reward_when_accepted if at_a_time else rewards.earned_until_accepted
@@ -125,9 +125,14 @@ class Translation:
 
     def _endless_graph(self, states: np.ndarray) -> RegionGraph:
         lasting_transitions(self._chain, self._bindings)  # its components must not change near the point
-        return endless_graph(self._endless(), self._bindings, states)
+        return endless_graph(self.endless(), self._bindings, states)
 
-    def _endless(self) -> Product:
+    def until(self, time: Expr) -> Product:
+        """The product that accepts at this time."""
+        return self._cached(time, None, lambda: self._assuming(timed_product(self._chain, time)))
+
+    def endless(self) -> Product:
+        """The product that never accepts."""
         return self._cached(None, None, lambda: self._assuming(endless_product(self._chain)))
 
     def _assuming(self, plain: Product) -> Product:
