@@ -1,6 +1,7 @@
 """A document of headings, paragraphs, tables and mathematics, in LaTeX or in Markdown.
 
-In any text, what stands between two `MATH` marks is LaTeX mathematics; the rest is escaped.
+In any text, what stands between two `MATH` marks is LaTeX mathematics, and what stands between two `CODE` marks is
+the user's own text, in typewriter letters. All but the mathematics is escaped.
 """
 
 from __future__ import annotations
@@ -11,17 +12,48 @@ from collections.abc import Callable, Sequence
 
 from symcheck.formulas import tex
 
-MATH = "\0"
+MATH, CODE = "\0", "\1"
+_LONGEST_UNBROKEN = 7  # characters of a name; the narrowest column of a table holds them
 
 
 def math(latex: str) -> str:
     return f"{MATH}{latex}{MATH}"
 
 
-def _marked_up(text: str, escape: Callable[[str], str], typeset: Callable[[str], str] = str) -> str:
+def code(text: str) -> str:
+    printable = re.sub(r"[\0-\x1f]", lambda control: f"U+{ord(control[0]):04X}", text)
+    return f"{CODE}{printable}{CODE}"
+
+
+Writer = Callable[[str], str]
+
+
+def _marked_up(text: str, escape: Writer, quote: Writer, typeset: Writer = str) -> str:
+    def prose(part: str) -> str:
+        return "".join(quote(run) if position % 2 else escape(run) for position, run in enumerate(part.split(CODE)))
+
     return "".join(
-        f"${typeset(part)}$" if position % 2 else escape(part) for position, part in enumerate(text.split(MATH))
+        f"${typeset(part)}$" if position % 2 else prose(part) for position, part in enumerate(text.split(MATH))
     )
+
+
+def _typewritten(text: str) -> str:
+    """A line may end inside a long name, though TeX prefers a space."""
+
+    def character(c: str) -> str:
+        return {'"': r"\char34{}", "-": "-{}", "`": "{`}"}.get(c) or tex.escaped(c)
+
+    def breakable(word: str) -> str:
+        runs = (word[start : start + _LONGEST_UNBROKEN] for start in range(0, len(word), _LONGEST_UNBROKEN))
+        return r"\penalty500{}".join("".join(map(character, run)) for run in runs)
+
+    return rf"\texttt{{{' '.join(map(breakable, text.split(' ')))}}}"
+
+
+def _code_span(text: str) -> str:
+    fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
+    padding = " " if "`" in text else ""
+    return f"{fence}{padding}{text}{padding}{fence}"
 
 
 class Markup(ABC):
@@ -56,10 +88,11 @@ class Latex(Markup):
 \setlength{\parskip}{0.5em}
 \renewcommand{\arraystretch}{1.25}
 \raggedright
+\frenchspacing
 """
 
     def _text(self, text: str) -> str:
-        return _marked_up(text, tex.escaped)
+        return _marked_up(text, tex.escaped, _typewritten)
 
     def heading(self, text: str) -> None:
         self.parts.append(rf"\section{{{self._text(text)}}}")
@@ -103,6 +136,7 @@ class Markdown(Markup):
         return _marked_up(
             text,
             lambda plain: re.sub(r"[\\`*_\[\]<>|$#&~]", r"\\\g<0>", plain),
+            _code_span,
             lambda m: m.replace("|", r"\vert ").strip(),
         )
 
@@ -116,7 +150,10 @@ class Markdown(Markup):
         self.parts.append(f"$$\n{tex.aligned(rows)}\n$$")
 
     def table(self, heads: Sequence[str], rows: Sequence[Sequence[str]], shares: Sequence[float]) -> None:
-        head, *body = ("| " + " | ".join(map(self._text, row)) + " |" for row in (heads, *rows))
+        def cell(text: str) -> str:
+            return re.sub(r"(?<!\\)\|", r"\\|", self._text(text))  # a bar ends the cell even inside a code span
+
+        head, *body = ("| " + " | ".join(map(cell, row)) + " |" for row in (heads, *rows))
         self.parts.append("\n".join([head, "|" + "---|" * len(heads), *body]))
 
     def finished(self, title: str) -> str:
