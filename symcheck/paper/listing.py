@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -222,7 +222,10 @@ class Listing:
         By position: pairs of a step of the graph and the position to which it leads.
     """
 
-    def __init__(self, graph: RegionGraph, bindings: Bindings, kept: np.ndarray, what: str) -> None:
+    def __init__(
+        self, graph: RegionGraph, bindings: Bindings, kept: np.ndarray, what: str, weights: Iterable[Expr] | None = None
+    ) -> None:
+        """The `weights` are those of the graph's starts; by default, the chain's initial distribution."""
         self.graph = graph
         check_listable(int(kept.sum()), what)
         modes = {index: graph.modes[graph.mode_of_vertex[index]] for index in np.flatnonzero(kept).tolist()}
@@ -235,7 +238,8 @@ class Listing:
         order = sorted(cells, key=lambda i: (rank[modes[i].location], graph.state_of_vertex[i], in_time[cells[i]]))
         self.position = {index: number for number, index in enumerate(order)}
         self.subgraph = {index: subgraphs.index(cell) for index, cell in cells.items()}
-        starts = zip(graph.starts.tolist(), bindings.initial_weights(graph.product.chain).values(), strict=True)
+        weights = bindings.initial_weights(graph.product.chain).values() if weights is None else weights
+        starts = zip(graph.starts.tolist(), weights, strict=True)
         self.initial: dict[int, Expr] = {}
         for start, weight in starts:
             if kept[start]:  # delays of 0 may take several initial states to one vertex

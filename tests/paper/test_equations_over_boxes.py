@@ -118,8 +118,9 @@ def test_iterates_over_boxes_are_those_over_regions_and_obey_the_equations(seed)
 @pytest.mark.parametrize("values", [{}, {"D": "0.371", "T": 10}])
 def test_a_derivation_leaves_the_regions_out(values):
     text = sc.derive(checked("duplex.ctmc", "repair_window.dta", values, within="T", budget=0), format="markdown")
-    assert "It is left out" in text
-    assert "The Volterra system" in text
+    assert "$v_{2}$" in text
+    assert "$v_{3}$" not in text
+    assert "Volterra system" in text
     assert r"\min" in text
 
 

@@ -51,6 +51,9 @@ def compiled(folder, source):
         ("fork.ctmc", "buchi.dta"),
         ("muller.ctmc", "muller.dta"),
         ("duplex.ctmc", 'P=? [ "up" U[A,B] "degraded" ]'),
+        ("md1k3.ctmc", 'S=? [ "full" ]'),
+        ("costs.ctmc", 'R=? [ C<=t ] / S=? [ "up" ]'),
+        ("steps3.ctmc", "overlapping_windows.dta"),
     ],
 )
 def test_derivations_compile_and_stay_on_the_page(model, spec, tmp_path):
@@ -90,11 +93,11 @@ def test_names_stay_text_in_latex(tmp_path):
 def test_markdown_derivation(cli, tmp_path):
     assert cli("derive", "running.ctmc", "running.dta", "--at", "r0=1,r1=2,r2=3", "-o", tmp_path / "d.md").status == 0
     text = (tmp_path / "d.md").read_text()
-    headings = ["chain", "automaton", "region graph", "subgraphs", "Transient", "linear system", "conditions", "check"]
+    headings = ["question", "chain", "result", "derivation", "answer", "check"]
     assert all(
         word in line for word, line in zip(headings, (t for t in text.splitlines() if t.startswith("## ")), strict=True)
     )
-    assert text.count("0.062924289391092550105") == 2
+    assert text.count("0.062924289391092550105") == 3
 
 
 def test_dot_boxes_subgraphs_and_shades_bottom_components(cli):

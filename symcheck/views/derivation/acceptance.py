@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -50,7 +51,7 @@ def accepted_runs(
 ) -> list[Expr]:
     """The probability and, up to the order of the `earning`, the moments; or else its transform."""
     reduced = UnderDeadline.of(product, bindings, initial_states(product, bindings), discounted=earning is not None)
-    if reduced and all(way.onward is None for way in reduced.ways):
+    if reduced:
         clock = page.inline(clock_symbols(product)[reduced.phase.clock])
         page.paragraph(
             f"The clock {clock} is never reset while it matters, so it only sets deadlines. We leave it out of the "
@@ -59,6 +60,8 @@ def accepted_runs(
         totals = [S.Zero] * (earning.order + 1 if earning else 1)
         for way in reduced.ways:
             values = _within(page, way, bindings, earning, len(reduced.ways) > 1)
+            if way.onward:
+                values = _continued(page, values, way.onward, bindings, earning)
             totals = [total + value for total, value in zip(totals, values, strict=True)]
         return totals
     graph, accepted = graph_to_show(product, bindings)
@@ -71,6 +74,23 @@ def accepted_runs(
     return solved(page, problem, _CHANCE, True, with_matrices)
 
 
+def _continued(
+    page: Page, before: Sequence[Expr], onward: RegionGraph, bindings: Bindings, earning: Earning | None
+) -> list[Expr]:
+    page.paragraph(
+        "Those runs have only got past the deadline's reach, and all go on from one vertex. What follows is "
+        "independent of what came before, so the two values multiply"
+        + ("; moments combine by the binomial theorem." if len(before) > 1 else ".")
+    )
+    accepted = prospects(onward).accepted
+    problem = Problem(onward, bindings, leading_to(onward, accepted), worth(accepted), earning, weights=[S.One])
+    after = solved(page, problem, _CHANCE, True)
+    return [
+        sympy.Add(*(math.comb(order, own) * before[own] * after[order - own] for own in range(order + 1)))
+        for order in range(len(before))
+    ]
+
+
 def _within(page: Page, way: Way, bindings: Bindings, earning: Earning | None, one_of_several: bool) -> Sequence[Expr]:
     graph, (low, high) = way.graph, (bindings.near_point(sympy.S(end)) for end in way.window)
     accepted = prospects(graph).accepted
@@ -80,14 +100,14 @@ def _within(page: Page, way: Way, bindings: Bindings, earning: Earning | None, o
         page.paragraph("With no deadline:" if time == sympy.oo else f"The deadline is {page.inline(time)}.")
         horizon = None if time == sympy.oo else time
         problem = Problem(graph, bindings, kept, worth(accepted), earning, horizon, worth(way.lasting))
-        return solved(page, problem, f"{_CHANCE} in time", True)
+        return solved(page, problem, "its probability of reaching an end in time", True)
 
     if low != 0 or one_of_several:
         page.paragraph(
             sentences(
-                f"First the edges that accept between the times {page.inline(low)} and {page.inline(high)}."
+                f"First the edges that are taken between the times {page.inline(low)} and {page.inline(high)}."
                 if page.once("ways")
-                else f"To this we add the edges that accept between the times {page.inline(low)} and {page.inline(high)}.",
+                else f"To this we add the edges that are taken between the times {page.inline(low)} and {page.inline(high)}.",
                 "Their share is the value for the later deadline, less that for the earlier." if low != 0 else "",
             )
         )

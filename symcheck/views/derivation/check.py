@@ -15,12 +15,12 @@ from sympy import Expr, Symbol
 from symcheck.analysis.sampling import simulation_of
 from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value
-from symcheck.errors import InternalError, NoAnswerError, SymcheckError
+from symcheck.errors import InputError, InternalError, NoAnswerError, SymcheckError
 from symcheck.formulas.formula import Formula
 from symcheck.formulas.points import meets_conditions
 from symcheck.numerics.precision import working_precision
 from symcheck.plans.outputs import Range
-from symcheck.queries.question import AutomatonQuestion, ChainQuestion
+from symcheck.queries.question import ChainQuestion
 from symcheck.views.derivation.inputs import assignments
 from symcheck.views.derivation.page import Page, sentences
 from symcheck.views.markup import math
@@ -83,9 +83,11 @@ def _simulated(task: Task) -> Iterator[tuple[str, str]]:
     question = task.question
     if not isinstance(question, ChainQuestion) or task.plan.output.decided in (sympy.oo, -sympy.oo):
         return
-    accepting = isinstance(question, AutomatonQuestion) and question.product(task.bindings).automaton.accept
+    steps = None
+    with suppress(InputError):  # not every question has an automaton
+        steps = _MOST_STEPS if question.product(task.bindings).automaton.accept else None
     with suppress(SymcheckError):  # as for a mean of runs that are too rare
-        low, high = simulation_of(task, _RUNS, 0, 0.99, _MOST_STEPS if accepting else None).interval
+        low, high = simulation_of(task, _RUNS, 0, 0.99, steps).interval
         yield f"simulation of {_RUNS:,} timed paths", f"between {low:.4g} and {high:.4g}, with 99% confidence"
 
 
@@ -123,7 +125,7 @@ def _valid_points(task: Task, at: Mapping[Any, Any]) -> Iterator[Point]:
 def _merits(task: Task, formula: Formula | None, point: Point) -> tuple[bool, ...]:
     """The most important first: the value is not 0 or 1, each sum has some terms, and a simulation can see it."""
     if formula and formula.body.is_Number:
-        return ()
+        return (all(value < 1 for value in point.values() if value.is_Number),)  # short runs are quick to simulate
     try:
         value = task.value_from(formula, point, 3) if formula else replace(task.at(point), engine="numeric").value(3)
     except NoAnswerError:

@@ -14,6 +14,7 @@ from symcheck.analysis.task import Task
 from symcheck.budget import within_budget
 from symcheck.errors import InputError, NoFormulaError
 from symcheck.formulas.formula import Formula
+from symcheck.formulas.legend import Legend
 from symcheck.models.queries import ExpectedReward, LongRun
 from symcheck.paper.listing import check_listable, clock_symbols
 from symcheck.product.product import Product
@@ -114,8 +115,12 @@ def _show_result(page: Page, answer: Expr, reason: str | None) -> None:
     page.paragraph("For positive parameters," if formula.body.free_symbols or formula.definitions else "It is")
     page.rows(replace(layout, spellings=page.notation.spellings).latex_rows(page.latex(answer)))
     if formula.definitions:
-        meanings = (f"{page.inline(name)} is {words}." for name, words in formula._meanings)
-        page.paragraph(sentences("These names keep their meaning below.", *meanings))
+        page.paragraph("These names keep their meaning below.")
+        explained = dict(formula._meanings)
+        legend = Legend.of(
+            replace(layout, parts=[part for part in layout.parts if part[0] in explained]), set(explained), explained
+        )
+        page.rows(legend.latex_rows() if explained else [])
 
 
 def _show_answer(page: Page, answer: Expr, steps: Expr) -> None:

@@ -32,7 +32,7 @@ _MOST_SOLVED = 40  # unknowns; a reader would not follow the elimination of more
 
 
 class Term(NamedTuple):
-    """`weight` times the `target`, which is an unknown, 1 or the long-run average. A delay has the `block` that ends."""
+    """`weight` times the `target`, an unknown, 1 or the long-run average. A delay has the `block` that ends."""
 
     weight: Expr
     target: Expr
@@ -77,6 +77,8 @@ class Problem:
         What a run is worth on entering a vertex that ends it, and in each vertex as the `horizon` comes.
     from_start
         Whether runs begin where the graph does. Those of a long-run average begin anywhere.
+    weights
+        Those of the graph's starts, if they are not the chain's initial distribution.
     """
 
     graph: RegionGraph
@@ -87,6 +89,7 @@ class Problem:
     horizon: Expr | None = None
     at_horizon: Mapping[int, Expr] = field(default_factory=dict)
     from_start: bool = True
+    weights: Sequence[Expr] | None = None
 
 
 def leading_to(graph: RegionGraph, goal: np.ndarray) -> np.ndarray:
@@ -110,7 +113,7 @@ class Equations:
         kept = problem.kept & self._reached()
         if (size := int(kept.sum()) * len(self._orders)) > MOST_ROWS:
             raise NoAnswerError(f"there would be {size:,} unknowns, and no more than {MOST_ROWS} are listed")
-        self._listing = listing = Listing(graph, bindings, kept, "the graph")
+        self._listing = listing = Listing(graph, bindings, kept, "the graph", problem.weights)
         final = np.isin(np.arange(graph.size), list(problem.final))
         listed = boxes_in(listing, bindings, final) if graph.in_boxes else listed_regions(listing)
         self._first = page.notation.advance("vertex", len(listed.vertices))
@@ -243,11 +246,14 @@ class Equations:
                     "listed jumps."
                 ),
                 page.once("A delay is the end of an interval.") if timed else "",
+                page.once("Some vertices end the run.") if any(vertex.accepting for vertex in graph.vertices) else "",
             )
         )
         rows = []
         for number, vertex in enumerate(graph.vertices):
-            place = names([vertex.state, vertex.location] if with_locations else [vertex.state])
+            # The locations that stand in for a deadline's exits have names that no user can write.
+            located = with_locations and vertex.location.isprintable()
+            place = names([vertex.state, vertex.location] if located else [vertex.state])
             region = ", ".join(map(typeset, chained(page, vertex.comparisons())))
             exit_rate = "" if vertex.accepting else page.inline(page.notation.short(vertex.exit_rate))
             edges = self._ending(number) if vertex.accepting else "; ".join(self._edges(number))
@@ -261,8 +267,8 @@ class Equations:
     def _ending(self, number: int) -> str:
         value = self.problem.final[list(self._listing.position)[number]]
         if self.problem.earning and self.problem.earning.accumulates:
-            return "the run ends"
-        return f"the run ends, with the value {self._page.inline(value)}"
+            return "ends"
+        return f"ends, worth {self._page.inline(value)}"
 
     def _edges(self, number: int) -> Iterator[str]:
         page, graph = self._page, self.graph

@@ -84,7 +84,7 @@ def show_interval(page: Page, equations: Equations, interval: Interval, needs_ei
             )
             if earning and earning.order
             else "",
-            f"{where} generator over {page.listed(interval.symbols)} is",
+            f"{where} generator, for {page.listed(interval.symbols)}, is",
         )
     )
     spectra.show_generator(page, interval.generator, interval.symbols)
@@ -210,8 +210,8 @@ def _show_densities(page: Page, subgraph: Subgraph) -> None:
             and f"As in the paper, {staying} holds the probabilities of not having jumped since the interval began, "
             f"{within} the densities of the jumps within it, {out} those of the jumps out of it, and {delays} the "
             "delays. A matrix that is not shown is 0.",
-            f"The rows are {page.listed(rows)}"
-            + "".join(f"; the columns of {math(head)} are {page.listed(to)}" for head, _, to in shown if to != rows)
+            f"Rows: {page.listed(rows)}"
+            + "".join(f". Columns of {math(head)}: {page.listed(to)}" for head, _, to in shown if to != rows)
             + ".",
         )
     )

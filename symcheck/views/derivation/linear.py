@@ -35,6 +35,7 @@ def written_form(page: Page, form: Form) -> Expr:
 
 
 def show_system(page: Page, rows: Mapping[Expr, Row]) -> None:
+    page.notation.unknowns.update(rows, *(row.form.keys() - {S.One} for row in rows.values()))
     for unknown, (pivot, form) in rows.items():
         page.equation(page.notation.short(pivot) * unknown, written_form(page, form), kind="system")
 

@@ -114,6 +114,8 @@ def _balance(page: Page, equations: Equations, average: Symbol) -> None:
             if weight != first
         }
         linear.show_solution(page, reduced, others)
+    elif others:
+        page.paragraph("The solution is left out.")
     page.paragraph("The average weighs what the states earn:")
     earned = sympy.Add(*(weight * rate for weight, rate in zip(weights, rates, strict=True)))
     page.define(average, earned / sympy.Add(*weights), reusable=False)

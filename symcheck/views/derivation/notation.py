@@ -23,6 +23,7 @@ from symcheck.numerics.precision import working_precision
 
 # Two expressions count as one if they agree to this many digits at each of some points that are chosen at random.
 _POINTS, _DIGITS, _BITS = 3, 40, 400
+_PRICE_OF_ONE_FRACTION = 1.4  # how much longer it may be than fractions within fractions
 _SPARE_LETTERS = "g h k m n w y b c f G H J K L N W Y Z eta theta kappa xi sigma phi psi zeta".split()  # noqa: SIM905
 
 
@@ -39,6 +40,8 @@ class Notation:
         The result, in which any part that had one of the user's letters is renamed.
     steps
         The names that the derivation has defined so far, in order, with their values.
+    unknowns
+        Those of its linear systems.
     spellings
         The LaTeX of the symbols that are not typeset by their names.
     """
@@ -48,6 +51,7 @@ class Notation:
         self._letters: dict[str, str] = {}
         self._counts: Counter[str] = Counter()
         self.steps: dict[Symbol, Expr] = {}
+        self.unknowns: set[Expr] = set()
         self.formula = formula and self._giving_way(formula)
         users = sympy.Add(*map(Symbol, user_names))
         self.layout = self.formula and _layout_beside(self.formula, users)
@@ -69,7 +73,9 @@ class Notation:
             self._remember(name, meaning)
         for name, terms in self._shown_parts():
             if name not in self._values[0]:
-                self._polynomials[name] = sympy.Add(*terms.args).xreplace({self.root: ROOT})
+                in_fixed_order = hasattr(terms, "latex_pieces")
+                polynomial = sympy.Add(*terms.args) if in_fixed_order else terms
+                self._polynomials[name] = polynomial.xreplace({self.root: ROOT})
                 self._remember(name, self._polynomials[name])
 
     def _shown_parts(self) -> Sequence[tuple[Symbol, Expr]]:
@@ -175,12 +181,12 @@ class Notation:
         return expr
 
     def tidy(self, expr: Expr) -> Expr:
-        """A rational function of parameters, names and exponentials in lowest terms, unless that is longer."""
+        """A rational function of parameters, names and exponentials in lowest terms, unless that is much longer."""
         if expr.is_Atom:
             return expr
         letters = sorted((expr.free_symbols - {ROOT}) | expr.atoms(sympy.exp, type(sympy.E)), key=str)
         lowest = self.oriented(Field(letters).convert(expr).merged().as_expr())
-        return min(lowest, expr, key=sympy.count_ops)
+        return lowest if sympy.count_ops(lowest) <= _PRICE_OF_ONE_FRACTION * sympy.count_ops(expr) else expr
 
     def oriented(self, product: Expr) -> Expr:
         """With factors that are positive at a typical point, so that a probability reads 1/(1 - p)."""

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import sympy
 from sympy import Expr, Matrix, Symbol
+from sympy.core.function import AppliedUndef
+from sympy.printing.precedence import PRECEDENCE
 
 from symcheck.algebra.workspace import Workspace, used_parts
 from symcheck.budget import checkpoint
@@ -40,6 +42,33 @@ class Indicator(Expr):
 
     def _latex(self, printer: Any) -> str:
         return "[" + r",\ ".join(map(printer._print, self.args)) + "]"
+
+
+class _Typesetter(tex.Typesetter):
+    """An unknown comes after its coefficient, and a condition before what it selects."""
+
+    def __init__(self, notation: Notation, **options: float) -> None:
+        super().__init__(notation.spellings, **options)
+        self._unknowns = notation.unknowns
+
+    def _ends_of(self, product: Expr) -> tuple[list[Expr], list[Expr]]:
+        factors = product.args if product.is_Mul else ()
+        unknowns = [factor for factor in factors if factor in self._unknowns or isinstance(factor, AppliedUndef)]
+        return [factor for factor in factors if isinstance(factor, Indicator)], unknowns
+
+    def _print_Mul(self, product: Expr) -> str:
+        conditions, unknowns = self._ends_of(product)
+        if not conditions and len(unknowns) != 1:
+            return str(super()._print_Mul(product))
+        rest = sympy.Mul(*(factor for factor in product.args if factor not in (*conditions, *unknowns)))
+        sign, rest = ("- ", -rest) if product.could_extract_minus_sign() else ("", rest)
+        middle = [] if rest == 1 else [self.parenthesize(rest, PRECEDENCE["Add"]) if rest.is_Add else self._print(rest)]
+        if rest.could_extract_minus_sign() and not rest.is_Add:
+            middle = [rf"\left({middle[0]}\right)"]
+        return sign + r" \, ".join([*map(self._print, conditions), *middle, *map(self._print, unknowns)])
+
+    def _factors(self, factors: list[Expr]) -> Iterator[str]:
+        return super()._factors(sorted(factors, key=lambda f: (not isinstance(f, Indicator), f in self._unknowns)))
 
 
 class Page:
@@ -86,11 +115,11 @@ class Page:
         return self._markup.finished(title)
 
     def latex(self, expr: Expr) -> str:
-        return str(tex.Typesetter(self.notation.spellings).doprint(expr))
+        return str(_Typesetter(self.notation).doprint(expr))
 
     def inline(self, expr: Expr) -> str:
         """For a sentence or a table. TeX may end a line between the pieces, and inside long names."""
-        latex = r"\allowbreak ".join(tex.Typesetter(self.notation.spellings, longest=16).pieces(expr))
+        latex = r"\allowbreak ".join(_Typesetter(self.notation, longest=16).pieces(expr))
         latex = re.sub(
             r"\\(mathit|text)\{(\w{12,})\}",
             lambda long: r"\allowbreak".join(rf"\{long[1]}{{{part}}}" for part in textwrap.wrap(long[2], 6)),
@@ -105,7 +134,7 @@ class Page:
         checkpoint()
         if self.solving and sympy.count_ops(expr) > _MOST_OPERATIONS:
             raise NoFormulaError("its steps are too long to read")
-        pieces = list(tex.Typesetter(self.notation.spellings).pieces(expr))
+        pieces = list(_Typesetter(self.notation).pieces(expr))
         for variable in {integral.variables[0] for integral in expr.atoms(sympy.Integral)}:
             differential = self.latex(variable)  # the user may have a d
             pieces = [piece.replace(rf"\, d{differential}", rf"\,\mathrm{{d}}{differential}") for piece in pieces]

@@ -197,7 +197,7 @@ def _derived(page: Page, question: ChainQuestion, measure: Measure | None, bindi
     if isinstance(measure, ExpectedReward):
         return _expected_reward(page, question, measure, bindings)
     if not isinstance(measure, LongRun):
-        return accepted_runs(page, _shown_path(page, question, measure, bindings), bindings)[0]
+        return accepted_runs(page, _shown_path(page, question, measure, bindings, Purpose.PROBABILITY), bindings)[0]
     translation, (condition,) = question.translation(bindings), measure.operands
     _show_nested(page, question, measure, bindings)
     good = translation.states(condition)
@@ -225,11 +225,13 @@ def _shown_event(page: Page, question: ChainQuestion, bindings: Bindings) -> Pro
     return product
 
 
-def _shown_path(page: Page, question: QueryQuestion, measure: Measure, bindings: Bindings) -> Product:
+def _shown_path(
+    page: Page, question: QueryQuestion, measure: Measure, bindings: Bindings, purpose: Purpose = Purpose.MEAN
+) -> Product:
     """The product of the measure's path formula."""
     (path,), chain = measure.operands, question.chain
     _show_nested(page, question, measure, bindings)
-    purpose = Purpose.DISPLAY if path in question.query.untimed else Purpose.MEAN
+    purpose = Purpose.DISPLAY if path in question.query.untimed else purpose
     product = question.translation(bindings).product(path, purpose=purpose)
     if isinstance(path, Automaton):
         inputs.show_automaton(page, product, bindings)
@@ -238,7 +240,8 @@ def _shown_path(page: Page, question: QueryQuestion, measure: Measure, bindings:
     looping = len(product.chain.sources) > len(chain.sources)
     page.paragraph(
         sentences(
-            f"On this chain, {code(written_query(path))} holds for just the runs that the following automaton accepts.",
+            f"On this chain, and up to runs of probability 0, {code(written_query(path))} holds for just the runs that "
+            "the following automaton accepts.",
             "As in PRISM, a state that is never left has a self-loop of rate 1." if looping else "",
         )
     )

@@ -48,7 +48,7 @@ def _definition(page: Page, equations: Equations, meaning: str) -> str:
         )
     if earning and earning.discount is not None:
         return (
-            f"{origin} {equations.typical()} be the expected exponential of {page.inline(-earning.discount)} times what "
-            "it still earns, where a run that is not accepted counts 0."
+            f"{origin} {equations.typical()} be the expected exponential of {page.inline(-earning.discount)} times "
+            "what it still earns, where a run that is not accepted counts 0."
         )
     return f"{origin} {equations.typical()} be {meaning}."

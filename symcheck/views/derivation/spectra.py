@@ -17,6 +17,7 @@ from symcheck.formulas import tex
 from symcheck.views.derivation.page import Page, Shown
 
 _LONGEST_ASIDE = 80  # operations in a characteristic polynomial that no later step needs
+_LONGEST_INVERSE = 120  # operations; a longer sum of residues says less than its transform
 _MOST_ROWS_ASIDE = 8  # of a generator whose eigenvalues no later step needs
 
 
@@ -139,13 +140,28 @@ class Inversions:
     def __bool__(self) -> bool:
         return bool(self._found)
 
+    def _with_decay_rates(self, transform: Quotient) -> Expr:
+        """A quadratic denominator is split at its real roots, which are named."""
+        field, page, split = transform.field, self._page, {}
+        for number in sorted(transform.factor_numbers(below=True)):
+            if field.degree(number) == 2 and not sympy.Tuple(*(rates := _decay_rates(field, number))).has(sympy.I):
+                first, second = (
+                    page.notation.name_of(rate) or page.named(rate, "decay rate", "gamma", "theta", "kappa")
+                    for rate in rates
+                )
+                leading = field.factored(field.coefficients(field.factors[number])[-1]).as_expr()
+                split[field.factor_expr(number)] = leading * (ROOT + first) * (ROOT + second)
+        return transform.as_expr().xreplace(split)
+
     def show(self) -> None:
         page, notation = self._page, self._page.notation
         for (transform, time), (name, value, workspace) in self._found.items():
-            value, shown = page.adopted(value, workspace), notation.short(notation.oriented(transform.as_expr()))
+            shown = notation.short(notation.oriented(self._with_decay_rates(transform)))
+            is_short = not value.has(ResidueSum) and sympy.count_ops(value) <= _LONGEST_INVERSE
+            value = page.adopted(value, workspace) if is_short else workspace.expanded(value)
             at = rf"\Bigr]({page.latex(time)})"
             sides = [list(tex.wrapped(r"\mathcal{L}^{-1}\Bigl[", page.pieces(shown), at))]
-            if not value.has(ResidueSum) and (value := notation.short_inside(value)) != name:
+            if is_short and (value := notation.short_inside(value)) != name:
                 sides.append(page.pieces(value))
             page.chain(page.pieces(name), sides)
             page.shown.append(Shown("inverse", (name, shown, time, value)))
@@ -157,7 +173,7 @@ def explained_inverse(page: Page) -> str:
     z = page.inline(ROOT)
     return page.once(
         f"The inverse Laplace transform of a rational function of {z}, at some time, is the sum of the residues of "
-        f"that function times the exponential of {z} times the time; its poles are 0 and the eigenvalues."
+        f"that function times the exponential of {z} times the time."
     )
 
 

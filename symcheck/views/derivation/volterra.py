@@ -172,6 +172,7 @@ class _Integration:
     def _constant(self, point: Point) -> Symbol:
         if point not in self._constants:
             self._constants[point] = self._page.notation.numbered("constant", "C", "K", "Y")
+            self._page.notation.unknowns.add(self._constants[point])
         return self._constants[point]
 
     def _show_constants(self, points: Sequence[Point]) -> None:

@@ -42,7 +42,7 @@ def written_query(part: Expression) -> str:
 
 def _operand(part: Expression) -> str:
     operator = isinstance(part, Node | Compound) and part.kind not in ("!", *FUNCTIONS)
-    bracketed = isinstance(part, Temporal) or (operator and part.operands) or "/" in str(getattr(part, "value", ""))
+    bracketed = isinstance(part, Temporal) or (operator and (part.operands or "/" in str(part)))
     return f"({written_query(part)})" if bracketed else written_query(part)
 
 
