@@ -138,6 +138,7 @@ def build() -> argparse.ArgumentParser:
     formats(sub, "text", "latex")
 
     sub = command("derive", "documents", "the worked derivation, as LaTeX or Markdown")
+    statistics(sub)
     output(sub)
     formats(sub, "latex", "markdown", by_suffix=True)
     sub.add_argument(

@@ -128,4 +128,5 @@ def test_an_order_that_the_equations_need_is_named():
     spec = automaton(["q0 -> q0 reset y", "q0 -> yes at x = A", "q0 -> no at y = B"])
     with pytest.raises(sc.NoAnswerError, match="--assume"):
         _ = sc.construct(example("flipflop.ctmc"), spec).volterra
-    assert "so are the equations" in sc.derive(sc.check(POISSON, spec, budget=1), format="markdown")
+    # A derivation needs no order here, since x is a mere deadline.
+    assert "only sets deadlines" in sc.derive(sc.check(POISSON, spec, budget=1), format="markdown")

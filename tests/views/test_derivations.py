@@ -66,7 +66,8 @@ class Reader:
         return [parts for own, parts in self.page.shown if own == kind]
 
     def number(self, expr, more=None):
-        return complex(sympy.N(sympy.S(expr).xreplace(self.known | (more or {})), 20))
+        values = {name: value for name, value in self.known.items() if name != ROOT} | (more or {})
+        return complex(sympy.N(sympy.S(expr).xreplace(values).subs(ROOT, self.known[ROOT]), 20))
 
     def matrix(self, matrix):
         return np.array([[self.number(entry).real for entry in row] for row in matrix.tolist()])
@@ -92,7 +93,7 @@ def close(first, second):
 def check_elimination(reader):
     solution = reader.solution()
     for left, *sides in reader.shown("equation"):
-        if left.name != "the answer" if left.is_Symbol else True:
+        if str(left) != "the answer":
             assert all(close(reader.number(side, solution), reader.number(left, solution)) for side in sides), left
 
 
@@ -213,7 +214,7 @@ def test_the_volterra_system_under_a_deadline_has_the_transforms_that_are_shown(
     "query",
     [
         'P=? [ "up" U[A,B] "degraded" ]',
-        'P>=0.5 [ G<=T !"goal" ]',
+        'P>=(1/2) [ G<=T !"goal" ]',
         'P=? [ ("degraded" => (F<=D "up")) U "done" ]',
         'R{"repair"}=? [ C<=T ] - (2 * S=? [ "done" ])',
     ],
@@ -266,6 +267,11 @@ def test_a_large_model_is_abridged_or_refused():
     with pytest.raises(sc.NoAnswerError, match="no more than"):
         sc.derive(queue(1200))
     assert "abridged" in sc.derive(checked("running.ctmc", "running.dta", budget=0))
+
+
+def test_the_command_derives_a_mean(cli):
+    done = cli("derive", "duplex.ctmc", DONE, "--mean", "repair", "--format", "markdown")
+    assert "the mean of the reward `repair`" in done.out
 
 
 def test_what_has_no_derivation_is_refused_by_name():

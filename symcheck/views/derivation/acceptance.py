@@ -105,9 +105,8 @@ def _within(page: Page, way: Way, bindings: Bindings, earning: Earning | None, o
     if low != 0 or one_of_several:
         page.paragraph(
             sentences(
-                f"First the edges that are taken between the times {page.inline(low)} and {page.inline(high)}."
-                if page.once("ways")
-                else f"To this we add the edges that are taken between the times {page.inline(low)} and {page.inline(high)}.",
+                page.once("Runs are split by the edge that they take last while a deadline matters."),
+                f"Take those for which it comes between the times {page.inline(low)} and {page.inline(high)}.",
                 "Their share is the value for the later deadline, less that for the earlier." if low != 0 else "",
             )
         )

@@ -162,7 +162,7 @@ class Equations:
         earned = earning and earned_in(graph, earning.reward)
         amounts = list(map(near_point, earned.values)) if earned else []
         for index in listing.position.keys() - self.problem.final.keys():
-            unknown, jumps, delays = self.unknowns[self._value(order, index)], [], []
+            unknown, jumps, delays = self.unknowns[self._value(order, index)], list[Term](), list[Term]()
             for row in np.flatnonzero(graph.jump_source == index).tolist():
                 rate = near_point(chain.rates[chain.rate_index[graph.jump_transition[row]]])
                 step = Term(rate, S.One, listing.resets(graph.jump_step[row]))

@@ -54,7 +54,7 @@ class Notation:
         self.unknowns: set[Expr] = set()
         self.formula = formula and self._giving_way(formula)
         users = sympy.Add(*map(Symbol, user_names))
-        self.layout = self.formula and _layout_beside(self.formula, users)
+        self.layout = _layout_beside(self.formula, users) if self.formula else None
         self.root = free_letter(users, *_expressions(self.formula))
         self._taken |= {stem(symbol.name) for symbol in (self.root, *(name for name, _ in self._shown_parts()))}
         self.spellings = dict(self.layout.spellings) if self.layout else {}
