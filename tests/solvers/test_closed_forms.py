@@ -128,7 +128,7 @@ def dense(size):
 
 @pytest.mark.real_budget
 def test_over_budget_says_why_and_still_gives_numbers_in_a_thread():
-    result = sc.check(dense(9), sc.parse(DEADLINE), budget=0.5)
+    result = sc.check(dense(25), sc.parse(DEADLINE), budget=0.5)
     with concurrent.futures.ThreadPoolExecutor(1) as pool:
         assert pool.submit(lambda: result.formula).result() is None
     assert "budget of 0.5 s" in result.reason
@@ -136,7 +136,7 @@ def test_over_budget_says_why_and_still_gives_numbers_in_a_thread():
         _ = result.expr
     assert_close(result.evaluate(dict.fromkeys(result.parameters, 1)), 1 - exact.exp(-1), 15)
     with pytest.raises(sc.NoAnswerError, match="budget"):
-        _ = sc.check(dense(9), sc.parse(DEADLINE), budget=0.1, engine="exact").formula
+        _ = sc.check(dense(25), sc.parse(DEADLINE), budget=0.1, engine="exact").formula
 
 
 def test_heavy_work_moves_to_a_child_process_with_the_same_answer(monkeypatch):
