@@ -10,14 +10,16 @@ from typing import Any
 
 import networkx as nx
 import sympy
+from flint import fmpq, fmpq_poly
 from sympy import Expr, Symbol
 from sympy.printing.mathematica import MCodePrinter
 from sympy.printing.str import StrPrinter
 
 from symcheck.algebra.residue_sum import ROOT, ResidueSum, coefficients
-from symcheck.algebra.stepped_sum import Step, shared_steps, stepped_sums_in
+from symcheck.algebra.stepped_sum import Step, SteppedSum, shared_steps, stepped_sums_in
 from symcheck.errors import InputError, NoAnswerError
 from symcheck.formulas import standalone
+from symcheck.numerics.precision import working_precision
 from symcheck.syntax.text import ascii_name
 
 Definitions = Sequence[tuple[Symbol, Expr]]
@@ -26,6 +28,9 @@ Definitions = Sequence[tuple[Symbol, Expr]]
 _PYTHON_FUNCTIONS = (sympy.exp, sympy.log, sympy.cosh, sympy.sinh, sympy.cos, sympy.sin)
 _COUNTING_FUNCTIONS = (sympy.floor, sympy.factorial, sympy.binomial)
 _PYTHON_CONSTANTS = {sympy.E: "_exp(1)", sympy.pi: "_iv.pi", sympy.I: "_iv.j"}
+
+# These tune the speed of exported Python. A sum over many roots cancels, so it starts with more bits.
+_SPARE_BITS, _MANY_ROOTS, _BITS_PER_ROOT, _BITS_OF_A_HINT = 60, 24, 8, 200
 
 
 def _renamed(
@@ -131,10 +136,31 @@ class _PythonPrinter(StrPrinter):
 
     def _print_ResidueSum(self, total: ResidueSum) -> str:
         sums = (
-            f"_root_sum([{', '.join(map(self._print, coefficients(factor)))}], lambda _z: {self._print(summand)})"
+            f"_root_sum([{', '.join(map(self._print, coefficients(factor)))}], lambda _z: {self._print(summand)}"
+            f"{_hints(factor)})"
             for factor, summand in total.summands()
         )
         return f"({' + '.join(sums)})"
+
+
+def _hints(polynomial: Expr) -> str:
+    """A further argument of `_root_sum`: guesses of many roots that are numbers, which mpmath would be slow to find."""
+    numbers = coefficients(polynomial)
+    if len(numbers) <= _MANY_ROOTS or not all(number.is_Rational for number in numbers):
+        return ""
+    with working_precision(_BITS_OF_A_HINT):
+        roots = fmpq_poly([fmpq(number.p, number.q) for number in reversed(numbers)]).complex_roots()
+        parts = [(root.real.mid(), root.imag.mid()) for root, _ in roots]
+    return f", {[tuple(part.str(_BITS_OF_A_HINT // 3, radius=False) for part in pair) for pair in parts]}"
+
+
+def _spare_bits(expressions: Iterable[Expr]) -> int:
+    sums = {total for expr in expressions for total in expr.atoms(ResidueSum)}
+    degrees = (
+        total.degree() if isinstance(total, SteppedSum) else max(len(coefficients(f)) for f, _ in total.factors())
+        for total in sums
+    )
+    return max([_SPARE_BITS, *(_BITS_PER_ROOT * degree for degree in degrees if degree > _MANY_ROOTS)])
 
 
 def _python_name(name: str) -> str:
@@ -156,6 +182,7 @@ def python(
     def gaps(*operators: str) -> list[Expr]:
         return [condition.gts - condition.lts for condition in conditions if condition.rel_op in operators]
 
+    spare_bits = _spare_bits([body, *(expr for _, expr in definitions)])
     assignments, body = _steps_apart(definitions, body)
     lines = []
     for assignment in assignments:
@@ -176,6 +203,7 @@ def python(
         arithmetic = re.sub(rf"(?<![\w.]){function}(?=[(:\n])", f"_builtin_{function}", arithmetic)
     formula = standalone.FORMULA.format(
         aliases=aliases,
+        spare_bits=spare_bits,
         function=function,
         arguments=", ".join(names[symbol].name for symbol in parameters),
         lines="\n".join(lines),

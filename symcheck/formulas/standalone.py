@@ -3,6 +3,8 @@
 FORMULA = '''"""A closed form derived by symcheck. It needs only mpmath."""
 
 import mpmath as _mp
+
+_SPARE_BITS = {spare_bits}  # of the first attempt
 {aliases}
 
 def {function}({arguments}):
@@ -48,7 +50,7 @@ def _value(arguments):
     _iv.prec = wanted
     detail = sum(abs(_iv.mag(_interval(argument))) + 4 * len(str(argument)) for argument in arguments)
     step_bits, singular = wanted + 30 + int(detail), False
-    for bits in _doubling(wanted + 60, most):
+    for bits in _doubling(min(wanted + _SPARE_BITS, most), most):
         _iv.prec = bits
         point = [_interval(argument) for argument in arguments]
         if not singular:
@@ -155,22 +157,22 @@ def _sin(x):
 
 ROOTS = '''
 
-def _root_sum(coefficients, summand):
+def _root_sum(coefficients, summand, hints=()):
     coefficients = [_iv.convert(coefficient).real for coefficient in coefficients]
     key = (_iv.prec, *coefficients)
-    boxes = _known_roots.get(key) or _root_boxes(coefficients)
+    boxes = _known_roots.get(key) or _root_boxes(coefficients, hints)
     _known_roots[key] = boxes
     return _iv.fsum(summand(box) for box in boxes)
 
 
-def _root_boxes(coefficients):
+def _root_boxes(coefficients, hints):
     """A polynomial p of degree n has a root within n |p(z) / p'(z)| of any z; n disjoint boxes hold one root each."""
     if 0 in coefficients[0] or not all(_is_bounded(coefficient) for coefficient in coefficients):
         raise ZeroDivisionError
     degree = len(coefficients) - 1
     slopes = [coefficient * (degree - position) for position, coefficient in enumerate(coefficients[:-1])]
     boxes = []
-    for guess in _guessed_roots([coefficient / coefficients[0] for coefficient in coefficients]):
+    for guess in _guessed_roots([coefficient / coefficients[0] for coefficient in coefficients], hints):
         centre = _iv.mpc(guess.real, guess.imag)
         radius = (degree * abs(_horner(coefficients, centre)) / abs(_horner(slopes, centre))).b
         box = centre + _iv.mpc([-radius, radius], [-radius, radius])
@@ -187,20 +189,20 @@ def _horner(coefficients, z):
     return total
 
 
-def _guessed_roots(monic):
+def _guessed_roots(monic, hints):
     """Weierstrass's iteration, with most of its steps at low precision. Nothing relies on its success."""
     _guessing.prec = _iv.prec
     monic = [_guessing.mpf(coefficient.mid) for coefficient in monic]
     sizes = [abs(coefficient) for coefficient in monic]
     # The k-th largest root is about as large as the k-th slope of the Newton polygon.
-    roots = [
+    roots = [_guessing.mpc(*hint) for hint in hints] or [
         _guessing.expj(2.4 * k)
         * min(
             max(_guessing.root(sizes[j] / sizes[i], j - i) for j in range(k, len(sizes))) for i in range(k) if sizes[i]
         )
         for k in range(1, len(sizes))
     ]
-    for bits in _doubling(100, _iv.prec):
+    for bits in _doubling(_iv.prec if hints else 100, _iv.prec):
         _guessing.prec = bits
         for _ in range(min(bits, 2000)):
             before = roots[:]
@@ -271,8 +273,6 @@ def _exp_modulo(monic, time):
         tail *= reach / len(series)
     power = _plus(_divided(series, monic)[1], [_iv.mpf([-1, 1]) * tail / radius**k for k in range(degree)])
     for _ in range(squarings):
-        if 0 in power[-1]:  # no digit is left
-            return [_iv.mpf(["-inf", "inf"])] * degree
         power = _divided(_times(power, power), monic)[1]
     return power
 '''
