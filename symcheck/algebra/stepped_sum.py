@@ -9,7 +9,7 @@ from operator import add, mul
 from typing import Any, NamedTuple
 
 import sympy
-from flint import acb, acb_poly, arb, ctx
+from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
 from sympy import Expr, Symbol
 
 from symcheck.algebra.residue_sum import ROOT, ResidueSum, free_letter, powers_in
@@ -143,6 +143,18 @@ class SteppedSum(ResidueSum):
         """The number of roots, with their repetitions."""
         value = self.polynomials(acb_poly([0, 1]), lambda _: acb_poly([1]))
         return int(value(self.bottom).degree())
+
+    def may_have_explicit_roots(self) -> bool:
+        """Whether, at one arbitrary point, the bottom splits into factors of degree 1 and 2. It proves nothing."""
+        symbols = sorted(self.free_symbols, key=str)
+        point = {symbol: sympy.Integer(sympy.nextprime(100 * place)) for place, symbol in enumerate(symbols, 1)}
+
+        def constant(expr: Expr) -> fmpq_poly:
+            number = expr.xreplace(point)
+            return fmpq_poly([fmpq(number.p, number.q) if number.is_Rational else 1])
+
+        _, factors = self.polynomials(fmpq_poly([0, 1]), constant)(self.bottom).factor()
+        return all(factor.degree() <= 2 for factor, _ in factors)
 
     def _enclosure_without_roots(self, constant: Callable[[Expr], acb]) -> acb:
         value = self.polynomials(acb_poly([0, 1]), lambda expr: acb_poly([constant(expr)]))

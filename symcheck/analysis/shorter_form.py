@@ -10,7 +10,7 @@ from sympy import Basic
 
 from symcheck import limits
 from symcheck.algebra.residue_sum import ResidueSum
-from symcheck.algebra.stepped_sum import SteppedSum
+from symcheck.algebra.stepped_sum import SteppedSum, stepped_sums_in
 from symcheck.budget import TooMuchWork, WorkLimit
 from symcheck.errors import NoFormulaError
 from symcheck.formulas.formula import Formula
@@ -20,6 +20,7 @@ from symcheck.solvers.closed_form import Manner
 # These tune which form is shown; each form is right.
 _SHORT = 300  # up to this length, steps are not tried
 _TERMS_MULTIPLIED_OUT = 30_000  # in all long polynomials together, before steps take over
+_TERMS_FOR_EXPLICIT_ROOTS, _FEW_ROOTS = 250_000, 16  # a second attempt, where it promises plain exponentials
 _FEW_SYMBOLS = 2  # a rational function of so few stays one
 _BITS_PER_UNIT_OF_LENGTH = 10
 
@@ -30,10 +31,7 @@ def shorter_forms(derive: Callable[[Manner], list[Formula]]) -> list[Formula]:
     try:
         multiplied = derive(first)
     except TooMuchWork:
-        for explicit_roots in (True, False):
-            with suppress(TooMuchWork, NoFormulaError):  # if the time is up, the last attempt says so at once
-                return derive(_in_steps(limits.FORMULA_TERMS, explicit_roots))
-        return derive(Manner())
+        return _after_too_much_work(derive)
     length = _length(multiplied)
     if not first.multiplying.started or length <= _SHORT or all(map(_is_plain_ratio, multiplied)):
         return multiplied
@@ -43,6 +41,20 @@ def shorter_forms(derive: Callable[[Manner], list[Formula]]) -> list[Formula]:
         if _length(stepped) < length and not hides_exponentials:
             return stepped
     return multiplied
+
+
+def _after_too_much_work(derive: Callable[[Manner], list[Formula]]) -> list[Formula]:
+    for explicit_roots in (True, False):
+        try:
+            stepped = derive(_in_steps(limits.FORMULA_TERMS, explicit_roots))
+        except (TooMuchWork, NoFormulaError):  # if the time is up, the next attempt says so at once
+            continue
+        sums = stepped_sums_in(_expressions(stepped))
+        if sums and all(total.degree() <= _FEW_ROOTS and total.may_have_explicit_roots() for total in sums):
+            with suppress(TooMuchWork):  # as with independent components, the long polynomials factor in the end
+                return derive(Manner(multiplying=WorkLimit(_TERMS_FOR_EXPLICIT_ROOTS)))
+        return stepped
+    return derive(Manner())
 
 
 def _in_steps(terms: int, explicit_roots: bool) -> Manner:

@@ -170,12 +170,13 @@ def test_sympy_handles_a_sum_in_steps():
 
 def test_many_states_with_numbers_for_rates():
     generator = random.Random(1)
-    jumps = [(i, (i + step) % 20, generator.randint(1, 9)) for i in range(20) for step in (1, 4, 13)]
+    jumps = [(i, (i + step) % 26, generator.randint(1, 9)) for i in range(26) for step in (1, 4, 13)]
     chain = sc.CTMC(jumps, 0, {"goal": [7]})
     expected = mpmath.expm(mpmath.matrix(chain.generator().tolist()) / 2)[0, list(chain.states).index("7")]
     result = sc.check(chain, 'P=? [ F=T "goal" ]')
     point = {result.symbol("T"): sympy.S.Half}
     assert by_sympy(result.formula, point) == near(expected)
+    assert by_export(result, point) == near(expected)
 
 
 def test_classical_results_stay_multiplied_out():
@@ -184,6 +185,11 @@ def test_classical_results_stay_multiplied_out():
     a, b = map((result := sc.check(closed_queue, LONG_RUN)).symbol, "ab")
     assert len(result.formula.definitions) < 3
     assert result.expr.subs({a: 2, b: 1}) == sympy.Rational(2**40, 2**41 - 1)
+
+
+def test_independent_units_keep_their_exponentials():
+    jumps = [(s, s ^ 1 << u, f"m{u}" if s >> u & 1 else f"l{u}") for s in range(8) for u in range(3)]
+    assert not sc.check(sc.CTMC(jumps, 0, {"goal": [7]}), 'P=? [ F=T "goal" ]').expr.has(sc.ResidueSum)
 
 
 def test_a_series_is_taken_of_the_form_that_is_multiplied_out():
