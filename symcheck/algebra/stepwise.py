@@ -24,14 +24,13 @@ from symcheck.algebra.workspace import Workspace
 Spend = Callable[[int], None]  # told of each few terms before they are written; it may stop the work
 _LEAVING = "leaving"  # the key of the rate out of a component
 
-_MEANINGS = {
-    "rate": "a rate from one state to another, directly or through states already eliminated",
-    "leaving": "the rate at which a state leaves its component, directly or through states already eliminated",
-    "gain": "what a state gains per unit of time, with what it gains in states already eliminated",
-    "exit": "the exit rate of a state, without the returns through states already eliminated",
-    "share": "the time spent in an eliminated state for each unit of time in a state that jumps to it",
-    "value": "the value from one state: the chance of the target, or the mean that is earned",
-}
+# The letter and the meaning of each kind of step without time; the gaps are for states.
+_RATE = "q", "the rate from {} to {}, directly or through states already eliminated"
+_OUTFLOW = "q", "the rate from {} out of its component, directly or through states already eliminated"
+_GAIN = "g", "what is gained for each unit of time in {}, there or through states already eliminated"
+_PIVOT = "s", "the exit rate of {}, without the returns through states already eliminated"
+_SHARE = "w", "the time in {1} for each unit of time in {0}, counting only ways through states already eliminated"
+_VALUE = "x", "the chance of a target, or the mean that is gained, from {}"
 
 
 def _leaving_rates(generator: Mapping[int, Row], members: Collection[int]) -> dict[int, Quotient]:
@@ -46,19 +45,24 @@ def _rates_in(row: Row) -> int:
 
 
 def without_subtraction(
-    generator: Mapping[int, Row], right: Mapping[int, Row], wanted: Collection[int], workspace: Workspace, spend: Spend
+    generator: Mapping[int, Row],
+    right: Mapping[int, Row],
+    wanted: Collection[int],
+    workspace: Workspace,
+    spend: Spend,
+    state: Callable[[int], str],
 ) -> dict[int, Row]:
     """The wanted rows of -generator^-1 right, in named parts of the workspace.
 
     As in the algorithm of Grassmann, Taksar and Heyman, a pivot is the sum of the rates that are left in its row.
-    So nothing is subtracted, and no pivot vanishes while the rates are positive.
+    So nothing is subtracted, and no pivot vanishes while the rates are positive. `state` puts a row in words.
     """
 
-    def named(letter: str, terms: Sequence[Expr], kind: str) -> Expr:
+    def named(terms: Sequence[Expr], kind: tuple[str, str], *states: int) -> Expr:
         spend(len(terms))
-        total = sympy.Add(*terms)
+        total, (letter, meaning) = sympy.Add(*terms), kind
         is_short = not total.has(sympy.Add) and len(total.args) <= 2
-        return total if is_short else workspace.define(letter, total, _MEANINGS[kind])
+        return total if is_short else workspace.define(letter, total, meaning.format(*map(state, states)))
 
     solved: dict[int, Row] = {}
     for members, needed in components(generator, wanted):
@@ -71,16 +75,18 @@ def without_subtraction(
                     rows[i].setdefault(key, []).append(weight.times(value))
         finished = []
         for i, users in pivot_order(rows, needed, _rates_in):
-            row = {}
+            row: Row = {}
             for key, terms in rows.pop(i).items():
-                letter, kind = ("q", "rate") if key in rows else ("q", "leaving") if key == _LEAVING else ("g", "gain")
-                row[key] = named(letter, terms, kind)
-            pivot = named("s", [rate for key, rate in row.items() if key in rows or key == _LEAVING], "exit")
+                if isinstance(key, int):
+                    row[key] = named(terms, _RATE, i, key)
+                else:
+                    row[key] = named(terms, _OUTFLOW if key == _LEAVING else _GAIN, i)
+            pivot = named([rate for key, rate in row.items() if key in rows or key == _LEAVING], _PIVOT, i)
             for user in users:
                 spend(len(row))
-                share = named("q", rows[user].pop(i), "rate") / pivot
+                share = named(rows[user].pop(i), _RATE, user, i) / pivot
                 onward = {key: value for key, value in row.items() if key != user}
-                share = named("w", [share], "share") if len(onward) > 2 else share
+                share = named([share], _SHARE, user, i) if len(onward) > 2 else share
                 for key, value in onward.items():
                     rows[user].setdefault(key, []).append(share * value)
             if i in needed:
@@ -90,7 +96,7 @@ def without_subtraction(
             for j, weight in row.items():
                 for key, value in solved[j].items() if j in solved else [(j, sympy.S.One)] if j != _LEAVING else ():
                     sums.setdefault(key, []).append(weight * value)
-            solved[i] = {key: named("x", [sympy.Add(*terms) / pivot], "value") for key, terms in sums.items()}
+            solved[i] = {key: named([sympy.Add(*terms) / pivot], _VALUE, i) for key, terms in sums.items()}
     return {i: solved[i] for i in wanted}
 
 

@@ -125,6 +125,13 @@ def test_large_chains_have_short_formulas(chain, query, characters):
     assert "expr" not in vars(formula)
 
 
+def test_steps_name_their_states():
+    formula = sc.check(complete(6), 'T=? [ F "goal" ]').formula
+    name, exit_rate = formula.definitions[0]
+    (state,) = {symbol.name[1] for symbol in exit_rate.free_symbols}
+    assert formula.meanings[name.name].startswith(f"the exit rate of state {state},")
+
+
 def test_untimed_steps_subtract_nothing():
     assert "-" not in sc.check(complete(6), LONG_RUN).formula.text()
 

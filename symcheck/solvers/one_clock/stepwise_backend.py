@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from functools import cache, partial
 from typing import Any
 
+import numpy as np
 from sympy import Expr
 
 from symcheck.algebra.elimination import components
 from symcheck.algebra.stepwise import Ratio, Spend, Transforms, Z, without_subtraction
 from symcheck.algebra.workspace import Workspace
 from symcheck.equations.cells import CellEquations
+from symcheck.equations.vertex_words import listed, state_of
 from symcheck.solvers.one_clock.exact_backend import Columns, ExactBackend
 
 _LARGEST_EXPLICIT = 2  # components of up to this many states have roots that can be written down
@@ -35,7 +38,8 @@ class StepwiseBackend(ExactBackend):
             elif column in owner:
                 exits[row][owner[column]] = exits[row].get(owner[column], field.zero) + weight
         if not equations.timed:
-            solved = without_subtraction(generator, exits, wanted, self._workspace, self._spend)
+            state = cache(partial(_state, equations))
+            solved = without_subtraction(generator, exits, wanted, self._workspace, self._spend, state)
         elif self._explicit_roots and all(len(own) <= _LARGEST_EXPLICIT for own, _ in components(generator, wanted)):
             return super().probabilities(equations, targets)
         else:
@@ -52,3 +56,10 @@ class StepwiseBackend(ExactBackend):
         total = self._transforms.steps.residues(Ratio(powers=transform.powers).top, transform.bottom, duration)
         meaning = "the chance of a target, or the mean that is earned, from one state by the end of an interval"
         return self._workspace.define("p", transform.scale * total, meaning)
+
+
+def _state(equations: CellEquations, row: int) -> str:
+    """The chain's states that a row stands for."""
+    subject = equations.subject
+    own = np.flatnonzero(subject.vertex_of == equations.vertices[row]).tolist() if subject else []
+    return f"state {listed(state_of(subject.graph, vertex) for vertex in own)}" if subject and own else "a state"
