@@ -30,7 +30,7 @@ _COUNTING_FUNCTIONS = (sympy.floor, sympy.factorial, sympy.binomial)
 _PYTHON_CONSTANTS = {sympy.E: "_exp(1)", sympy.pi: "_iv.pi", sympy.I: "_iv.j"}
 
 # These tune the speed of exported Python. A sum over many roots cancels, so it starts with more bits.
-_SPARE_BITS, _MANY_ROOTS, _BITS_PER_ROOT, _BITS_OF_A_HINT = 60, 24, 8, 200
+_SPARE_BITS, _MANY_ROOTS, _BITS_PER_ROOT, _BITS_OF_A_HINT = 60, 24, 14, 200
 
 
 def _renamed(

@@ -272,8 +272,13 @@ def _exp_modulo(monic, time):
         series.append(series[-1] * step / len(series))
         tail *= reach / len(series)
     power = _plus(_divided(series, monic)[1], [_iv.mpf([-1, 1]) * tail / radius**k for k in range(degree)])
+    # Long division would widen the intervals anew at each squaring, so the high powers of z are reduced only once.
+    rests = [[-coefficient for coefficient in monic[:-1]]]
+    while len(rests) < degree - 1:
+        rests.append(_divided([_iv.zero, *rests[-1]], monic)[1])
     for _ in range(squarings):
-        power = _divided(_times(power, power), monic)[1]
+        square = _times(power, power)
+        power = _plus(square[:degree], *(_times([high], rest) for high, rest in zip(square[degree:], rests)))
     return power
 '''
 
