@@ -12,6 +12,7 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
+from symcheck.algebra.workspace import nodes_of
 from symcheck.analysis.sampling import simulation_of
 from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value
@@ -30,6 +31,7 @@ Point = dict[Symbol, Expr]
 _DIGITS, _RUNS, _BITS = 20, 20_000, 600  # of the check, of the simulation beside it, and for evaluating the steps
 # Limits on work: the points that are drawn, those of them that are evaluated, and the jumps of a simulated run.
 _MOST_DRAWN, _MOST_BY_FORMULA, _MOST_BY_NUMBERS, _MOST_STEPS = 400, 40, 6, 2_000
+_MOST_NODES = 1_500  # speed: points are compared by a longer formula's equations instead
 _CLEARLY_INSIDE = 0.05  # a probability this far from 0 and 1 is one that the simulation can test
 
 
@@ -43,7 +45,8 @@ def show_check(page: Page, task: Task, formula: Formula | None, steps: Expr | No
     here, values = task.at(point), {}
     numeric = _numeric(here, _DIGITS)
     if formula and meets_conditions(formula, point) and not formula.body.has(sympy.oo, -sympy.oo):
-        values["the result, in ball arithmetic"] = task.value_from(formula, point, _DIGITS)
+        with suppress(NoAnswerError):  # as for a value that is 0 only at this point
+            values["the result, in ball arithmetic"] = task.value_from(formula, point, _DIGITS)
     if steps is not None and (stepped := _by_steps(page, task, steps, point)):
         for other in (*values.values(), numeric):
             if isinstance(other, Value) and other.certified and not stepped.ball().overlaps(other.ball()):
@@ -94,15 +97,15 @@ def _simulated(task: Task) -> Iterator[tuple[str, str]]:
 def check_point(task: Task, formula: Formula | None, at: Mapping[Any, Any]) -> Point | None:
     """The given values, and small fractions for the rest: of the valid points that are tried, the most telling."""
     best: tuple[tuple[bool, ...], Point] | None = None
-    evaluated = 0
+    evaluated, is_quick = 0, formula is not None and _is_quick(formula)
     for point in _valid_points(task, at):
         if formula and not meets_conditions(formula, point):
             best = best or ((False,), point)
             continue
-        merits = (True, *_merits(task, formula, point))
+        merits = (True, *_merits(task, formula, point, is_quick))
         best = max(best, (merits, point), key=lambda pair: pair[0]) if best else (merits, point)
         evaluated += 1
-        if all(merits) or evaluated == (_MOST_BY_FORMULA if formula else _MOST_BY_NUMBERS):
+        if all(merits) or evaluated == (_MOST_BY_FORMULA if is_quick else _MOST_BY_NUMBERS):
             break
     return best[1] if best else None
 
@@ -122,12 +125,20 @@ def _valid_points(task: Task, at: Mapping[Any, Any]) -> Iterator[Point]:
             yield point
 
 
-def _merits(task: Task, formula: Formula | None, point: Point) -> tuple[bool, ...]:
+def _is_quick(formula: Formula) -> bool:
+    nodes = nodes_of(sympy.Tuple(formula.body, *(meaning for _, meaning in formula.definitions)))
+    return sum(1 for _ in itertools.islice(nodes, _MOST_NODES)) < _MOST_NODES
+
+
+def _merits(task: Task, formula: Formula | None, point: Point, by_formula: bool) -> tuple[bool, ...]:
     """The most important first: the value is not 0 or 1, each sum has some terms, and a simulation can see it."""
     if formula and formula.body.is_Number:
         return (all(value < 1 for value in point.values() if value.is_Number),)  # short runs are quick to simulate
     try:
-        value = task.value_from(formula, point, 3) if formula else replace(task.at(point), engine="numeric").value(3)
+        if formula and by_formula:
+            value = task.value_from(formula, point, 3)
+        else:
+            value = replace(task.at(point), engine="numeric").value(3)
     except NoAnswerError:
         return (False,)
     parts = (formula.body, *(meaning for _, meaning in formula.definitions)) if formula else ()

@@ -64,7 +64,7 @@ def _up_to_the_check(
     task: Task, formula: Formula | None, reason: str | None, markup: type[Markup], abridged: str | None
 ) -> tuple[Page, Expr | None]:
     """With the answer in the page's names. `reason` says why there is no formula, and `abridged` why no solution."""
-    notation = Notation(sorted(set(_user_names(task))), task.bindings.free, formula)
+    notation = Notation(sorted(set(_user_names(task))), task.bindings.free, formula, abridged is None)
     page, answer = Page(markup(), notation, solving=abridged is None), sympy.Symbol("the answer")
     notation.spellings[answer] = _short_name(task, notation)
     quantities = Quantities(page, task.question, task.bindings)

@@ -246,7 +246,9 @@ class Equations:
                     "listed jumps."
                 ),
                 page.once("A delay is the end of an interval.") if timed else "",
-                page.once("Some vertices end the run.") if any(vertex.accepting for vertex in graph.vertices) else "",
+                page.once("A vertex that ends the run has a fixed value.")
+                if any(vertex.accepting for vertex in graph.vertices)
+                else "",
             )
         )
         rows = []
@@ -267,8 +269,8 @@ class Equations:
     def _ending(self, number: int) -> str:
         value = self.problem.final[list(self._listing.position)[number]]
         if self.problem.earning and self.problem.earning.accumulates:
-            return "ends"
-        return f"ends, worth {self._page.inline(value)}"
+            return "ends the run"
+        return f"ends the run; value {self._page.inline(value)}"
 
     def _edges(self, number: int) -> Iterator[str]:
         page, graph = self._page, self.graph

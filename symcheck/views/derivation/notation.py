@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import random
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -15,6 +16,7 @@ from sympy import Dummy, Expr, Symbol
 from symcheck.algebra.field import Field
 from symcheck.algebra.finite_sum import indices_in
 from symcheck.algebra.residue_sum import ROOT, ResidueSum, enclosure, free_letter
+from symcheck.algebra.workspace import nodes_of
 from symcheck.budget import checkpoint
 from symcheck.formulas import tex
 from symcheck.formulas.formula import Formula
@@ -23,7 +25,8 @@ from symcheck.numerics.precision import working_precision
 
 # Two expressions count as one if they agree to this many digits at each of some points that are chosen at random.
 _POINTS, _DIGITS, _BITS = 3, 40, 400
-_PRICE_OF_ONE_FRACTION = 1.4  # how much longer it may be than fractions within fractions
+_MOST_NODES = 1_500  # speed: a longer sum over roots is not evaluated to look for its name
+_PRICE_OF_ONE_FRACTION = 10  # the operations by which it may be longer than fractions within fractions
 _SPARE_LETTERS = "g h k m n w y b c f G H J K L N W Y Z eta theta kappa xi sigma phi psi zeta".split()  # noqa: SIM905
 
 
@@ -46,7 +49,10 @@ class Notation:
         The LaTeX of the symbols that are not typeset by their names.
     """
 
-    def __init__(self, user_names: Collection[str], parameters: Sequence[Symbol], formula: Formula | None) -> None:
+    def __init__(
+        self, user_names: Collection[str], parameters: Sequence[Symbol], formula: Formula | None, matching: bool
+    ) -> None:
+        """Unless it is `matching`, expressions are not searched for the formula's parts, which takes time."""
         self._taken = {"e", *map(stem, user_names)}
         self._letters: dict[str, str] = {}
         self._counts: Counter[str] = Counter()
@@ -69,6 +75,10 @@ class Notation:
         self._values: list[dict[Expr, Any]] = [{} for _ in self._points]
         self._known: dict[tuple[str, ...], Expr] = {}
         self._polynomials: dict[Symbol, Expr] = {}
+        if matching:
+            self._remember_the_formula()
+
+    def _remember_the_formula(self) -> None:
         for name, meaning in self.formula.definitions if self.formula else ():
             self._remember(name, meaning)
         for name, terms in self._shown_parts():
@@ -139,7 +149,8 @@ class Notation:
 
     def _balls(self, expr: Expr) -> list[acb]:
         checkpoint()
-        if expr.has(sympy.Sum, sympy.floor, sympy.Min, sympy.Max):  # a few points say nothing of its other pieces
+        is_piecewise = expr.has(sympy.Sum, sympy.floor, sympy.Min, sympy.Max)  # a few points miss its other pieces
+        if is_piecewise or any(_is_costly(total) for total in expr.atoms(ResidueSum)):
             return [acb("nan")] * _POINTS
         with working_precision(_BITS):
             return [enclosure(expr, *sample) for sample in zip(self._values, self._points, strict=True)]
@@ -186,7 +197,7 @@ class Notation:
             return expr
         letters = sorted((expr.free_symbols - {ROOT}) | expr.atoms(sympy.exp, type(sympy.E)), key=str)
         lowest = self.oriented(Field(letters).convert(expr).merged().as_expr())
-        return lowest if sympy.count_ops(lowest) <= _PRICE_OF_ONE_FRACTION * sympy.count_ops(expr) else expr
+        return lowest if sympy.count_ops(lowest) <= _PRICE_OF_ONE_FRACTION + sympy.count_ops(expr) else expr
 
     def oriented(self, product: Expr) -> Expr:
         """With factors that are positive at a typical point, so that a probability reads 1/(1 - p)."""
@@ -208,6 +219,10 @@ class Notation:
             if name in needed:
                 values[name] = enclosure(meaning, values, point)
         return enclosure(expr, values, point)
+
+
+def _is_costly(total: ResidueSum) -> bool:
+    return sum(1 for _ in itertools.islice(nodes_of(total), _MOST_NODES)) == _MOST_NODES
 
 
 def _expressions(formula: Formula | None) -> list[Expr]:

@@ -58,7 +58,8 @@ class _Typesetter(tex.Typesetter):
 
     def _print_Mul(self, product: Expr) -> str:
         conditions, unknowns = self._ends_of(product)
-        if not conditions and len(unknowns) != 1:
+        is_linear = len(unknowns) == 1 and len(product.free_symbols & self._unknowns) <= 1
+        if not conditions and not is_linear:
             return str(super()._print_Mul(product))
         rest = sympy.Mul(*(factor for factor in product.args if factor not in (*conditions, *unknowns)))
         sign, rest = ("- ", -rest) if product.could_extract_minus_sign() else ("", rest)

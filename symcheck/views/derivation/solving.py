@@ -41,8 +41,9 @@ def _definition(page: Page, equations: Equations, meaning: str) -> str:
     if earning and earning.order:
         order = page.notation.letter("order", "k", "n", "j")
         return sentences(
-            f"{origin} {equations.typical(order)} be the expectation of what it still earns, raised to the power "
-            f"{page.inline(Symbol(order))}, where a run that is not accepted counts 0. The order 0 is {meaning}.",
+            f"{origin} {equations.typical(order)} be the moment of order "
+            f"{page.inline(Symbol(order))} of what it still earns, where a run that is not accepted counts 0.",
+            f"The order 0 is {meaning}.",
             "By the binomial theorem, each order also reads the one below it, weighted with the order times the rate "
             "of earning; and a transition that earns reads all lower orders.",
         )

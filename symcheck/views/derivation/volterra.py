@@ -79,8 +79,15 @@ def show_volterra(page: Page, equations: Equations) -> None:
 def _where(conditions: Sequence[Expr]) -> Expr:
     if S.false in conditions:
         return S.Zero
-    open_ones = [condition for condition in conditions if condition != S.true]
+    open_ones = [_without_signs(condition) for condition in conditions if condition != S.true]
     return Indicator(*open_ones) if open_ones else S.One
+
+
+def _without_signs(inequality: Expr) -> Expr:
+    """Each term on the side on which it is added."""
+    terms = sympy.Add.make_args(sympy.expand(inequality.lhs - inequality.rhs))
+    left = sympy.Add(*(term for term in terms if not term.could_extract_minus_sign()))
+    return inequality.func(left, left - sympy.Add(*terms), evaluate=False)
 
 
 def solve_backwards(page: Page, equations: Equations) -> list[Expr]:
@@ -232,6 +239,8 @@ class _Integration:
         nowhere, update = Zones([], order), ClockUpdate((None,) * len(offsets), offsets, None)
         pieces = Pieces(nowhere, order, field).read(self._functions[symbol], update, nowhere.whole)
         total = ExponentialPolynomial.total(field, ((field.one, function) for _, function in pieces))
+        if not self._cuts:  # no elimination follows that names would shorten
+            return dict(total.as_exprs((), self._workspace).items())
         return {
             key: self._page.named(value, "coefficient", "a", "b", "c") if value.has(sympy.exp, sympy.E) else value
             for key, value in total.as_exprs((), self._workspace).items()
