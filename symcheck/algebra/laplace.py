@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy
-from flint import fmpq, fmpz
+from flint import fmpq
 from sympy import Expr
 
 from symcheck.algebra import elimination
+from symcheck.algebra.balance import by_detailed_balance
+from symcheck.algebra.decay_rates import DecayRates, Quadratic, SplitField, square_part
 from symcheck.algebra.field import Field, Polynomial, Powers, Quotient
 from symcheck.algebra.numeric_resolvent import numeric_resolvent, suits_numbers
+from symcheck.algebra.operations import operations
 from symcheck.algebra.residue_sum import ROOT, ResidueSum
 from symcheck.algebra.workspace import Workspace
 from symcheck.budget import checkpoint
@@ -31,6 +35,8 @@ def resolvent(
     field.diagonals = list(dict.fromkeys(row[i] for i, row in generator.items() if i in row))[:8]
     if shift == field.z and suits_numbers(generator, wanted):
         return numeric_resolvent(field, generator, right, wanted)
+    if not shift and len(wanted) == 1 and (row := by_detailed_balance(field, generator, right, *wanted)) is not None:
+        return dict.fromkeys(wanted, row)
     pivots = {i: shift - row.get(i, field.zero) for i, row in generator.items()}
     rows = {i: {j: w for j, w in row.items() if j != i} | right.get(i, {}) for i, row in generator.items()}
     return elimination.solve(pivots, rows, wanted, Quotient.merged)
@@ -69,37 +75,116 @@ class _Surd:
 def inverse_laplace(transform: Quotient, time: Expr, workspace: Workspace) -> Expr:
     """The function of `time` whose transform, a strictly proper rational function of z, is given.
 
-    Factors of degree 1 give exponentials; of degree 2, hyperbolic or circular functions; the rest a sum over roots.
+    Factors of degree 1 give exponentials; of degree 2, two decay rates or circular functions; the rest a sum over
+    roots.
     """
     field = transform.field
-    modes: dict[int, dict[int, _Surd]] = defaultdict(dict)
-    pairs: list[tuple[Quotient, Expr]] = []
+    pairs = list(_sums_over_roots(transform, time, workspace))
+    modes = _principal_parts(transform)
+    quadratics = {pole: field.remembered(Quadratic.of, pole) for pole in modes if field.degree(pole) == 2}
+    rates = {pole: DecayRates.of(each, workspace) for pole, each in quadratics.items() if not each.has_complex_roots}
+    decays = _Decays(transform, rates, time, workspace) if rates else None
+    for pole, orders in modes.items():
+        pairs.append(decays.mode(pole, orders) if decays else _mode(field, pole, orders, time, workspace))
+    for coefficient, _ in pairs:
+        workspace.require_defined(coefficient)
+    return field.combination(pairs)
+
+
+def _products(transform: Quotient) -> Iterator[tuple[Quotient, Powers]]:
+    """Each term as its factors without z, and those with it."""
+    field = transform.field
     for powers, coefficient in transform.terms.items():
         moving = tuple((number, power) for number, power in powers if field.degree(number))
-        scale = Quotient(field, {tuple(pair for pair in powers if pair not in moving): coefficient})
-        deep = {number: -power for number, power in moving if power < 0 and field.degree(number) > 2}
-        for pole in (number for number, power in moving if power < 0 and number not in deep):
-            for order, value in enumerate(_principal_part(field, pole, moving)):
+        yield Quotient(field, {tuple(pair for pair in powers if pair not in moving): coefficient}), moving
+
+
+def _principal_parts(transform: Quotient) -> dict[int, dict[int, _Surd]]:
+    """For each pole of degree 1 or 2, the coefficient of each power of time."""
+    modes: dict[int, dict[int, _Surd]] = defaultdict(dict)
+    for scale, moving in _products(transform):
+        for pole in (number for number, power in moving if power < 0 and transform.field.degree(number) <= 2):
+            for order, value in enumerate(_principal_part(transform.field, pole, moving)):
                 modes[pole][order] = modes[pole][order] + value * scale if order in modes[pole] else value * scale
-            for number in deep:  # the sum over roots must not meet this pole
-                at_pole = _taylor(field, field.factors[number], pole, 1)[0]
-                workspace.require_nonzero(
-                    field,
-                    at_pole.norm().factor_numbers(False)
-                    if at_pole.radical
-                    else at_pole.plain.merged().factor_numbers(False),
-                )
+    return modes
+
+
+def _sums_over_roots(transform: Quotient, time: Expr, workspace: Workspace) -> Iterator[tuple[Quotient, Expr]]:
+    field = transform.field
+    for scale, moving in _products(transform):
+        deep = {number: -power for number, power in moving if power < 0 and field.degree(number) > 2}
+        for pole, number in itertools.product((n for n, power in moving if power < 0 and n not in deep), deep):
+            _require_apart(field, pole, number, workspace)
         if deep:
             rest = Quotient(field, {tuple(pair for pair in moving if pair[0] not in deep): fmpq(1)})
             polynomial = sympy.Mul(*(field.factor_expr(number) ** power for number, power in deep.items()))
             if polynomial.has(sympy.exp):
                 raise NoFormulaError("it would be a sum over the roots of a polynomial with irrational coefficients")
-            pairs.append((scale, ResidueSum(rest.times(sympy.exp(ROOT * time)), polynomial)))
-    for pole, orders in modes.items():
-        pairs.append(_mode(field, pole, orders, time, workspace))
-    for coefficient, _ in pairs:
-        workspace.require_defined(coefficient)
-    return field.combination(pairs)
+            yield scale, ResidueSum(rest.times(sympy.exp(ROOT * time)), polynomial)
+
+
+def _require_apart(field: Field, pole: int, other: int, workspace: Workspace) -> None:
+    """A factor of degree 1 or 2 must have no root in common with another."""
+    at_pole = _taylor(field, field.factors[other], pole, 1)[0]
+    gap = at_pole.norm() if at_pole.radical else at_pole.plain.merged()
+    workspace.require_nonzero(field, gap.factor_numbers(below=False))
+
+
+class _Decays:
+    """The modes of a transform that has decay rates. A coefficient can be written with those in several ways."""
+
+    def __init__(self, transform: Quotient, rates: Mapping[int, DecayRates], time: Expr, workspace: Workspace) -> None:
+        self._transform, self._rates, self._time, self._workspace = transform, rates, time, workspace
+        self._field, self._split = transform.field, SplitField(transform.field, rates)
+        self._poles = transform.factor_numbers(below=True)
+        self._split_modes = _principal_parts(self._split.lifted(transform))
+
+    def mode(self, pole: int, orders: Mapping[int, _Surd]) -> tuple[Quotient, Expr]:
+        field, workspace = self._field, self._workspace
+        if pole not in self._rates:
+            front, function = _mode(field, pole, orders, self._time, workspace)
+            if field.degree(pole) == 1 and all(pair.real for pair in self._rates.values()):
+                split = self._from_split_field(field.remembered(_root, pole).plain.as_expr())
+                if operations(split) < operations(front.times(function)):
+                    return field.one, split
+            return front, function
+        for other in self._poles - {pole}:
+            if field.degree(other):
+                _require_apart(field, pole, other, workspace)
+        pair = self._rates[pole]
+        forms = [self._linear_in_a_rate(pole, orders, own) for own in (True, False)]
+        forms.append(self._from_split_field(-pair.fast) + self._from_split_field(-pair.slow))
+        shortest = min(forms, key=operations)
+        if not pair.real:
+            front, function = _mode(field, pole, orders, self._time, workspace)
+            shortest = workspace.define("u", shortest)
+            workspace.real_forms[shortest] = front.times(function)
+        return field.one, shortest
+
+    def _from_split_field(self, root: Expr) -> Expr:
+        field, orders = self._split.field, self._split_modes.get(self._split.pole_at(root), {})
+        pairs = [(value.plain, self._time**order) for order, value in orders.items()]
+        amplitude = field.combination(_numbers_folded(field, pairs) if self._time.is_Rational else pairs)
+        return self._split.with_spreads(amplitude) * sympy.exp(root * self._time)
+
+    def _linear_in_a_rate(self, pole: int, orders: Mapping[int, _Surd], own: bool) -> Expr:
+        """Each coefficient as u + v * rate over a power of the spread, with its `own` rate or with the other."""
+        field, pair, root = self._field, self._rates[pole], self._field.remembered(_root, pole)
+        spread = _Surd(field.zero, field.constant(2), root.square)
+        terms = []
+        for order, value in orders.items():
+            power = 2 * len(orders) - 1 - order
+            cleared = value * spread**power
+            # At the slow root the radical stands for spread/2, which is trace/2 - slow, and fast - trace/2.
+            slope = -cleared.radical if own else cleared.radical
+            constant = (cleared.plain + slope * root.plain).merged()
+            for coefficient in (constant, slope):
+                self._workspace.require_defined(coefficient)
+            for rate, other, sign in ((pair.slow, pair.fast, 1), (pair.fast, pair.slow, -1)):
+                amplitude = field.combination([(constant, sympy.S.One), (slope, rate if own else other)])
+                decay = self._time**order * sympy.exp(-rate * self._time)
+                terms.append(amplitude * decay / (sign * pair.spread) ** power)
+        return sympy.Add(*terms)
 
 
 def limit_at(transform: Quotient, infinity: bool) -> Quotient:
@@ -170,19 +255,18 @@ def _series_power(series: list[_Surd], power: int) -> list[_Surd]:
 def _mode(
     field: Field, pole: int, orders: Mapping[int, _Surd], time: Expr, workspace: Workspace
 ) -> tuple[Quotient, Expr]:
-    """All that the roots of one factor contribute, as a coefficient and a function of time."""
+    """All that the roots of one factor contribute, as a coefficient and a function of time that is plainly real."""
     root = field.remembered(_root, pole)
     if not root.radical:
         pairs = [(value.plain, time**order) for order, value in orders.items()]
     else:
-        outside, inside = _square_part(root.square)
-        # A quadratic that is negative somewhere has two real roots.
-        at_diagonals = ((entry - root.plain) ** 2 - root.square for entry in field.diagonals)
-        if not any(field.sign(value) < 0 for value in at_diagonals):
-            workspace.require_nonzero(field, root.square.factor_numbers(False) | root.square.factor_numbers(True))
-        circular = field.sign(inside) < 0
+        quadratic = field.remembered(Quadratic.of, pole)
+        outside, inside = square_part(root.square)
+        workspace.require_nonzero(field, root.square.factor_numbers(False) | root.square.factor_numbers(True))
+        circular = quadratic.has_complex_roots
         radical = sympy.sqrt((-inside if circular else inside).as_expr())
-        radical = workspace.define("Delta", radical) if radical.free_symbols else radical
+        if circular and radical.free_symbols:
+            radical = workspace.define("omega", radical, "a multiple of the frequency at which the chain oscillates")
         even, odd = (
             f(outside.times(radical * time)) for f in ((sympy.cos, sympy.sin) if circular else (sympy.cosh, sympy.sinh))
         )
@@ -206,12 +290,3 @@ def _numbers_folded(field: Field, pairs: list[tuple[Quotient, Expr]]) -> list[tu
         number, rest = expr.as_coeff_Mul()
         totals[rest] = totals.get(rest, field.zero) + coefficient * field.convert(number)
     return [(coefficient, expr) for expr, coefficient in totals.items()]
-
-
-def _square_part(value: Quotient) -> tuple[Quotient, Quotient]:
-    """value = outside^2 * inside, where inside is a polynomial without a square factor that is easy to find."""
-    ((powers, coefficient),) = value.terms.items()
-    whole = abs(coefficient.p * coefficient.q)
-    root = math.prod((prime ** (power // 2) for prime, power in whole.factor_smooth(15)), start=fmpz(1))
-    outside = Quotient(value.field, {tuple((n, p // 2) for n, p in powers if p // 2): fmpq(root, coefficient.q)})
-    return outside, value / outside**2

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import sympy
 from sympy import Dummy, Expr, Symbol
@@ -25,6 +26,8 @@ class Workspace:
         self.field.below_one = [self.field.symbols.index(factor) for factor in exponentials]
         self.parts: dict[Dummy, Expr] = {}
         self.meanings: dict[Dummy, str] = {}
+        self.decay_rates: dict[tuple[Expr, Expr], Any] = {}  # by the trace and the determinant
+        self.real_forms: dict[Dummy, Expr] = {}  # of the parts that are written with rates which may be complex
         self._names: dict[Expr, Dummy] = {}
         self._conditions: dict[Expr, None] = {}
         self._considered: set[tuple[Field, int]] = set()
