@@ -11,7 +11,7 @@ from sympy import Expr, Symbol
 from sympy.printing.latex import LatexPrinter
 
 from symcheck.syntax import names
-from symcheck.syntax.ordering import as_quotient, reading_order
+from symcheck.syntax.ordering import as_quotient, common_denominator, reading_order
 from symcheck.syntax.text import GREEK
 
 # In the units of `width`; about 13 cm at 11 pt.
@@ -111,6 +111,11 @@ class Typesetter(LatexPrinter):
 
     def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
         return self._spellings.get(symbol) or name(symbol.name)
+
+    def _print_Add(self, total: Expr, order: object = None) -> str:
+        if (below := common_denominator(total)) > 1:
+            return rf"\frac{{{self._print(total * below)}}}{{{below}}}"
+        return str(super()._print_Add(total, order))
 
     def _print_Mul(self, product: Expr) -> str:
         sign, above, below = as_quotient(product)

@@ -16,7 +16,7 @@ from sympy.printing.str import StrPrinter
 
 from symcheck import limits
 from symcheck.errors import InputError, Place, shortened, unknown_name
-from symcheck.syntax.ordering import reading_order
+from symcheck.syntax.ordering import common_denominator, reading_order
 from symcheck.syntax.parser import exact_number, parse_expression
 from symcheck.syntax.text import clean
 from symcheck.syntax.tree import Node
@@ -216,6 +216,11 @@ class PlainPrinter(StrPrinter):
 
     def _as_ordered_terms(self, expr: Expr, order: object = None) -> list[Expr]:
         return reading_order(expr)
+
+    def _print_Add(self, total: Expr, order: object = None) -> str:
+        if (below := common_denominator(total)) > 1:
+            return f"({self._print(total * below)})/{below}"
+        return str(super()._print_Add(total, order))
 
     def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
         return str(super()._print_Pow(expr, rational)).replace("**", "^")

@@ -42,8 +42,26 @@ def reading_order(total: Expr) -> list[Expr]:
     terms = total.as_ordered_terms()
     if sympy.S.One in terms and not _is_shifted_by_one(terms):
         return sorted(terms, key=lambda term: (term != 1, _degree(term)))
+    if all(map(_what_shrinks, terms)):
+        terms.sort(key=lambda term: _what_shrinks(term) or ())
     first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
     return [first, *(term for term in terms if term is not first)]
+
+
+def _what_shrinks(term: Expr) -> tuple[int, list[str]] | None:
+    """How many symbols a term has in its exponent, or else below the line, and which: 1/a + 1/b + 1/(a + b)."""
+    factors = sympy.Mul.make_args(term)
+    exponents = [factor.args[0] for factor in factors if factor.func is sympy.exp]
+    parts = exponents or [factor.base for factor in factors if factor.is_Pow and factor.exp.is_negative]
+    names = sorted(symbol.name for part in parts for symbol in part.free_symbols)
+    return (len(names), names) if names else None
+
+
+def common_denominator(total: Expr) -> int:
+    """That of a sum such as a/2 + 3 b/2, which SymPy cannot keep as (a + 3 b)/2; otherwise 1."""
+    denominators = {getattr(term.as_coeff_Mul()[0], "q", 1) for term in total.args}
+    are_plain = all(term.is_Mul and term.as_coeff_Mul()[1].is_Symbol for term in total.args)
+    return int(denominators.pop()) if are_plain and len(denominators) == 1 else 1
 
 
 def _is_shifted_by_one(terms: list[Expr]) -> bool:
