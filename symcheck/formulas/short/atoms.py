@@ -1,0 +1,211 @@
+"""A formula as a rational function of its atoms: symbols, exponentials and other functions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from typing import Any, NamedTuple
+
+import sympy
+from flint import fmpq, fmpq_mpoly_ctx
+from sympy import Expr, Rational
+
+from symcheck.algebra.operations import operations
+from symcheck.budget import checkpoint
+from symcheck.formulas.short.trees import Atom, Product
+
+Polynomial = Any  # fmpq_mpoly
+
+# These limit work.
+_MOST_TERMS = 250
+_SPARE_TERMS = 4
+_MOST_PAIRS_OF_TERMS = 4000
+_HIGHEST_MULTIPLE = 24  # of one exponent in another; beyond it, the two exponentials count as unrelated
+_HIGHEST_POWER = 400
+_LONGEST_EXPONENT = 40
+
+
+class TooLong(Exception):
+    """Multiplied out, the expression would have too many terms."""
+
+
+class Ratio(NamedTuple):
+    """In lowest terms."""
+
+    numerator: Polynomial
+    denominator: Polynomial
+
+    @classmethod
+    def reduced(cls, numerator: Polynomial, denominator: Polynomial) -> Ratio:
+        common = numerator.gcd(denominator)
+        numerator, denominator = numerator / common, denominator / common
+        if max(len(numerator), len(denominator)) > _MOST_TERMS:
+            raise TooLong
+        return cls(numerator, denominator)
+
+    def times(self, other: Ratio) -> Ratio:
+        return Ratio.reduced(_times(self.numerator, other.numerator), _times(self.denominator, other.denominator))
+
+    def plus(self, other: Ratio) -> Ratio:
+        common = self.denominator.gcd(other.denominator)
+        own, others = self.denominator / common, other.denominator / common
+        numerator = _times(self.numerator, others) + _times(other.numerator, own)
+        return Ratio.reduced(numerator, _times(self.denominator, others))
+
+    def power(self, exponent: int) -> Ratio:
+        size, longest = abs(exponent), max(map(len, self))
+        if size > _HIGHEST_POWER or math.comb(longest + size - 1, size) > _MOST_PAIRS_OF_TERMS or not self.numerator:
+            raise TooLong
+        above, below = self if exponent > 0 else reversed(self)
+        return Ratio(above**size, below**size)
+
+
+def _times(left: Polynomial, right: Polynomial) -> Polynomial:
+    if len(left) * len(right) > _MOST_PAIRS_OF_TERMS:
+        raise TooLong
+    return left * right
+
+
+def is_whole_power(expr: Expr) -> bool:
+    return bool(expr.is_Pow and expr.exp.is_Integer)
+
+
+def leaves(expr: Expr) -> Iterator[Expr]:
+    """What is left when sums, products and whole powers are taken apart, without the rational numbers."""
+    pending = [expr]
+    while pending:
+        node = pending.pop()
+        if node.is_Add or node.is_Mul:
+            pending.extend(reversed(node.args))
+        elif is_whole_power(node):
+            pending.append(node.base)
+        elif not node.is_Rational:
+            yield node
+
+
+def exponent_of(leaf: Expr) -> Expr | None:
+    return sympy.S.One if leaf is sympy.E else leaf.args[0] if leaf.func is sympy.exp else None
+
+
+def _root(leaf: Expr) -> tuple[Expr, int]:
+    """A leaf as a whole power: x^(-3/2) is one of sqrt(x)."""
+    if leaf.is_Pow and leaf.exp.is_Rational:
+        return leaf.base ** Rational(1, leaf.exp.q), leaf.exp.p
+    return leaf, 1
+
+
+class Atoms:
+    """The generators of a polynomial ring in which some expressions can be written.
+
+    Attributes
+    ----------
+    values
+        What each generator stands for. The exponentials come last.
+    exponents
+        By position, the exponent of each exponential one. Others are products of their powers.
+    """
+
+    def __init__(self, expressions: Iterable[Expr]) -> None:
+        found = dict.fromkeys(leaf for expr in expressions for leaf in leaves(expr))
+        exponents = {leaf: exponent for leaf in found if (exponent := exponent_of(leaf)) is not None}
+        basis, multiples = _exponent_basis(exponents)
+        inner = (leaf for expr in (*basis, *(e.base for e in found if e.is_Pow)) for leaf in leaves(expr))
+        plain = {_root(leaf)[0]: None for leaf in (*found, *inner) if leaf not in exponents}
+        self.values = [*sorted(plain, key=lambda value: (not value.is_Symbol, value.is_Symbol and value.name))]
+        self.exponents = dict(enumerate(basis, len(self.values)))
+        self.values += map(sympy.exp, basis)
+        self.ring = fmpq_mpoly_ctx.get(("v", max(len(self.values), 1)), "lex")
+        self.atoms = [Atom(position, position in self.exponents) for position in range(len(self.values))]
+        self._positions = {value: position for position, value in enumerate(self.values[: len(plain)])}
+        self._multiples = {leaf: {len(plain) + n: k for n, k in powers.items()} for leaf, powers in multiples.items()}
+        self._ratios: dict[Expr, Ratio | None] = {}
+
+    def powers(self, leaf: Expr) -> dict[int, int]:
+        """A leaf as a product of powers of generators, by their positions."""
+        if leaf in self._multiples:
+            return self._multiples[leaf]
+        root, power = _root(leaf)
+        return {self._positions[root]: power}
+
+    def holds(self, expr: Expr) -> bool:
+        return all(leaf in self._multiples or _root(leaf)[0] in self._positions for leaf in leaves(expr))
+
+    def monomial(self, exponents: Iterable[int], coefficient: fmpq) -> Product:
+        return Product(coefficient, {self.atoms[at]: int(power) for at, power in enumerate(exponents) if power})
+
+    def ratio(self, expr: Expr) -> Ratio | None:
+        """None if it is too long."""
+        if expr not in self._ratios:
+            checkpoint()
+            try:
+                self._ratios[expr] = self._ratio(expr)
+            except TooLong:
+                self._ratios[expr] = None
+        return self._ratios[expr]
+
+    def compact_ratio(self, expr: Expr) -> Ratio | None:
+        """None too if it has more terms than the expression has operations: a search would hardly win those back."""
+        ratio = self.ratio(expr)
+        return ratio if ratio and sum(map(len, ratio)) <= operations(expr) + _SPARE_TERMS else None
+
+    def _required(self, expr: Expr) -> Ratio:
+        if (ratio := self.ratio(expr)) is None:
+            raise TooLong
+        return ratio
+
+    def _ratio(self, expr: Expr) -> Ratio:
+        one = self.ring.constant(1)
+        if expr.is_Rational:
+            return Ratio(one * fmpq(expr.p, expr.q), one)
+        if expr.is_Add or expr.is_Mul:
+            return reduce(Ratio.plus if expr.is_Add else Ratio.times, map(self._required, expr.args))
+        if is_whole_power(expr):
+            return self._required(expr.base).power(int(expr.exp))
+        factors = (Ratio(self.ring.gen(position), one).power(k) for position, k in self.powers(expr).items())
+        return reduce(Ratio.times, factors, Ratio(one, one))
+
+    def as_expr(self, polynomial: Polynomial) -> Expr:
+        return sympy.Add(
+            *(
+                sympy.Mul(rational(coefficient), *(v ** int(k) for v, k in zip(self.values, powers, strict=False) if k))
+                for powers, coefficient in polynomial.terms()
+            )
+        )
+
+
+def rational(number: fmpq) -> Expr:
+    return Rational(int(number.p), int(number.q))
+
+
+def _exponent_basis(exponents: dict[Expr, Expr]) -> tuple[list[Expr], dict[Expr, dict[int, int]]]:
+    """Exponents that decay, of which each given one is a sum of small multiples; and those multiples."""
+    columns: dict[Expr, dict[Expr, Rational]] = {}  # how much of each term each leaf's exponent has
+    for leaf, exponent in exponents.items():
+        terms = _expanded(exponent).as_coefficients_dict()
+        if len({coefficient > 0 for coefficient in terms.values()}) > 1:  # parted, one factor would grow
+            content, primitive = (-exponent).as_content_primitive()
+            terms = {primitive: -content}
+        for term, coefficient in terms.items():
+            columns.setdefault(term, {})[leaf] = -coefficient
+    # Terms that always stand together, as those of an exit rate may, stay together.
+    groups: dict[tuple[tuple[Expr, int], ...], Expr] = {}
+    for term, column in columns.items():
+        unit = reduce(Rational.gcd, column.values(), sympy.S.Zero)
+        if all(abs(amount / unit) <= _HIGHEST_MULTIPLE for amount in column.values()):
+            shares = [(tuple((leaf, int(amount / unit)) for leaf, amount in column.items()), unit)]
+        else:
+            shares = [(((leaf, 1 if amount > 0 else -1),), abs(amount)) for leaf, amount in column.items()]
+        for pattern, amount in shares:
+            groups[pattern] = groups.get(pattern, sympy.S.Zero) - amount * term
+    multiples: dict[Expr, dict[int, int]] = {leaf: {} for leaf in exponents}
+    for number, pattern in enumerate(groups):
+        for leaf, multiple in pattern:
+            multiples[leaf][number] = multiple
+    return list(groups.values()), multiples
+
+
+def _expanded(exponent: Expr) -> Expr:
+    if exponent.has(sympy.Add) and sum(1 for _ in leaves(exponent)) <= _LONGEST_EXPONENT:
+        return sympy.expand_mul(exponent)
+    return exponent
