@@ -61,3 +61,8 @@ def assert_encloses(value, want, slack=1e-100):
 
 def assert_same(first, second):
     assert sympy.simplify(sympy.expand((first - second).rewrite(sympy.exp))) == 0, f"{first} is not {second}"
+
+
+def formula_length(formula):
+    """The number of operations, definitions included."""
+    return sum(map(sympy.count_ops, [formula.body, *(meaning for _, meaning in formula.definitions)]))

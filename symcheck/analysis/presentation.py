@@ -1,18 +1,63 @@
-"""From what the exact solvers return to the formula that is shown."""
+"""The model's own terms, in which its formulas are written where that is shorter."""
 
 from __future__ import annotations
 
-from sympy import Expr
+from collections.abc import Iterator
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
 
 from symcheck.algebra.workspace import Workspace
 from symcheck.formulas.formula import Formula
 from symcheck.formulas.naming import formula_of
-from symcheck.formulas.shortening import cancelled
+from symcheck.formulas.short.drafts import NATURAL, USERS_OWN, Note, Vocabulary
 from symcheck.models.bindings import Bindings
+from symcheck.models.table import ChainTable
 from symcheck.queries.question import Question
+
+_MOST_TRANSITIONS = 400  # limits work: only this many are looked at
 
 
 def presented(question: Question, bindings: Bindings, workspace: Workspace, body: Expr) -> Formula:
-    formula = formula_of(workspace, body, bindings.forms)
-    timed = any(part.question.chain.timers for part in question.parts(bindings))
-    return cancelled(formula) if timed or not question.is_probability else formula
+    return formula_of(workspace, body, vocabulary_of(question, bindings), bindings.forms)
+
+
+def vocabulary_of(question: Question, bindings: Bindings) -> Vocabulary:
+    lets: dict[str, tuple[Note, Expr]] = {}
+    sums: dict[Expr, Note | None] = {}
+    rates: dict[Symbol, None] = {}
+    times: set[Symbol] = set()
+    parameters = {symbol.name for symbol in (*bindings.forms, *bindings.free)}
+    for part, inner in question.parts(bindings):
+        chain = part.chain
+        for name, value in chain.named_parts:
+            if name.name not in parameters:
+                note = Note(name.name, "as the model defines it", USERS_OWN)
+                lets.setdefault(name.name, (note, inner.at_point(value)))
+        for state, leaving in _rates_by_state(chain):
+            values = [inner.at_point(rate) for rate in leaving]
+            if (total := sympy.Add(*values)).is_Add and not sums.get(total):
+                sums[total] = Note("s", f"the total rate of the jumps that leave {chain.states[state]}", NATURAL)
+            for value in values:
+                rates |= dict.fromkeys(sorted(value.free_symbols, key=str))
+                if value.has(sympy.Add):
+                    sums.setdefault(value, None)
+        times = times.union(*(inner.at_point(bound).free_symbols for bound in part.bounds))
+    bounded = question.is_probability and not bindings.derivatives
+    terms = [(note, value) for value, note in sums.items()]
+    return Vocabulary(list(lets.values()), terms, list(rates), sorted(times, key=str), bounded=bounded)
+
+
+def _rates_by_state(chain: ChainTable) -> Iterator[tuple[int, list[Expr]]]:
+    """Those of the jumps to other states, for the states in the order of their distance from the start."""
+    order, looked_at = list(chain.initial)[:_MOST_TRANSITIONS], 0
+    seen = set(order)
+    for state in order:
+        rows = np.flatnonzero((chain.sources == state) & (chain.targets != state))
+        if (looked_at := looked_at + len(rows) + 1) > _MOST_TRANSITIONS:
+            return
+        yield state, [chain.rates[index] for index in chain.rate_index[rows].tolist()]
+        new = [target for target in dict.fromkeys(chain.targets[rows].tolist()) if target not in seen]
+        order += new
+        seen.update(new)

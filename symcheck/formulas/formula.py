@@ -39,11 +39,13 @@ class Formula:
     conditions: tuple[Expr, ...]
     _model_names: tuple[str, ...] = field(default=(), compare=False)  # of all parameters, those not in it too
     _meanings: tuple[tuple[Symbol, str], ...] = field(default=(), compare=False)  # of the named parts that have one
+    _real: Formula | None = field(default=None, compare=False)  # an equal one, if decay rates here may be complex
 
     @cached_property
     def expr(self) -> Expr:
-        """The same as one SymPy expression."""
-        return written_out(self.definitions, self.body)
+        """The same as one SymPy expression. Where decay rates may be complex it has cosh and sinh in their place,
+        so that it stays real when numbers are put in."""
+        return self._real.expr if self._real else written_out(self.definitions, self.body)
 
     @property
     def meanings(self) -> dict[str, str]:

@@ -1,105 +1,115 @@
-"""From a workspace to a readable Formula: which parts keep a name, and what they are called."""
+"""From a workspace to a Formula: the order of its definitions, and what each is called."""
 
 from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import sympy
 from sympy import Dummy, Expr, Symbol
 
-from symcheck.algebra.finite_sum import FiniteSum, indices_in
-from symcheck.algebra.residue_sum import ResidueSum
+from symcheck.algebra.finite_sum import indices_in
 from symcheck.algebra.workspace import Workspace, nodes_of, used_parts
-from symcheck.budget import checkpoint
+from symcheck.formulas.conditions import independent, nonzero
 from symcheck.formulas.formula import Formula
+from symcheck.formulas.legend import inline
+from symcheck.formulas.short.drafts import ALWAYS, NATURAL, Draft, Note, Notes, Vocabulary
+from symcheck.formulas.short.search import shortest
 
-# A part that is used once gets no name unless it is longer than this.
-_SHORT_PART = 14
-# For a letter that a parameter has taken.
-_OTHER_LETTERS = {"Delta": ["Omega"], "p": ["q", "pi"], "u": ["v", "y"], "c": ["k", "g", "h"]}
+_ROOTS = ("Delta", "omega", "alpha", "beta")  # these keep their names even if they are used once
+# For each letter, those that stand in for it if the user has taken it.
+_OTHER_LETTERS = {
+    "Delta": ["Omega", "Theta"],
+    "omega": ["theta", "Omega"],
+    "alpha": ["gamma", "kappa", "xi"],
+    "beta": ["eta", "zeta", "chi"],
+    "rho": ["varrho", "r", "sigma"],
+    "x": ["y", "theta", "xi"],
+    "s": ["sigma", "Lambda"],
+    "q": ["w", "y", "phi"],
+    "p": ["pi", "psi"],
+    "u": ["v", "y"],
+    "c": ["k", "g", "h"],
+}
 
 
-def formula_of(workspace: Workspace, body: Expr, model_parameters: Iterable[Symbol] = ()) -> Formula:
-    parts, body = _inlined(*_shared_named(*_inlined(workspace.parts, body)))
-    taken = {symbol.name.replace("_", "").replace("Δ", "Delta") for symbol in workspace.parameters}
-    taken |= {index.name for index in indices_in([body, *parts.values()])}
-    counts = Counter(part.name for part in parts)
-    supplies = {letter: _names(letter, count, taken) for letter, count in counts.items()}
-    names = {part: Symbol(next(supplies[part.name])) for part in parts}
-    definitions = tuple((names[part], expr.xreplace(names)) for part, expr in parts.items())
+def formula_of(workspace: Workspace, body: Expr, vocabulary: Vocabulary, model_parameters: Iterable[Symbol]) -> Formula:
+    conditions, parts = workspace.conditions(), used_parts(workspace.parts, body)
+    positive = [condition.rhs - condition.lhs for condition in conditions if not isinstance(condition, sympy.Ne)]
+    notes = Notes(replace(vocabulary, positive=positive))
+    for part in parts:
+        price = ALWAYS if part.name in _ROOTS else NATURAL
+        notes.of_parts[part] = Note(part.name, workspace.meanings.get(part, ""), price)
+    draft = shortest(Draft(parts, body), notes)
     model_names = tuple(symbol.name for symbol in (*model_parameters, *workspace.parameters))
-    meanings = tuple((names[part], workspace.meanings[part]) for part in parts if part in workspace.meanings)
-    return Formula(definitions, body.xreplace(names), workspace.conditions(), model_names, meanings)
+    ordered = _in_order(draft.parts, notes)
+    names = _names_of(ordered, draft, notes, model_names)
+    definitions = {names[part]: expr.xreplace(names) for part, expr in ordered.items()}
+    meanings = {names[part]: notes.of(part).meaning for part in ordered}
+    rates = {*vocabulary.rates, *(names[part] for part in ordered if notes.of(part).letter in ("s", "alpha", "beta"))}
+    meanings = {name: words or _decay_words(definitions[name], rates) for name, words in meanings.items()}
+    return Formula(
+        tuple(definitions.items()),
+        draft.body.xreplace(names),
+        independent([*conditions, *nonzero(draft.divisors)]),
+        model_names,
+        tuple((name, words) for name, words in meanings.items() if words),
+        _plainly_real(workspace, parts, body),
+    )
 
 
-def _names(letter: str, count: int, taken: set[str]) -> Iterator[str]:
-    """Names with a letter that no parameter uses, even with another number."""
+def _decay_words(expr: Expr, rates: set[Symbol]) -> str:
+    """For exp(-rate * time); otherwise nothing."""
+    if expr.func is not sympy.exp:
+        return ""
+    time, rate = (-expr.args[0]).as_independent(*rates, as_Add=False)
+    if not time.is_positive or not rate.free_symbols or not rate.free_symbols <= rates:
+        return ""
+    return f"the share that is left after the time {inline(time)} of what decays at the rate {inline(rate)}"
+
+
+def _plainly_real(workspace: Workspace, parts: Mapping[Dummy, Expr], body: Expr) -> Formula | None:
+    if not parts.keys() & workspace.real_forms.keys():
+        return None
+    forms = {name: workspace.real_forms.get(name, expr) for name, expr in workspace.parts.items()}
+    return Formula(tuple(used_parts(forms, body).items()), body, ())
+
+
+def _in_order(parts: Mapping[Dummy, Expr], notes: Notes) -> dict[Dummy, Expr]:
+    """The user's names, then other rational functions, then roots, then the rest; each after those that it uses."""
+    stages: dict[Expr, int] = {}
+    for name, expr in parts.items():
+        nodes = list(nodes_of(expr))
+        own = 3 if any(node.is_Function for node in nodes) else 2 if name.name in _ROOTS else 1
+        stages[name] = max(0 if notes.of(name).is_users else own, *(stages.get(node, 0) for node in nodes))
+    return dict(sorted(parts.items(), key=lambda part: stages[part[0]]))
+
+
+def _names_of(
+    parts: Mapping[Dummy, Expr], draft: Draft, notes: Notes, model_names: Iterable[str]
+) -> dict[Dummy, Symbol]:
+    users = [*model_names, *(note.letter for note, _ in notes.vocabulary.lets)]
+    taken = {name.replace("_", "").replace("Δ", "Delta") for name in users}
+    taken |= {index.name for index in indices_in(draft.expressions)}
+    letters = {part: _letter(expr, notes.of(part)) for part, expr in parts.items() if not notes.of(part).is_users}
     stems = {name.rstrip("0123456789") for name in taken}
-    choices = [letter, *_OTHER_LETTERS.get(letter, "ghkwy")]
-    stem = next((choice for choice in choices if choice not in stems), letter)
-    if count == 1 and stem not in stems:
-        yield stem
-    yield from (f"{stem}_{number}" for number in itertools.count(1) if f"{stem}{number}" not in taken)
+    supplies = {}
+    for letter, count in Counter(letters.values()).items():
+        choices = [letter, *(other for other in _OTHER_LETTERS.get(letter, "ghkwy") if other not in letters.values())]
+        stem = next((choice for choice in choices if choice not in stems), letter)
+        supplies[letter] = _numbered(stem, count == 1 and stem not in stems, taken)
+        stems.add(stem)
+    return {part: Symbol(next(supplies[letters[part]]) if part in letters else notes.of(part).letter) for part in parts}
 
 
-def _size(expr: Expr, most: int) -> int:
-    """The number of leaves, counted up to `most`."""
-    return sum(1 for _ in itertools.islice((node for node in nodes_of(expr) if node.is_Atom), most))
+def _letter(expr: Expr, note: Note) -> str:
+    return "q" if note.letter == "c" and expr.func is sympy.exp else note.letter
 
 
-def _inlined(parts: dict[Dummy, Expr], body: Expr) -> tuple[dict[Dummy, Expr], Expr]:
-    """Write out the parts whose names save nothing."""
-    parts = used_parts(parts, body)
-    uses = Counter(node for expr in (body, *parts.values()) for node in nodes_of(expr) if node in parts)
-    # Inside something this short, even a long part reads better written out.
-    aliases = {node for host in (body, *parts.values()) if _size(host, 4) < 4 for node in nodes_of(host)}
-    written: dict[Dummy, Expr] = {}
-    kept: dict[Dummy, Expr] = {}
-    for name, expr in parts.items():
-        checkpoint()
-        expr = expr.xreplace(written) if written else expr
-        size = _size(expr, _SHORT_PART + 1)
-        trivial = size <= 2 and not expr.has(sympy.Function) and name.name != "Delta"
-        if trivial or (uses[name] == 1 and (size <= _SHORT_PART or (name in aliases and name.name != "Delta"))):
-            written[name] = expr
-        else:
-            kept[name] = expr
-    return kept, body.xreplace(written)
-
-
-def _shared_named(parts: dict[Dummy, Expr], body: Expr) -> tuple[dict[Dummy, Expr], Expr]:
-    """Name the sums and functions that stand in several places."""
-    uses: Counter[Expr] = Counter()
-    pending = [body, *parts.values()]
-    while pending:
-        node = pending.pop()
-        uses[node] += 1
-        if uses[node] == 1 and not isinstance(node, ResidueSum | FiniteSum):
-            checkpoint()
-            pending.extend(node.args)
-
-    def worth_a_name(node: Expr) -> bool:
-        saved = (uses[node] - 1) * (_size(node, 20) - 2 + 2 * node.is_Function) if uses[node] > 1 else 0
-        return bool(node.is_Add or node.is_Function) and saved >= 4
-
-    named: dict[Dummy, Expr] = {}
-    done: dict[Expr, Expr] = {}
-
-    def visit(node: Expr) -> Expr:
-        if node.is_Atom or isinstance(node, ResidueSum | FiniteSum):
-            return node
-        if node not in done:
-            checkpoint()
-            arguments = tuple(map(visit, node.args))
-            done[node] = node if arguments == node.args else node.func(*arguments)
-            if worth_a_name(node):
-                name = Dummy("c")
-                named[name], done[node] = done[node], name
-        return done[node]
-
-    for name, expr in parts.items():
-        named[name] = visit(expr)
-    body = visit(body)
-    return named, body
+def _numbered(stem: str, alone: bool, taken: set[str]) -> Iterator[str]:
+    for name in [stem] if alone else (f"{stem}_{number}" for number in itertools.count(1)):
+        if name.replace("_", "") not in taken:
+            taken.add(name.replace("_", ""))
+            yield name

@@ -5,7 +5,7 @@ import math
 import mpmath
 import pytest
 import sympy
-from support import assert_close, assert_same, at, example, symbols
+from support import assert_close, assert_same, at, example, formula_length, symbols
 from sympy import exp
 
 import symcheck as sc
@@ -13,7 +13,6 @@ from symcheck.algebra.workspace import Workspace
 from symcheck.analysis.task import Task
 from symcheck.equations.assembly import acceptance_system
 from symcheck.equations.lumping import lumped
-from symcheck.formulas.shortening import length
 from symcheck.models.bindings import Bindings
 from symcheck.product.exploration import coarsest_graph
 from symcheck.product.order import OpenOrder, Order
@@ -67,7 +66,9 @@ def test_an_open_order_is_named():
 
 
 def test_the_length_does_not_depend_on_how_bounds_are_spelled():
-    lengths = {length(windows({"A": "10.007", "B": second}).formula) for second in ("0.375", "0.371", "0.3710001")}
+    lengths = {
+        formula_length(windows({"A": "10.007", "B": second}).formula) for second in ("0.375", "0.371", "0.3710001")
+    }
     assert max(lengths) - min(lengths) <= 2
 
 

@@ -1,0 +1,180 @@
+"""The shortest of several candidates for a formula, once ball arithmetic has confirmed it."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import sympy
+from flint import acb
+from sympy import Expr, Rational, Symbol
+
+from symcheck.algebra.operations import operations
+from symcheck.algebra.residue_sum import ResidueSum, enclosure
+from symcheck.algebra.workspace import nodes_of
+from symcheck.formulas.short.atoms import Atoms, exponent_of, leaves
+from symcheck.formulas.short.drafts import ALWAYS, Draft, Notes
+from symcheck.formulas.short.rewriter import Rewriter
+from symcheck.formulas.short.sharing import inlined, shared
+from symcheck.formulas.short.trees import BRACKETS, CONDITION, EXPONENTIAL_TIMES_OTHERS, FRACTION_IN_A_FRACTION
+from symcheck.formulas.short.variables import NO_CHANGE, Change, by_lets, scalings
+from symcheck.numerics.precision import working_precision
+
+# These limit work. None depends on the clock, so a formula is the same on every run.
+_MOST_OPERATIONS = 2500
+_MOST_PARTS = 40
+_MOST_ATOMS = 40
+_MOST_OPERATIONS_WRITTEN_OUT = 1500
+_MOST_CHANGES = 5
+_WORK = 300
+
+# Costs, which tune the style.
+_GROWING = 1000  # an exponential that overflows where the value does not
+_SCALED = -0.1  # a load or a scaled time, which a book would rather have than not
+
+# Each rewriting is an identity. The check guards against a fault in the code, and proves nothing.
+_CHECKED_POINTS = 2
+_CHECKING_BITS, _AGREEING_BITS = (250, 1500), 100
+
+
+def shortest(raw: Draft, notes: Notes) -> Draft:
+    start = inlined(raw, notes)
+    plain = shared(start, notes)
+    if not _is_worth_a_search(start):
+        return plain
+    if not (candidates := [shared(candidate, notes) for candidate in _candidates(start, notes)]):
+        return plain
+    # Where they tie, a rewritten form wins, since its signs are oriented.
+    ranked = sorted([*candidates, plain], key=lambda candidate: _cost(candidate, notes))
+    return next(each for each in ranked if each is plain or _is_same(each, plain) or agree(each, start))
+
+
+def _is_worth_a_search(draft: Draft) -> bool:
+    if len(draft.parts) > _MOST_PARTS or not 1 < sum(map(operations, draft.expressions)) <= _MOST_OPERATIONS:
+        return False
+    found = {leaf for expr in draft.expressions for leaf in leaves(expr)}
+    return len(found) <= _MOST_ATOMS and all(leaf.is_finite is not False for leaf in found if leaf.is_Atom)
+
+
+def _is_same(one: Draft, other: Draft) -> bool:
+    return not one.parts and not other.parts and one.body == other.body
+
+
+def _cost(draft: Draft, notes: Notes) -> float:
+    prices = (_SCALED if notes.of(name).is_scaled else notes.of(name).price for name in draft.parts)
+    cost = sum(map(operations, draft.expressions)) + sum(price for price in prices if price != ALWAYS)
+    cost += sum(_nesting(node) for expr in draft.expressions for node in nodes_of(expr) if node.is_Mul)
+    return cost + CONDITION * len(draft.divisors) + _GROWING * (notes.vocabulary.bounded and _grows(draft))
+
+
+def _nesting(product: Expr) -> float:
+    """What the sums among a product's factors cost the reader, beyond their operations."""
+    cost = 0.0
+    for total in (base for factor in product.args if (base := factor.base if factor.is_Pow else factor).is_Add):
+        inner = [factor for term in total.args for factor in sympy.Mul.make_args(term)]
+        cost += BRACKETS + FRACTION_IN_A_FRACTION * (_divides(product.args) and _divides(inner))
+        cost += EXPONENTIAL_TIMES_OTHERS * all(any(f.func is sympy.exp for f in side) for side in (product.args, inner))
+    return cost
+
+
+def _divides(factors: Iterable[Expr]) -> bool:
+    return any(factor.is_Pow and factor.exp.is_negative for factor in factors)
+
+
+def _grows(draft: Draft) -> bool:
+    """Whether it has an exponential with a positive exponent, or divides by a named one."""
+    named = {name for name, expr in draft.parts.items() if exponent_of(expr) is not None}
+    return any(
+        (node.is_Pow and node.base in named and node.exp.is_negative)
+        or (node.func is sympy.exp and node.args[0].free_symbols and not _has_a_minus(node.args[0]))
+        for expr in draft.expressions
+        for node in nodes_of(expr)
+    )
+
+
+def _has_a_minus(exponent: Expr) -> bool:
+    return any(term.as_coeff_Mul()[0] < 0 for term in sympy.Add.make_args(exponent))
+
+
+def _candidates(start: Draft, notes: Notes) -> Iterator[Draft]:
+    """The formula as one rational function, in each set of variables; and the formula part by part."""
+    changes: list[Change] = []
+    if not any(expr.has(ResidueSum, sympy.Sum) for expr in start.expressions):
+        symbols = set().union(*(expr.free_symbols for expr in start.expressions))
+        changes += by_lets(symbols, notes)
+    whole = _written_out(start, notes)
+    atoms = Atoms(whole.expressions) if whole else None
+    if whole and atoms and (value := atoms.compact_ratio(whole.body)):
+        if not whole.parts:
+            changes += scalings(atoms, value, notes)
+        for change in islice(changes, _MOST_CHANGES):
+            yield from _rewritten(whole, change, notes)
+        yield from _rewritten(whole, NO_CHANGE, notes, atoms)
+        if whole.parts.keys() != start.parts.keys():
+            yield from _rewritten(start, NO_CHANGE, notes)
+    elif changes or _has_long_sums(start):
+        for change in (*changes[:1], NO_CHANGE):
+            yield from _rewritten(start, change, notes)
+
+
+def _has_long_sums(draft: Draft) -> bool:
+    """A single sum of products of binomials, as stages in a row give, has nothing to gain piece by piece."""
+    sums = (node for expr in draft.expressions for node in nodes_of(expr) if node.is_Add and len(node.args) > 2)
+    return len(list(islice(sums, 2))) > 1 or any(part.has(sympy.Function) for part in draft.parts.values())
+
+
+def _written_out(draft: Draft, notes: Notes) -> Draft | None:
+    """With only those parts left that always have a name; None if that is too long."""
+    lengths: dict[Expr, int] = {}
+    written: dict[Expr, Expr] = {}
+    for name, expr in (*draft.parts.items(), (draft.body, draft.body)):
+        lengths[name] = operations(expr) + sum(lengths.get(node, 0) for node in nodes_of(expr) if node is not expr)
+    if lengths[draft.body] > _MOST_OPERATIONS_WRITTEN_OUT:
+        return None
+    kept = {}
+    for name, expr in draft.parts.items():
+        (kept if notes.of(name).price == ALWAYS else written)[name] = expr.xreplace(written)
+    return Draft(kept, draft.body.xreplace(written))
+
+
+def _rewritten(draft: Draft, change: Change, notes: Notes, atoms: Atoms | None = None) -> Iterator[Draft]:
+    def changed(expr: Expr) -> Expr:
+        return expr.xreplace(change.replaced) if change.replaced else expr
+
+    draft = Draft({name: changed(expr) for name, expr in draft.parts.items()}, changed(draft.body))
+    vocabulary = notes.vocabulary
+    sums = [changed(expr) for _, expr in (*vocabulary.lets, *vocabulary.sums)]
+    rewriter = Rewriter(draft, atoms or Atoms(draft.expressions), sums, list(map(changed, vocabulary.positive)), _WORK)
+    for each in rewriter.drafts():
+        divisors = tuple(divisor.xreplace(change.parts) for divisor in each.divisors)
+        yield replace(each, parts={**change.parts, **each.parts}, divisors=divisors)
+
+
+def agree(one: Draft, other: Draft) -> bool:
+    """Whether narrow balls around their values overlap at a few points, which need not meet any condition."""
+    symbols = set().union(*(expr.free_symbols for draft in (one, other) for expr in draft.expressions))
+    parameters = sorted(symbols - one.parts.keys() - other.parts.keys(), key=lambda symbol: symbol.name)
+    generator = random.Random(0)
+    points = (
+        {symbol: Rational(generator.randrange(2**20, 2**21), 2**20 + 7) for symbol in parameters}
+        for _ in range(_CHECKED_POINTS)
+    )
+    return all(any(_agree_at(one, other, point, bits) for bits in _CHECKING_BITS) for point in points)
+
+
+def _agree_at(one: Draft, other: Draft, point: Mapping[Symbol, Expr], bits: int) -> bool:
+    with working_precision(bits):
+        first, second = (_enclosure(draft, point) for draft in (one, other))
+        return bool(
+            first.overlaps(second) and min(first.rel_accuracy_bits(), second.rel_accuracy_bits()) > _AGREEING_BITS
+        )
+
+
+def _enclosure(draft: Draft, point: Mapping[Symbol, Expr]) -> acb:
+    values: dict[Expr, Any] = {}
+    for name, expr in draft.parts.items():
+        values[name] = enclosure(expr, values, point)
+    return enclosure(draft.body, values, point)
