@@ -29,10 +29,6 @@ def grid(side):
     return sc.CTMC(jumps, (0, 0), {"goal": [cells[-1]]})
 
 
-def complete(size):
-    return sc.CTMC([(i, j, f"r{i}_{j}") for i in range(size) for j in range(size + 1) if i != j], 0, {"goal": [size]})
-
-
 CHAINS = {
     "7 stages, 7 rates": lambda: stages(distinct("r", 7)),
     "8 stages, two alternating rates": lambda: stages(["a", "b"] * 4),
@@ -42,16 +38,27 @@ CHAINS = {
     "birth-death chain, 8 places, 15 rates": lambda: birth_death(distinct("b", 8), distinct("d", 7)),
     "10 repairable units, 1,024 states": lambda: units(10),
 }
-REACH = {
-    **{f"{n} stages, {n} rates": lambda n=n: stages(distinct("r", n)) for n in (100, 200)},
-    **{f"queue of {n} places": lambda n=n: queue(n) for n in (100, 200)},
-    **{
-        f"birth-death, {n} places, {2 * n - 1} rates": lambda n=n: birth_death(distinct("b", n), distinct("d", n - 1))
-        for n in (10, 12)
-    },
-    **{f"{n} by {n} grid, 4 rates": lambda n=n: grid(n) for n in (4, 5)},
-    **{f"{n} states, a rate for every pair": lambda n=n: complete(n) for n in (5, 6)},
-}
+BY_T, LONG_RUN = 'P=? [ F<=T "goal" ]', 'S=? [ "goal" ]'
+
+
+def line(places):
+    return birth_death(distinct("b", places), distinct("d", places))
+
+
+def all_pairs(size):
+    return sc.CTMC([(i, j, f"r{i}_{j}") for i in range(size) for j in range(size) if i != j], 0, {"goal": [size - 1]})
+
+
+# The family, its chain of a given size, the query, and the sizes.
+REACH = [
+    ("Stages in a row, a rate each", lambda n: stages(distinct("r", n)), BY_T, [60]),
+    ("Queue, two rates", queue, BY_T, [500]),
+    ("Birth-death chain, a rate for each jump", line, BY_T, [100, 200]),
+    ("Birth-death chain, a rate for each jump", line, LONG_RUN, [100, 200]),
+    ("Walk on a square, four rates", grid, BY_T, [10]),
+    ("All states jump to each other, a rate for each pair", all_pairs, BY_T, [9, 16]),
+    ("All states jump to each other, a rate for each pair", all_pairs, LONG_RUN, [12, 20]),
+]
 
 
 def warm_up():
@@ -60,7 +67,13 @@ def warm_up():
 
 
 def ours(name):
-    return len(sc.check((CHAINS | REACH)[name](), sc.parse(DEADLINE)).expr.args)
+    return len(sc.check(CHAINS[name](), sc.parse(DEADLINE)).expr.args)
+
+
+def characters(family, size):
+    _, chain, query, _ = REACH[family]
+    result = sc.check(chain(size), query)
+    return result.reason or f"{len(result.formula.text()):,}"
 
 
 def sympys(name):
@@ -81,13 +94,14 @@ def mpmaths_digits():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cap", type=int, default=60)
-    parser.add_argument("--reach", action="store_true", help="larger chains, to find where closed forms stop")
+    parser.add_argument("--reach", action="store_true", help="larger chains, to see how far closed forms reach")
     options = parser.parse_args()
     if options.reach:
-        heading("Work", "symcheck", "Peak memory")
-        for name in REACH:
-            mine = timed(warm_up, ours, name, cap=options.cap, repeats=1)
-            row(name, mine, f"{mine.megabytes:.0f} MB" if mine.megabytes else "")
+        heading("Family", "Query", "Size", "Time", "Characters")
+        for family, (name, _, query, sizes) in enumerate(REACH):
+            for size in sizes:
+                mine = timed(warm_up, characters, family, size, cap=options.cap, repeats=1)
+                row(name, f"`{query}`", size, mine, mine.answer or "")
         return
     heading("Work", "symcheck", "Peer", "Times faster", "Share of SymPy's time for 7 stages", "Peak memory")
     yardstick = None
