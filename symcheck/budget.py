@@ -45,7 +45,6 @@ class WorkLimit:
 
     def __init__(self, units: float = math.inf) -> None:
         self.left = units
-        self.started = False  # whether any work has come under it
 
     def spend(self, units: float) -> None:
         self.left -= units

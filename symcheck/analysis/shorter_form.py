@@ -32,8 +32,10 @@ def shorter_forms(derive: Callable[[Manner], list[Formula]]) -> list[Formula]:
         multiplied = derive(first)
     except TooMuchWork:
         return _after_too_much_work(derive)
-    length = _length(multiplied)
-    if not first.multiplying.started or length <= _SHORT or all(map(_is_plain_ratio, multiplied)):
+    # Steps leave plain exponentials as they are.
+    if not any(cell.duration is None for cell in first.cells) and not (first.cells and _has(multiplied, ResidueSum)):
+        return multiplied
+    if (length := _length(multiplied)) <= _SHORT or all(map(_is_plain_ratio, multiplied)):
         return multiplied
     with suppress(TooMuchWork, NoFormulaError):
         stepped = derive(_in_steps(length // 3, explicit_roots=True))

@@ -17,11 +17,12 @@ from symcheck.equations.derivatives import differentiated
 from symcheck.equations.horizons import with_horizon_as_clock
 from symcheck.equations.lumping import lumped
 from symcheck.equations.plain_ends import has_plain_ends, with_plain_ends
-from symcheck.equations.system import Origin, System
+from symcheck.equations.system import SETTLED, Origin, System
 from symcheck.errors import NoFormulaError
 from symcheck.numerics.precision import working_precision
 from symcheck.plans.evaluation import Evaluator
 from symcheck.plans.plan import Plan
+from symcheck.product.geometry import Cell
 from symcheck.solvers.interval_evaluators import leading
 from symcheck.solvers.one_clock.algorithm import solve_one_clock
 from symcheck.solvers.one_clock.exact_backend import ExactBackend
@@ -50,11 +51,14 @@ class Manner:
         If given, eliminations are kept as named steps, and this limits their terms.
     explicit_roots
         Whether, among steps, a cell whose roots can all be written down keeps its exponentials.
+    cells
+        Filled in with those that were solved in this manner.
     """
 
     multiplying: WorkLimit = field(default_factory=WorkLimit)
     steps: WorkLimit | None = None
     explicit_roots: bool = True
+    cells: list[Cell] = field(default_factory=list)
 
 
 class ExactEvaluator(Evaluator):
@@ -106,9 +110,10 @@ class ExactEvaluator(Evaluator):
 
         return through_the_formula(system, expansion, symbols, self._workspace, solve)
 
-    def _backend(self) -> ExactBackend:
+    def _backend(self, system: System) -> ExactBackend:
         manner = self._manner
-        self._workspace.field.work, manner.multiplying.started = manner.multiplying, True
+        manner.cells.extend(system.cells[index] for index in set(system.cell_of_vertex[SETTLED:].tolist()))
+        self._workspace.field.work = manner.multiplying
         if manner.steps:
             return StepwiseBackend(self._workspace, manner.steps.spend, manner.explicit_roots)
         return ExactBackend(self._workspace, self._endless)
@@ -119,7 +124,7 @@ class ExactEvaluator(Evaluator):
             assert origin
             return by_horizon(system, origin, self._workspace)
         if system.live_clocks <= 1 and plain_ends:
-            return [form.value for form in solve_one_clock(system, self._backend())]
+            return [form.value for form in solve_one_clock(system, self._backend(system))]
         return integrated(system, origin, self._workspace)
 
 
