@@ -109,6 +109,8 @@ class _PythonPrinter(StrPrinter):
         return f"_divided({self.polynomial(dividend)}, {self.polynomial(divisor)})[0]"
 
     def _print_Add(self, expr: Expr, order: Any = None) -> str:
+        if len(expr.args) > _MANY_ROOTS and expr.free_symbols == {ROOT} and expr.is_polynomial(ROOT):
+            return f"_horner([{', '.join(map(self._print, sympy.Poly(expr, ROOT).all_coeffs()))}], _z)"
         if len(expr.args) < 50:
             return str(super()._print_Add(expr, order))
         return f"_iv.fsum([{', '.join(map(self._print, expr.args))}])"  # Python's compiler recurses on long sums
