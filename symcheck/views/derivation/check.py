@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import random
+import subprocess
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -12,6 +13,7 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
+from symcheck import child_process
 from symcheck.algebra.workspace import nodes_of
 from symcheck.analysis.sampling import simulation_of
 from symcheck.analysis.task import Task
@@ -22,6 +24,7 @@ from symcheck.formulas.points import meets_conditions
 from symcheck.numerics.precision import working_precision
 from symcheck.plans.outputs import Range
 from symcheck.queries.question import ChainQuestion
+from symcheck.solvers.numeric import Numbers
 from symcheck.views.derivation.inputs import assignments
 from symcheck.views.derivation.page import Page, sentences
 from symcheck.views.markup import math
@@ -32,6 +35,7 @@ _DIGITS, _RUNS, _BITS = 20, 20_000, 600  # of the check, of the simulation besid
 # Limits on work: the points that are drawn, those of them that are evaluated, and the jumps of a simulated run.
 _MOST_DRAWN, _MOST_BY_FORMULA, _MOST_BY_NUMBERS, _MOST_STEPS = 400, 40, 6, 2_000
 _MOST_NODES = 1_500  # speed: points are compared by a longer formula's equations instead
+_DIGITS_WITH_SEVERAL_CLOCKS, _LEAST_SECONDS, _TRIAL_RUNS = 6, 20, 200  # speed
 _CLEARLY_INSIDE = 0.05  # a probability this far from 0 and 1 is one that the simulation can test
 
 
@@ -65,10 +69,15 @@ def show_check(page: Page, task: Task, formula: Formula | None, steps: Expr | No
 
 
 def _numeric(task: Task, digits: int) -> Value | str:
-    """Or why there is none."""
+    """Or why there is none. What may take long runs in a process that can be stopped."""
+    task, seconds = replace(task, engine="numeric"), max(task.budget, _LEAST_SECONDS)
     try:
-        return replace(task, engine="numeric").value(digits)
-    except NoAnswerError as error:
+        if Numbers(task.plan).several_clocks:
+            return child_process.call(seconds, task.value, min(digits, _DIGITS_WITH_SEVERAL_CLOCKS))
+        return task.value(digits)
+    except subprocess.TimeoutExpired:
+        return f"not finished within {seconds:g} s"
+    except (NoAnswerError, child_process.ChildFailed) as error:
         return str(error)
 
 
@@ -102,6 +111,8 @@ def check_point(task: Task, formula: Formula | None, at: Mapping[Any, Any]) -> P
         if formula and not meets_conditions(formula, point):
             best = best or ((False,), point)
             continue
+        if len(point) == len(task.bindings.resolved(at)):  # there is nothing to choose
+            return point
         merits = (True, *_merits(task, formula, point, is_quick))
         best = max(best, (merits, point), key=lambda pair: pair[0]) if best else (merits, point)
         evaluated += 1
@@ -125,6 +136,15 @@ def _valid_points(task: Task, at: Mapping[Any, Any]) -> Iterator[Point]:
             yield point
 
 
+def _roughly(task: Task) -> float:
+    if not Numbers(task.plan).several_clocks:
+        return float(replace(task, engine="numeric").value(3).value)
+    try:
+        return float(simulation_of(task, _TRIAL_RUNS, 0, 0.99, _MOST_STEPS).estimate)
+    except InputError as error:  # it cannot be simulated
+        raise NoAnswerError(str(error)) from None
+
+
 def _is_quick(formula: Formula) -> bool:
     nodes = nodes_of(sympy.Tuple(formula.body, *(meaning for _, meaning in formula.definitions)))
     return sum(1 for _ in itertools.islice(nodes, _MOST_NODES)) < _MOST_NODES
@@ -135,14 +155,12 @@ def _merits(task: Task, formula: Formula | None, point: Point, by_formula: bool)
     if formula and formula.body.is_Number:
         return (all(value < 1 for value in point.values() if value.is_Number),)  # short runs are quick to simulate
     try:
-        if formula and by_formula:
-            value = task.value_from(formula, point, 3)
-        else:
-            value = replace(task.at(point), engine="numeric").value(3)
+        size = abs(
+            float(task.value_from(formula, point, 3).value) if formula and by_formula else _roughly(task.at(point))
+        )
     except NoAnswerError:
         return (False,)
     parts = (formula.body, *(meaning for _, meaning in formula.definitions)) if formula else ()
     counts = [call.xreplace(point) for call in itertools.chain(*(part.atoms(sympy.floor) for part in parts))]
-    size = abs(float(value.value))
     visible = _CLEARLY_INSIDE < size < 1 - _CLEARLY_INSIDE or not task.question.is_probability
     return size not in (0, 1), all(count >= 2 for count in counts if count.is_Number), visible

@@ -104,7 +104,7 @@ def solve_backwards(page: Page, equations: Equations) -> list[Expr]:
     else:
         page.paragraph(
             "These equations depend on each other around a cycle on which the clocks are never all known, so they "
-            "cannot be integrated one after another. The numeric check below solves them with error bounds."
+            "cannot be integrated one after another. They are solved numerically."
         )
     return [start.xreplace(at_start) for start in equations.starts]
 
