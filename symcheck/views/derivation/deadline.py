@@ -141,7 +141,7 @@ class _Transformed:
         entries = [entry for row in self._rows.values() for entry in (row.pivot, *row.form.values())]
         workspace = spectra.workspace_of([*entries, *weights.values()])
         field, complete = workspace.field, True
-        terms: list[tuple[Sequence[int], Quotient, Expr]] = []
+        terms: list[tuple[tuple[int, ...], Quotient, Expr]] = []
         for powers, solved in self._series(field):
             delay = sympy.Add(*(power * duration for power, duration in zip(powers, self._shifts, strict=True)))
             sign = self._equations.order.known_sign(horizon - delay) if delay else 1

@@ -106,6 +106,10 @@ def solve_intervals(page: Page, equations: Equations, with_matrices: bool) -> No
         rows |= _across(page, equations, interval, entries)
     timed = any(unknown.vertex.blocks for unknown in equations.unknowns.values())
     untimed = any(not unknown.vertex.blocks for unknown in equations.unknowns.values())
+    system = {symbol: rows[symbol] for symbol in entries}
+    if not untimed and len(intervals_of(equations)) == 1:  # the system has just been shown
+        solve_system(page, equations, system, entries[0])
+        return
     page.paragraph(
         sentences(
             page.once(
@@ -117,18 +121,18 @@ def solve_intervals(page: Page, equations: Equations, with_matrices: bool) -> No
             "Together, the linear system is" if timed else "The linear system is",
         )
     )
-    solve_system(page, equations, {symbol: rows[symbol] for symbol in entries}, entries[0])
+    linear.show_system(page, system)
+    solve_system(page, equations, system, entries[0])
 
 
 def solve_system(page: Page, equations: Equations, rows: dict[Expr, Row], reference: Expr) -> None:
     """The `reference` is the unknown from which cycles are counted, if an average is asked for."""
-    linear.show_system(page, rows)
     wanted = {symbol for start in equations.starts for symbol in start.free_symbols}
     if equations.average:
         page.paragraph(
-            f"It fixes the values only up to a constant, so we put {page.inline(reference)} = 0. Its equation then "
-            f"determines {page.inline(equations.average)}: the expected reward of a cycle from there and back, over "
-            "the cycle's expected length."
+            f"The system fixes the values only up to a constant, so we put {page.inline(reference)} = 0. Its "
+            f"equation then determines {page.inline(equations.average)}: the expected reward of a cycle from there and "
+            "back, over the cycle's expected length."
         )
         page.notation.define(reference, S.Zero)
         rows, wanted = linear.with_average(rows, reference, equations.average), {equations.average}

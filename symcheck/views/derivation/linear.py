@@ -31,7 +31,10 @@ def form_of(pairs: Iterable[tuple[Expr, Expr]]) -> Form:
 
 
 def written_form(page: Page, form: Form) -> Expr:
-    return sympy.Add(*(page.notation.short(coefficient) * unknown for unknown, coefficient in form.items()))
+    notation = page.notation
+    return sympy.Add(
+        *(notation.rewritten(notation.short(coefficient)) * unknown for unknown, coefficient in form.items())
+    )
 
 
 def show_system(page: Page, rows: Mapping[Expr, Row]) -> None:

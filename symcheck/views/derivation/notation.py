@@ -21,11 +21,13 @@ from symcheck.budget import checkpoint
 from symcheck.formulas import tex
 from symcheck.formulas.formula import Formula
 from symcheck.formulas.layout import Layout
+from symcheck.formulas.rewriting import in_terms_of
 from symcheck.numerics.precision import working_precision
 
 # Two expressions count as one if they agree to this many digits at each of some points that are chosen at random.
 _POINTS, _DIGITS, _BITS = 3, 40, 400
 _MOST_NODES = 1_500  # speed: a longer sum over roots is not evaluated to look for its name
+_LONGEST_REWRITTEN, _MOST_RATIOS = 60, 12  # speed: operations in an expression, and parts that it is tried with
 _PRICE_OF_ONE_FRACTION = 10  # the operations by which it may be longer than fractions within fractions
 _SPARE_LETTERS = "g h k m n w y b c f G H J K L N W Y Z eta theta kappa xi sigma phi psi zeta".split()  # noqa: SIM905
 
@@ -75,12 +77,16 @@ class Notation:
         self._values: list[dict[Expr, Any]] = [{} for _ in self._points]
         self._known: dict[tuple[str, ...], Expr] = {}
         self._polynomials: dict[Symbol, Expr] = {}
+        self._ratios: list[tuple[Symbol, Expr]] = []
         if matching:
             self._remember_the_formula()
 
     def _remember_the_formula(self) -> None:
         for name, meaning in self.formula.definitions if self.formula else ():
             self._remember(name, meaning)
+            in_known_terms = meaning.free_symbols <= {*self._points[0], *dict(self._ratios)}
+            if in_known_terms and len(self._ratios) < _MOST_RATIOS and not meaning.atoms(sympy.Function, ResidueSum):
+                self._ratios += [(name, meaning)] if meaning.is_rational_function() else []
         for name, terms in self._shown_parts():
             if name not in self._values[0]:
                 in_fixed_order = hasattr(terms, "latex_pieces")
@@ -190,6 +196,13 @@ class Notation:
         if isinstance(expr, sympy.Integral):
             return sympy.Integral(self.short(expr.function), *expr.limits)
         return expr
+
+    def rewritten(self, expr: Expr) -> Expr:
+        """With the formula's rational parts, such as a ratio of rates, also where they are not there to be seen."""
+        if not self._ratios or not 1 < sympy.count_ops(expr) <= _LONGEST_REWRITTEN or expr.has(ROOT, ResidueSum):
+            return expr
+        checkpoint()
+        return in_terms_of(expr, self._ratios) if self._has_value(expr) else expr
 
     def tidy(self, expr: Expr) -> Expr:
         """A rational function of parameters, names and exponentials in lowest terms, unless that is much longer."""

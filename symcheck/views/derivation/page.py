@@ -12,7 +12,7 @@ from sympy import Expr, Matrix, Symbol
 from sympy.core.function import AppliedUndef
 from sympy.printing.precedence import PRECEDENCE
 
-from symcheck.algebra.workspace import Workspace, used_parts
+from symcheck.algebra.workspace import Workspace
 from symcheck.budget import checkpoint
 from symcheck.errors import NoFormulaError
 from symcheck.formulas import tex
@@ -163,7 +163,7 @@ class Page:
 
     def define(self, name: Symbol, value: Expr, reusable: bool = True) -> None:
         """Shows what the name is, and the name that it already has, if any."""
-        shown, known = self.notation.short_inside(value), self.notation.name_of(value)
+        shown, known = self.notation.rewritten(self.notation.short_inside(value)), self.notation.name_of(value)
         self.equation(name, shown, *([] if known is None else [known]))
         self.notation.define(name, shown, reusable)
 
@@ -179,11 +179,12 @@ class Page:
 
     def adopted(self, expr: Expr, workspace: Workspace) -> Expr:
         """With the page's names in place of the workspace's."""
-        names: dict[Expr, Expr] = {}
-        for part, meaning in used_parts(workspace.parts, expr).items():
-            meaning = meaning.xreplace(names)
-            known = self.notation.name_of(meaning)
-            names[part] = self.named(meaning, "abbreviation", "g", "h") if known is None else known
+        names = {}
+        for part in (part for part in workspace.parts if expr.has(part)):
+            known = self.notation.name_of(workspace.expanded(part))
+            if known is None:
+                known = self.named(self.adopted(workspace.parts[part], workspace), "abbreviation", "g", "h")
+            names[part] = known
         return expr.xreplace(names)
 
     def matrix(self, head: str, matrix: Matrix, rows: Sequence[Expr], columns: Sequence[Expr]) -> None:

@@ -58,17 +58,13 @@ def show_eigenvalues(page: Page, generator: Matrix, needed: bool) -> None:
             name = notation.name_of(rate)
             if name is None and field.degree(number) == 2:
                 name = notation.numbered("decay rate", "gamma", "theta", "kappa")
-            if field.degree(number) == 2:
                 definitions.append((name, rate))
             roots.append((-(notation.short(rate) if name is None else name), count))
             listed.append(page.inline(roots[-1][0]) + times)
     opening = "Its eigenvalue is" if generator.rows == 1 else "Its eigenvalues are"
     page.paragraph(f"{opening} {', '.join(listed)}{', where' if definitions else '.'}")
     for name, value in definitions:
-        if name.is_Symbol and name not in dict(notation.definitions()):
-            page.define(name, value)
-        else:
-            page.equation(name, notation.short_inside(value))
+        page.define(name, value)
     page.shown.append(Shown("eigenvalues", (generator, roots, polynomials)))
 
 
@@ -161,7 +157,7 @@ class Inversions:
             value = page.adopted(value, workspace) if is_short else workspace.expanded(value)
             at = rf"\Bigr]({page.latex(time)})"
             sides = [list(tex.wrapped(r"\mathcal{L}^{-1}\Bigl[", page.pieces(shown), at))]
-            if is_short and (value := notation.short_inside(value)) != name:
+            if is_short and (value := notation.rewritten(notation.short_inside(value))) != name:
                 sides.append(page.pieces(value))
             page.chain(page.pieces(name), sides)
             page.shown.append(Shown("inverse", (name, shown, time, value)))

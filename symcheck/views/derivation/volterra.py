@@ -170,6 +170,7 @@ class _Integration:
         page.paragraph("Evaluating the functions at these points gives")
         rows = {name: Row(S.One, self._at(point)) for point, name in self._constants.items()}
         equations.starts = [start.xreplace(at_start) for start in equations.starts]
+        linear.show_system(page, rows)
         intervals.solve_system(page, equations, rows, next(iter(rows)))
         return equations.starts
 
