@@ -21,12 +21,14 @@ from symcheck.views.markup import Latex
 
 VALUES = {"lambda": "3/4", "mu": "5/3", "nu": "2/5", "c": "4/5", "D": "7/10", "T": "19/10", "t": "6/5", "tau": "4/5"}
 DONE = 'P=? [ F "done" ]'
+RING = [("s", "t", "a"), ("t", "u", "b"), ("u", "s", "d"), ("u", "t", "a")]
 
 CASES = {
     "automaton": lambda: checked("running.ctmc", "running.dta"),
     "real roots": lambda: checked("duplex.ctmc", 'P=? [ F<=T "goal" ]'),
     "many roots": lambda: checked("ring.ctmc", "deadline.dta"),
     "long run": lambda: checked("costs.ctmc", 'R{"cost"}=? [ S ] / S=? [ "up" ]'),
+    "irreversible": lambda: sc.check(sc.CTMC(RING, "s"), 'S=? [ "t" ]'),
     "components": lambda: checked("duplex.ctmc", 'S=? [ "goal" ]'),
     "at a time": lambda: checked("costs.ctmc", "R=? [ I=t ]"),
     "by a time": lambda: checked("costs.ctmc", "R=? [ C<=t ]"),
@@ -55,6 +57,7 @@ class Reader:
         spare = (sympy.Rational(5 + 3 * n, 7) for n in range(99))
         self.point = {p: sympy.Rational(VALUES.get(p.name) or next(spare)) for p in result.parameters}
         self.page = written_page(result, Latex, self.point)
+        self.solved = None
         self.known = self.point | {ROOT: sympy.Rational(9, 7)}
         self.with_root = dict(self.point)
         for name, meaning in self.page.notation.definitions():
@@ -72,12 +75,16 @@ class Reader:
     def matrix(self, matrix):
         return np.array([[self.number(entry).real for entry in row] for row in matrix.tolist()])
 
-    def solution(self, more=None):
+    def solution(self):
+        self.solved = self.solved or self.solution_with({})
+        return self.solved
+
+    def solution_with(self, more):
         """Of all displayed linear systems at once, with the unknowns that are put to a number."""
         unknowns = sorted(self.page.notation.unknowns, key=str)
         rows = [left - right for left, right in self.shown("system")]
         rows += [u - self.page.notation.steps[u] for u in unknowns if self.page.notation.steps.get(u) in (0, 1)]
-        known = {name: value for name, value in (self.known | (more or {})).items() if name not in unknowns}
+        known = {name: value for name, value in (self.known | more).items() if name not in unknowns}
         matrix, right = sympy.linear_eq_to_matrix([row.xreplace(known) for row in rows], unknowns)
         matrix, right = (np.array(part.evalf(20).tolist(), dtype=complex) for part in (matrix, right))
         values, _, rank, _ = np.linalg.lstsq(matrix, right, rcond=None)
@@ -137,8 +144,8 @@ def check_series(reader):
     """By Cauchy's formula, on a small circle."""
     for total, powers, coefficient in reader.shown("series"):
         ((shift, power),) = powers.items()
-        circle = 0.1 * np.exp(2j * np.pi * np.arange(12) / 12)
-        values = [reader.number(total, reader.solution({shift: sympy.S(complex(y))})) / y**power for y in circle]
+        circle = 0.03 * np.exp(2j * np.pi * np.arange(8) / 8)
+        values = [reader.number(total, reader.solution_with({shift: sympy.S(complex(y))})) / y**power for y in circle]
         assert close(reader.number(coefficient), np.mean(values))
 
 

@@ -63,7 +63,7 @@ def show_solution(page: Page, system: Mapping[Expr, Row], wanted: Collection[Exp
         )
     pending: list[tuple[Expr, Form]] = []
     while rows:
-        unknown = min(rows, key=lambda each: (each in wanted, _fill_in(rows, each)))
+        unknown = min(rows, key=lambda each: (each in wanted, _fill_in(rows, each), S.One in rows[each].form))
         solved = _solved_for(page, unknown, rows.pop(unknown), unknown in wanted)
         if solved.keys() - {S.One} and unknown in wanted:
             pending.append((unknown, solved))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import networkx as nx
 import numpy as np
 import sympy
-from sympy import Expr, S, Symbol
+from sympy import Expr, Matrix, S, Symbol
 
 from symcheck.equations.earnings import earned_in
 from symcheck.errors import NoAnswerError
@@ -71,6 +72,19 @@ def _average(page: Page, inside: Problem, reward: Reward) -> Expr:
     return average
 
 
+def _detailed_balance(page: Page, generator: Matrix) -> list[Expr] | None:
+    """Weights, the first of them 1, under which each jump is as frequent as its reverse; if there are any."""
+    links, tidy = [(i, j) for i, j in generator.todok() if i != j], page.notation.tidy
+    if any(generator[j, i] == 0 for i, j in links):
+        return None
+    weights = {0: S.One}
+    for i, j in nx.bfs_edges(nx.Graph(sorted(links)), 0):
+        weights[j] = tidy(weights[i] * generator[i, j] / generator[j, i])
+    if any(tidy(weights[i] * generator[i, j] - weights[j] * generator[j, i]) != 0 for i, j in links):
+        return None
+    return [weights[state] for state in range(generator.rows)]
+
+
 def _balance(page: Page, equations: Equations, average: Symbol) -> None:
     """By the stationary distribution of a component without timers."""
     interval, letter = Interval(list(equations.unknowns.values())), page.notation.letter("weight", "pi", "w", "omega")
@@ -107,7 +121,14 @@ def _balance(page: Page, equations: Equations, average: Symbol) -> None:
     first, *others = weights
     page.paragraph(f"The first equation follows from the others. We put {page.inline(first)} = 1.")
     page.notation.define(first, S.One)
-    if equations.solving and others:
+    if equations.solving and others and (reversible := _detailed_balance(page, generator)):
+        page.paragraph(
+            "The chain is reversible: the following weights balance the two flows between each pair of states, and so "
+            "solve these equations."
+        )
+        for weight, value in zip(others, reversible[1:], strict=True):
+            page.define(weight, value, reusable=False)
+    elif equations.solving and others:
         reduced = {
             weight: Row(row.pivot, {S.One if key == first else key: c for key, c in row.form.items()})
             for weight, row in system.items()

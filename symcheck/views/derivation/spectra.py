@@ -18,7 +18,7 @@ from symcheck.views.derivation.page import Page, Shown
 
 _LONGEST_ASIDE = 80  # operations in a characteristic polynomial that no later step needs
 _LONGEST_INVERSE = 120  # operations; a longer sum of residues says less than its transform
-_MOST_ROWS_ASIDE = 8  # of a generator whose eigenvalues no later step needs
+_LARGEST_ASIDE = 24  # speed: rows times parameters, of a generator whose eigenvalues no later step needs
 
 
 def workspace_of(expressions: Iterable[Expr]) -> Workspace:
@@ -34,7 +34,7 @@ def show_generator(page: Page, generator: Matrix, labels: Sequence[Expr]) -> Non
 
 def show_eigenvalues(page: Page, generator: Matrix, needed: bool) -> None:
     """Those that are not `needed` are shown only if they are short."""
-    if not needed and generator.rows > _MOST_ROWS_ASIDE:
+    if not needed and generator.rows * max(3, len(generator.free_symbols)) > _LARGEST_ASIDE:
         return
     field = workspace_of(generator).field
     factors = _characteristic_factors(field, generator)
