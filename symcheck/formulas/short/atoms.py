@@ -12,6 +12,7 @@ from flint import fmpq, fmpq_mpoly_ctx
 from sympy import Expr, Rational
 
 from symcheck.algebra.operations import operations
+from symcheck.algebra.workspace import nodes_of
 from symcheck.budget import checkpoint
 from symcheck.formulas.short.trees import Atom, Product
 
@@ -145,9 +146,12 @@ class Atoms:
         return self._ratios[expr]
 
     def compact_ratio(self, expr: Expr) -> Ratio | None:
-        """None too if it has more terms than the expression has operations: a search would hardly win those back."""
+        """None too if a common denominator brings more terms than a search could win back."""
         ratio = self.ratio(expr)
-        return ratio if ratio and sum(map(len, ratio)) <= operations(expr) + _SPARE_TERMS else None
+        inside_sums = (node for total in nodes_of(expr) if total.is_Add for node in nodes_of(total))
+        if ratio and any(is_whole_power(node) and node.exp < 0 for node in inside_sums):
+            return ratio if sum(map(len, ratio)) <= operations(expr) + _SPARE_TERMS else None
+        return ratio
 
     def _required(self, expr: Expr) -> Ratio:
         if (ratio := self.ratio(expr)) is None:

@@ -11,7 +11,7 @@ from flint import fmpq
 
 from symcheck.formulas.short.atoms import Polynomial, Ratio
 from symcheck.formulas.short.polynomials import ONE, Polynomials
-from symcheck.formulas.short.trees import Product, cheapest
+from symcheck.formulas.short.trees import Atom, Product, cheapest
 
 _MOST_TERMS_TO_SPREAD_OVER = 8  # limits work
 
@@ -56,11 +56,11 @@ class Quotients:
         yield above / below
 
     def _spread(self, product: Product) -> Iterator[Product]:
-        """With a denominator, or all the other factors, moved into the terms of a sum."""
+        """With a letter of the denominator, or all the other factors, moved into the terms of a sum."""
         for total, power in product.sum_factors():
             if power == 1 and len(total.terms) <= _MOST_TERMS_TO_SPREAD_OVER:
                 others = product / Product.of(total)
-                below = [Product(fmpq(1), {factor: k}) for factor, k in others.factors.items() if k < 0]
+                below = [Product.of(f) ** k for f, k in others.factors.items() if k < 0 and isinstance(f, Atom)]
                 for moved in (*below, others) if others.factors else ():
                     yield Product.total([term * moved for term in total.terms]) * (others / moved)
 

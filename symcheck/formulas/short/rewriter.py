@@ -37,7 +37,8 @@ class Rewriter:
         self._trees: dict[Expr, Product] = {}
 
     def _short_factors(self, expressions: Sequence[Expr]) -> list[Polynomial]:
-        atoms, found = self._atoms, {}
+        atoms = self._atoms
+        found: dict[str, Polynomial] = {}
         for expr in dict.fromkeys(expressions):
             if not expr.is_Atom and atoms.holds(expr) and (ratio := atoms.ratio(expr)):
                 for side in (side for side in ratio if 1 < len(side) <= 4 * _LONGEST_FAMILIAR_SUM):

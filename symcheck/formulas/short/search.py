@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy
 from flint import acb
-from sympy import Expr, Rational, Symbol
+from sympy import Dummy, Expr, Rational, Symbol
 
 from symcheck.algebra.operations import operations
 from symcheck.algebra.residue_sum import ResidueSum, enclosure
@@ -134,7 +134,7 @@ def _written_out(draft: Draft, notes: Notes) -> Draft | None:
         lengths[name] = operations(expr) + sum(lengths.get(node, 0) for node in nodes_of(expr) if node is not expr)
     if lengths[draft.body] > _MOST_OPERATIONS_WRITTEN_OUT:
         return None
-    kept = {}
+    kept: dict[Dummy, Expr] = {}
     for name, expr in draft.parts.items():
         (kept if notes.of(name).price == ALWAYS else written)[name] = expr.xreplace(written)
     return Draft(kept, draft.body.xreplace(written))

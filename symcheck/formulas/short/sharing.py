@@ -80,25 +80,21 @@ def _with_repeats_named(draft: Draft, notes: Notes) -> Draft:
         return (uses[node] - 1) * operations(node) > NATURAL
 
     def visit(node: Expr) -> Expr:
-        if node in draft.parts and node not in done:
-            done[node] = visit(draft.parts[node])
-        if node.is_Atom:
+        if node.is_Atom or node in done:
             return done.get(node, node)
-        if node not in done:
-            checkpoint()
-            if isinstance(node, ResidueSum | FiniteSum):  # what is inside may depend on the root or the index
-                new = node.xreplace({name: visit(name) for name in sorted(node.atoms(Dummy) & names_of, key=order.get)})
-            else:
-                arguments = tuple(map(visit, node.args))
-                new = node if arguments == node.args else node.func(*arguments)
-            if not new.is_Atom and (node in names or deserves_a_name(node)):
-                name = names[node] if node in names else Dummy("c")
-                parts[name], new = new, name
-            done[node] = new
-        return done[node]
+        checkpoint()
+        if isinstance(node, ResidueSum | FiniteSum):  # what is inside may depend on the root or the index
+            new = node.xreplace({name: visit(name) for name in node.atoms(Dummy)})
+        else:
+            arguments = tuple(map(visit, node.args))
+            new = node if arguments == node.args else node.func(*arguments)
+        if not new.is_Atom and (node in names or deserves_a_name(node)):
+            name = names[node] if node in names else Dummy("c")
+            parts[name], new = new, name
+        done[node] = new
+        return new
 
-    order = {name: number for number, name in enumerate(draft.parts)}
-    names_of = set(order)
-    for name in draft.parts:
-        visit(name)
-    return replace(draft, body=visit(draft.body), parts=parts)
+    for name, expr in draft.parts.items():
+        done[name] = visit(expr)
+    body = visit(draft.body)
+    return replace(draft, parts=parts, body=body)
