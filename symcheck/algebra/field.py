@@ -15,12 +15,12 @@ from flint import fmpq, fmpq_mpoly_ctx
 from sympy import Expr, Symbol
 
 from symcheck import limits
+from symcheck.algebra.factoring import Polynomial, factoring
 from symcheck.algebra.residue_sum import ROOT
 from symcheck.budget import WorkLimit, checkpoint
 from symcheck.errors import NoFormulaError
 
 Value = TypeVar("Value")
-Polynomial = Any  # fmpq_mpoly
 Powers = tuple[tuple[int, int], ...]  # (number of an irreducible factor, exponent), sorted
 
 # Speed: a sum whose common numerator would be longer than this stays a sum.
@@ -29,7 +29,6 @@ _SHORT = 300
 # FLINT; and an estimate of a product's terms may be this many times too high.
 _FREE_TERMS, _COST_OF_WRITING, _OVERESTIMATE = 12, 5, 10
 _FEW_SYMBOLS = 6  # with more in one polynomial, the cost of factoring grows about as their square
-_SMALL_RING = 24
 
 
 class Field:
@@ -66,21 +65,10 @@ class Field:
         checkpoint(len(polynomial) + int(polynomial.total_degree()) ** 2 / 4)
         key = str(polynomial)
         if key not in self._factorings:
-            content, factors = self._factor(polynomial)
+            content, factors = factoring(polynomial)
             powers = tuple(sorted((self._number(factor), int(power)) for factor, power in factors))
             self._factorings[key] = Quotient(self, {powers: content})
         return self._factorings[key]
-
-    def _factor(self, polynomial: Polynomial) -> tuple[fmpq, list[tuple[Polynomial, int]]]:
-        """Speed: FLINT pays for each symbol of the ring, so among many it is shown only those that occur."""
-        if len(self.symbols) <= _SMALL_RING:
-            return polynomial.factor()
-        used = [own for own, degree in enumerate(polynomial.degrees()) if degree]
-        positions = {own: position for position, own in enumerate(used)}
-        ring = fmpq_mpoly_ctx.get(("v", len(used)), "lex")
-        content, factors = polynomial.project_to_context(ring, positions).factor()
-        back = {position: own for own, position in positions.items()}
-        return content, [(factor.project_to_context(self.ring, back), power) for factor, power in factors]
 
     def _number(self, factor: Polynomial) -> int:
         number = self._numbers.setdefault(str(factor), len(self.factors))

@@ -5,18 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
 from flint import fmpq, fmpq_mpoly_ctx
 from sympy import Expr, Rational
 
+from symcheck.algebra.factoring import Polynomial, factoring
 from symcheck.algebra.operations import operations
 from symcheck.algebra.workspace import nodes_of
 from symcheck.budget import checkpoint
 from symcheck.formulas.short.trees import Atom, Product
-
-Polynomial = Any  # fmpq_mpoly
 
 # These limit work.
 _MOST_TERMS = 250
@@ -25,6 +24,7 @@ _MOST_PAIRS_OF_TERMS = 4000
 _HIGHEST_MULTIPLE = 24  # of one exponent in another; beyond it, the two exponentials count as unrelated
 _HIGHEST_POWER = 400
 _LONGEST_EXPONENT = 40
+_HIGHEST_DEGREE_IN_ONE, _HIGHEST_DEGREE_IN_SEVERAL = 100, 16
 
 
 class TooLong(Exception):
@@ -66,6 +66,14 @@ def _times(left: Polynomial, right: Polynomial) -> Polynomial:
     if len(left) * len(right) > _MOST_PAIRS_OF_TERMS:
         raise TooLong
     return left * right
+
+
+def quick_factors(polynomial: Polynomial) -> list[tuple[Polynomial, int]]:
+    """The irreducible ones, without the constant; or the polynomial itself, if they might take long."""
+    variables = sum(map(bool, polynomial.degrees()))
+    if max(polynomial.degrees()) > (_HIGHEST_DEGREE_IN_ONE if variables == 1 else _HIGHEST_DEGREE_IN_SEVERAL):
+        return [(polynomial, 1)]
+    return [(factor, int(power)) for factor, power in factoring(polynomial)[1]]
 
 
 def is_whole_power(expr: Expr) -> bool:

@@ -11,13 +11,12 @@ from typing import Any
 from flint import fmpq, fmpz
 
 from symcheck.budget import checkpoint
-from symcheck.formulas.short.atoms import Atoms, Polynomial
+from symcheck.formulas.short.atoms import Atoms, Polynomial, quick_factors
 from symcheck.formulas.short.trees import Product, cheapest
 
 # These limit work. They count terms and not seconds, so that a formula is the same on every run.
 _MOST_SPLITS = 4
 _TERMS_FOR_ALL_SPLITS = 14
-_HIGHEST_DEGREE_TO_FACTOR = 60
 _SHORTEST_SERIES = 4
 
 ONE = Product(fmpq(1))
@@ -75,12 +74,9 @@ class Polynomials:
         return front * self._products[key]
 
     def factors(self, polynomial: Polynomial) -> list[tuple[Polynomial, int]]:
-        """The irreducible ones, without the constant."""
         key = str(polynomial)
         if key not in self._factors:
-            too_high = polynomial.total_degree() > _HIGHEST_DEGREE_TO_FACTOR
-            found = [(polynomial, 1)] if too_high else polynomial.factor()[1]
-            self._factors[key] = [(factor, int(power)) for factor, power in found]
+            self._factors[key] = quick_factors(polynomial)
         return self._factors[key]
 
     def falls_apart(self, polynomial: Polynomial) -> bool:

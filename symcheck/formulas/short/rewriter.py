@@ -11,7 +11,7 @@ from flint import fmpq
 from sympy import Dummy, Expr
 
 from symcheck.algebra.workspace import nodes_of, written_out
-from symcheck.formulas.short.atoms import Atoms, Polynomial, is_whole_power, rational
+from symcheck.formulas.short.atoms import Atoms, Polynomial, is_whole_power, quick_factors, rational
 from symcheck.formulas.short.drafts import Draft
 from symcheck.formulas.short.polynomials import ONE, Polynomials
 from symcheck.formulas.short.quotients import Quotients
@@ -42,7 +42,7 @@ class Rewriter:
         for expr in dict.fromkeys(expressions):
             if not expr.is_Atom and atoms.holds(expr) and (ratio := atoms.ratio(expr)):
                 for side in (side for side in ratio if 1 < len(side) <= 4 * _LONGEST_FAMILIAR_SUM):
-                    found |= {str(factor): factor for factor, _ in side.factor()[1]}
+                    found |= {str(factor): factor for factor, _ in quick_factors(side)}
         short = (f for f in found.values() if 1 < len(f) <= _LONGEST_FAMILIAR_SUM and max(f.degrees()) == 1)
         plain = [factor for factor in short if not any(factor.degrees()[at] for at in atoms.exponents)]
         return plain[:_MOST_FAMILIAR_SUMS]
