@@ -3,6 +3,7 @@
 import inspect
 import pickle
 import random
+import re
 
 import mpmath
 import numpy as np
@@ -126,10 +127,14 @@ def test_large_chains_have_short_formulas(chain, query, characters):
 
 
 def test_steps_name_their_states():
-    formula = sc.check(complete(6), 'T=? [ F "goal" ]').formula
-    name, exit_rate = formula.definitions[0]
-    (state,) = {symbol.name[1] for symbol in exit_rate.free_symbols}
-    assert formula.meanings[name.name].startswith(f"the exit rate of state {state},")
+    formula = sc.check(complete(8), 'T=? [ F "goal" ]').formula
+    said = [
+        (re.match(r"the rate from state (.) to state (.)", formula.meanings[name.name]), meaning)
+        for name, meaning in formula.definitions
+    ]
+    rates = [(f"r{states[1]}_{states[2]}", meaning) for states, meaning in said if states]
+    assert rates
+    assert all(direct in map(str, sympy.Add.make_args(meaning)) for direct, meaning in rates)
 
 
 def test_untimed_steps_subtract_nothing():
