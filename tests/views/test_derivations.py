@@ -259,7 +259,7 @@ def test_the_check_point_tests_something():
     result = checked("poisson.ctmc", "gap.dta", within="T")
     point = check.check_point(task_of(result), result.formula, {})
     values = {symbol.name: value for symbol, value in point.items()}
-    assert values["T"] >= 2 * values["D"]
+    assert values["T"] > 2 * values["D"]
     assert 1 not in values.values()
     assert 0.05 < result.evaluate(point).value < 0.95
 

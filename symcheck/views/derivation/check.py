@@ -151,7 +151,7 @@ def _is_quick(formula: Formula) -> bool:
 
 
 def _merits(task: Task, formula: Formula | None, point: Point, by_formula: bool) -> tuple[bool, ...]:
-    """The most important first: the value is not 0 or 1, each sum has some terms, and a simulation can see it."""
+    """The most important first: the value is not 0 or 1, each sum has terms to add, and a simulation can see it."""
     if formula and formula.body.is_Number:
         return (all(value < 1 for value in point.values() if value.is_Number),)  # short runs are quick to simulate
     try:
@@ -161,6 +161,6 @@ def _merits(task: Task, formula: Formula | None, point: Point, by_formula: bool)
     except NoAnswerError:
         return (False,)
     parts = (formula.body, *(meaning for _, meaning in formula.definitions)) if formula else ()
-    counts = [call.xreplace(point) for call in itertools.chain(*(part.atoms(sympy.floor) for part in parts))]
+    counts = [call.args[0].xreplace(point) for call in itertools.chain(*(part.atoms(sympy.floor) for part in parts))]
     visible = _CLEARLY_INSIDE < size < 1 - _CLEARLY_INSIDE or not task.question.is_probability
-    return size not in (0, 1), all(count >= 2 for count in counts if count.is_Number), visible
+    return size not in (0, 1), all(count > 2 and not count.is_Integer for count in counts if count.is_Number), visible

@@ -191,6 +191,8 @@ class Notation:
 
     def short_inside(self, expr: Expr) -> Expr:
         """The same, but not as a whole."""
+        if expr.is_Add and ROOT in expr.args:  # the rest is often an exit rate
+            return ROOT + self.short(expr - ROOT)
         if expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, sympy.exp | sympy.sin | sympy.cos):
             return expr.func(*map(self.short, expr.args))
         if isinstance(expr, sympy.Integral):

@@ -12,12 +12,12 @@ from sympy import Expr, Matrix, S, Symbol
 from symcheck.algebra.field import Field, Quotient
 from symcheck.algebra.laplace import inverse_laplace, resolvent
 from symcheck.algebra.residue_sum import ROOT, ResidueSum
-from symcheck.algebra.workspace import Workspace
+from symcheck.algebra.workspace import Workspace, used_parts
 from symcheck.formulas import tex
 from symcheck.views.derivation.page import Page, Shown
 
 _LONGEST_ASIDE = 80  # operations in a characteristic polynomial that no later step needs
-_LONGEST_INVERSE = 120  # operations; a longer sum of residues says less than its transform
+_LONGEST_INVERSE = 150  # operations; a longer sum of residues says less than its transform
 _LARGEST_ASIDE = 24  # speed: rows times parameters, of a generator whose eigenvalues no later step needs
 
 
@@ -153,7 +153,8 @@ class Inversions:
         page, notation = self._page, self._page.notation
         for (transform, time), (name, value, workspace) in self._found.items():
             shown = notation.short(notation.oriented(self._with_decay_rates(transform)))
-            is_short = not value.has(ResidueSum) and sympy.count_ops(value) <= _LONGEST_INVERSE
+            whole = sympy.Tuple(value, *used_parts(workspace.parts, value).values())
+            is_short = not whole.has(ResidueSum) and sympy.count_ops(whole) <= _LONGEST_INVERSE
             value = page.adopted(value, workspace) if is_short else workspace.expanded(value)
             at = rf"\Bigr]({page.latex(time)})"
             sides = [list(tex.wrapped(r"\mathcal{L}^{-1}\Bigl[", page.pieces(shown), at))]
