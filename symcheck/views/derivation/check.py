@@ -33,7 +33,7 @@ Point = dict[Symbol, Expr]
 
 _DIGITS, _RUNS, _BITS = 20, 20_000, 600  # of the check, of the simulation beside it, and for evaluating the steps
 # Limits on work: the points that are drawn, those of them that are evaluated, and the jumps of a simulated run.
-_MOST_DRAWN, _MOST_BY_FORMULA, _MOST_BY_NUMBERS, _MOST_STEPS = 400, 40, 6, 2_000
+_MOST_DRAWN, _MOST_BY_FORMULA, _MOST_BY_NUMBERS, _MOST_STEPS = 400, 150, 6, 2_000
 _MOST_NODES = 1_500  # speed: points are compared by a longer formula's equations instead
 _DIGITS_WITH_SEVERAL_CLOCKS, _LEAST_SECONDS, _TRIAL_RUNS = 6, 20, 200  # speed
 _CLEARLY_INSIDE = 0.05  # a probability this far from 0 and 1 is one that the simulation can test
