@@ -26,22 +26,23 @@ def suits_numbers(generator: Generator, wanted: Collection[int]) -> bool:
 def numeric_resolvent(
     field: Field, generator: Generator, right: Mapping[int, Row], wanted: Collection[int]
 ) -> dict[int, Row]:
-    """The wanted rows of (zI - generator)^-1 right, for rows that are numbered from 0."""
+    """The wanted rows of (zI - generator)^-1 right."""
     size = len(generator)
+    position = {row: at for at, row in enumerate(generator)}
     checkpoint(size**2 / 4)
     matrix = fmpq_mat(size, size)
     for i, row in generator.items():
         for j, weight in row.items():
-            matrix[i, j] = weight.terms.get((), 0)
+            matrix[position[i], position[j]] = weight.terms.get((), 0)
     characteristic = matrix.charpoly().coeffs()
     determinant = field.factored(_in_z(field, characteristic))
     columns: dict[Hashable, dict[int, Quotient]] = {}
     for i, row in right.items():
         for key, value in row.items():
-            columns.setdefault(key, {})[i] = value
+            columns.setdefault(key, {})[position[i]] = value
     solved = {}
     for i in wanted:
-        adjugate = [_in_z(field, entry) for entry in _adjugate_row(matrix, characteristic, i)]
+        adjugate = [_in_z(field, entry) for entry in _adjugate_row(matrix, characteristic, position[i])]
         solved[i] = {key: _product(field, adjugate, column) / determinant for key, column in columns.items()}
     return solved
 

@@ -12,6 +12,8 @@ import sympy
 from families import birth_death, queue, stages
 
 import symcheck as sc
+from symcheck.algebra.field import Field
+from symcheck.algebra.laplace import resolvent
 from symcheck.algebra.stepped_sum import SteppedSum
 from symcheck.analysis import task
 from symcheck.budget import WorkLimit
@@ -208,3 +210,13 @@ def test_a_series_is_taken_of_the_form_that_is_multiplied_out():
     result = sc.check(queue(12, "a", 1), BY_T)
     assert result.expr.has(SteppedSum)
     assert result.limit("T", "oo") == 1
+
+
+def test_numeric_resolvent_takes_rows_by_any_numbers():
+    """On a ring with unit rates, the transform of going k steps ahead is (z + 1)^(n - 1 - k) / ((z + 1)^n - 1)."""
+    field, rows = Field([]), list(range(2, 18))
+    ring = {row: {row: -field.one, rows[(at + 1) % 16]: field.one} for at, row in enumerate(rows)}
+    solved = resolvent(field, ring, {17: {None: field.one}}, [2, 17], field.z)
+    stay = field.z.as_expr() + 1
+    for row, ahead in ((2, 15), (17, 0)):
+        assert sympy.cancel(solved[row][None].as_expr() - stay ** (15 - ahead) / (stay**16 - 1)) == 0
