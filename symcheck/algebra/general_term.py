@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import sympy
-from flint import fmpq
 from sympy import Dummy, Expr, Symbol
 
+from symcheck.algebra.decay_rates import DecayRates, Quadratic
 from symcheck.algebra.field import Field, Polynomial, Quotient
 from symcheck.algebra.finite_sum import FiniteSum, gathered
 from symcheck.algebra.residue_sum import ROOT
@@ -116,7 +116,7 @@ class _Shape(NamedTuple):
                 zeros.append((factor, power))
             else:
                 taken /= field.factored(field.coefficients(factor)[-1])
-                poles += [_Root(value, shown, -power) for value, shown in _roots(field, factor, workspace)]
+                poles += [_Root(value, shown, -power) for value, shown in _roots(field, number, workspace)]
                 below.append(factor)
             amplitude, ratio = amplitude / taken ** fixed.get(number, 0), ratio / taken ** growing.get(number, 0)
         divisors = amplitude.factor_numbers(below=True) | ratio.factor_numbers(below=True)
@@ -131,23 +131,15 @@ class _Shape(NamedTuple):
         return cls(amplitude / field.factored(above), ratio, above, zeros, poles)
 
 
-def _roots(field: Field, factor: Polynomial, workspace: Workspace) -> list[tuple[Expr, Expr]]:
+def _roots(field: Field, factor: int, workspace: Workspace) -> list[tuple[Expr, Expr]]:
     """Each with the form in which it is shown. Those of a quadratic must be real."""
-    constant, linear, *quadratic = map(field.factored, field.coefficients(factor))
-    if not quadratic:
+    if field.degree(factor) == 1:
+        constant, linear = map(field.factored, field.coefficients(field.factors[factor]))
         return [((-constant / linear).as_expr(),) * 2]
-    if len(quadratic) > 1:
+    if field.degree(factor) > 2 or not (quadratic := Quadratic.of(field, factor)).positive_forms():
         raise NoGeneralTerm
-    middle = linear / quadratic[0] * fmpq(-1, 2)
-    square = ((middle * middle - constant / quadratic[0]) * 4).merged()
-    # A quadratic that is negative somewhere has two real roots.
-    squares = [((entry - middle) * 2).merged() ** 2 for entry in (middle, *field.diagonals)]
-    forms = [part.as_expr() + (square - part).merged().as_expr() for part in squares if field.sign(square - part) > 0]
-    if not forms:
-        raise NoGeneralTerm
-    spread = workspace.define("Delta", sympy.sqrt(min(forms, key=sympy.count_ops)))
-    rates = [((middle * -2).as_expr() + sign * spread) / 2 for sign in (-1, 1)]
-    return [(-rate, -workspace.define("c", gathered(rate))) for rate in rates]
+    rates, trace = DecayRates.of(quadratic, workspace), quadratic.trace.as_expr()
+    return [((rates.spread - trace) / 2, -rates.slow), (-(rates.spread + trace) / 2, -rates.fast)]
 
 
 def _gap(root: _Root, other: _Root) -> Expr:
