@@ -51,10 +51,13 @@ def test_a_denominator_of_rounding_noise(wait):
 
 def test_noise_beyond_the_limit_of_precision_is_refused(monkeypatch):
     values = {"a": 4, "b": 6, "D": 1000}
-    exec(nearly_closed_loop().to_python(), namespace := {})
+    # About 1/b, but for a = 1000 the difference loses 1,443 bits.
+    noisy = sympy.exp(-a) / (1 - sympy.exp(-b * sympy.exp(-a)))
+    exec(export.python((), noisy, (), (a, b), "probability"), namespace := {})
+    assert_close(namespace["probability"](a=1000, b=4), "0.25", 15)
     namespace["_MOST_BITS"] = 1000
     with pytest.raises(ArithmeticError, match="cancels too badly"):
-        namespace["probability"](**values)
+        namespace["probability"](a=1000, b=4)
     monkeypatch.setattr("symcheck.limits.PRECISION_BITS", 1000)
     with pytest.raises(sc.NoAnswerError, match="1,000 bits"):
         nearly_closed_loop(engine="mpmath").evaluate(values)
