@@ -28,7 +28,7 @@ from symcheck.equations.vertex_words import (
     state_of,
     timer_words,
 )
-from symcheck.formulas.legend import inline
+from symcheck.formulas.legend import inline, quoted
 from symcheck.models.table import NO_ACTION
 from symcheck.numerics.graphs import NOWHERE
 
@@ -202,16 +202,16 @@ class _Stay:
         others = [jump.row for jump in self._jumps if jump not in own]
         actions = [int(chain.action_index[jump.row]) for jump in chosen]
         if NO_ACTION not in actions and set(actions).isdisjoint(chain.action_index[others].tolist()):
-            return f"by {listed(chain.actions[action] for action in actions)}"
+            return f"by {listed(quoted(chain.actions[action]) for action in actions)}"
         targets = [int(chain.targets[jump.row]) for jump in chosen]
         if set(targets).isdisjoint(chain.targets[others].tolist()):
-            return f"{into} {listed(chain.states[target] for target in targets)}"
+            return f"{into} {listed(quoted(chain.states[target]) for target in targets)}"
         return f"along {listed(map(self._transition, chosen))}"
 
     def _transition(self, jump: _Jump) -> str:
         chain = self._chain
         action = "" if chain.action_index[jump.row] == NO_ACTION else f" @{chain.actions[chain.action_index[jump.row]]}"
-        return f"{self._name(jump.source)} -> {chain.states[chain.targets[jump.row]]}{action}"
+        return f"{self._name(jump.source)} -> {quoted(chain.states[chain.targets[jump.row]])}{action}"
 
     def _span(self) -> str:
         graph = self._graph

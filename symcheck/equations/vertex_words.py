@@ -10,7 +10,7 @@ from sympy import Dummy, Expr, Symbol
 
 from symcheck.equations.subject import Quantity, Subject
 from symcheck.equations.system import SETTLED
-from symcheck.formulas.legend import inline
+from symcheck.formulas.legend import inline, quoted
 from symcheck.models.rewards import TIME, Reward
 from symcheck.product.graph import RegionGraph
 from symcheck.product.product import Product
@@ -33,11 +33,11 @@ def listed(names: Iterable[str], joint: str = "or") -> str:
 
 
 def state_of(graph: RegionGraph, vertex: int) -> str:
-    return str(graph.product.chain.states[graph.state_of_vertex[vertex]])
+    return quoted(graph.product.chain.states[graph.state_of_vertex[vertex]])
 
 
 def location_of(graph: RegionGraph, vertex: int) -> str:
-    return graph.product.as_written(graph.modes[graph.mode_of_vertex[vertex]].location)
+    return quoted(graph.product.as_written(graph.modes[graph.mode_of_vertex[vertex]].location))
 
 
 def _without_timers(product: Product) -> Product:
@@ -70,7 +70,7 @@ def timer_words(graph: RegionGraph, clock: str) -> str | None:
         return None
     chain = graph.product.chain
     timer = chain.timers[graph.product.automaton.clocks.index(clock) - len(own)]
-    return f"the timer {timer.name}" if timer.name else f"the timer of {chain.jump(timer.rows[0])}"
+    return f"the timer {quoted(timer.name)}" if timer.name else f"the timer of {quoted(chain.jump(timer.rows[0]))}"
 
 
 def reward_words(graph: RegionGraph, reward: Reward) -> str:
@@ -78,8 +78,8 @@ def reward_words(graph: RegionGraph, reward: Reward) -> str:
         return f'reward "{reward.name}"' if reward.name else "reward"
     if reward.state_index.all():
         return "time"
-    states = graph.product.chain.states
-    return f"time in {listed([states[state] for state in np.flatnonzero(reward.state_index).tolist()] or ['no state'])}"
+    states = [quoted(graph.product.chain.states[state]) for state in np.flatnonzero(reward.state_index).tolist()]
+    return f"time in {listed(states or ['no state'])}"
 
 
 def generating_variable(subject: Subject) -> Dummy | None:
@@ -134,7 +134,7 @@ def _cycle_end(subject: Subject, vertex: int) -> str:
 
 
 def _situation(subject: Subject, vertex: int, offsets: Sequence[Expr]) -> str:
-    """All that the future depends on, such as "from one with x = 0"; or "" if there are no names for it."""
+    """All that the future depends on, such as "from 'one' with x = 0"; or "" if there are no names for it."""
     graph, users = subject.graph, is_users_automaton(subject.graph)
     location, state = location_of(graph, vertex), graph.state_of_vertex[vertex]
     alike = np.flatnonzero((graph.state_of_vertex == state) & ~graph.in_locations(graph.product.accepting)).tolist()

@@ -19,6 +19,7 @@ _INDENT, _CONTINUED = "  ", "      "
 _HEADING = "legend"
 _MOST_USERS = 3
 _INLINE = re.compile("⟦([^⟦⟧]*)⟧")
+_QUOTED = re.compile("⟪([^⟪⟫]*)⟫")
 _ADJACENT_WORDS = re.compile(r"\\text\{[^{}]*\}(?: \\text\{[^{}]*\})+")
 _ROOM_FOR_A_NAME = 14
 
@@ -26,6 +27,11 @@ _ROOM_FOR_A_NAME = 14
 def inline(expr: Expr) -> str:
     """A rational function or a name, for use inside a meaning. LaTeX sets it as mathematics."""
     return f"⟦{arithmetic.written(expr)}⟧"
+
+
+def quoted(name: object) -> str:
+    """The name of a state, an action or the like, for use inside a meaning. LaTeX sets it in typewriter type."""
+    return f"⟪{name}⟫"
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Legend:
         return cls({name: meaning(name) for name, _ in layout.parts}, layout.spellings)
 
     def in_words(self) -> dict[str, str]:
-        return {name.name: _INLINE.sub(r"\1", meaning) for name, meaning in self.entries.items()}
+        return {name.name: _QUOTED.sub(r"'\1'", _INLINE.sub(r"\1", meaning)) for name, meaning in self.entries.items()}
 
     def text_lines(self) -> list[str]:
         wrapper = textwrap.TextWrapper(_TEXT_WIDTH, _INDENT, _CONTINUED, break_long_words=False, break_on_hyphens=False)
@@ -88,8 +94,13 @@ def _pieces(meaning: str, printer: tex.Typesetter, known: Mapping[str, Symbol]) 
         if position % 2:
             yield _typeset(part, printer, known)
         else:
-            for word in re.findall(r" -> | *[^ ]+| +", part):
-                yield r"\to" if word == " -> " else tex.word(word)
+            for word in re.findall(r" -> | *(?:⟪[^⟪⟫]*⟫|[^ ])+| +", part):
+                yield r"\to" if word == " -> " else _word(word)
+
+
+def _word(word: str) -> str:
+    pieces = map(tex.word, _QUOTED.split(word))
+    return "".join(each.replace(r"\text{", r"\texttt{") if at % 2 else each for at, each in enumerate(pieces))
 
 
 def _typeset(text: str, printer: tex.Typesetter, known: Mapping[str, Symbol]) -> str:

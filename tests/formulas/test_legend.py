@@ -10,7 +10,7 @@ from support import EXAMPLES, example
 
 import symcheck as sc
 from symcheck.cli.main import main
-from symcheck.formulas.legend import inline
+from symcheck.formulas.legend import inline, quoted
 
 RUNNING = [str(EXAMPLES / name) for name in ("running.ctmc", "running.dta")]
 RING = sc.CTMC([("a", "b", "x"), ("b", "c", "y"), ("c", "a", "w"), ("c", "d", "v")], "a")
@@ -58,6 +58,14 @@ def test_latex_sets_mathematics_and_escapes_names():
 def test_words_after_a_fraction_stay_outside_it():
     latex = by_hand(f"{inline(sympy.Rational(1, 2))} times the chance of a -> b").latex(explain=True)
     assert r"\frac{1}{2} \text{ times the chance of a} \to \text{b}" in latex
+
+
+def test_names_of_states_stand_out():
+    formula = by_hand(f"leaving {quoted('one')} for {quoted('all up')}, or not")
+    assert formula.meanings["p"] == "leaving 'one' for 'all up', or not"
+    assert r"\text{ for }\texttt{all up}\text{, or not}" in formula.latex(explain=True)
+    band = sc.check(example("duplex.ctmc"), example("repair_band.dta")).formula
+    assert band.meanings["s"] == "the total rate of the jumps that leave 'one'"
 
 
 def test_a_formula_without_parts_has_no_legend():

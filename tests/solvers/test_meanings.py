@@ -32,14 +32,14 @@ EVENTS = [
 
 
 def explained(result):
-    """Each meaning that the solvers give, with the number of its part."""
+    """Each meaning that the solvers give, without the marks around names, with the number of its part."""
     task = task_of(result)
     workspace = workspace_for(task.plan, task.bindings.free)
     ExactEvaluator(workspace).values(task.plan)
     point = {symbol: sympy.Rational(str(VALUES[symbol.name])) for symbol in task.bindings.free}
     with working_precision(200):
         return [
-            (words, float(enclosure(workspace.expanded(name), {}, point).real))
+            (re.sub("[⟪⟫]", "", words), float(enclosure(workspace.expanded(name), {}, point).real))
             for name, words in workspace.meanings.items()
         ]
 
