@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from symcheck.algebra.workspace import Workspace
+from symcheck.algebra.workspace import Workspace, used_parts
+from symcheck.budget import WorkLimit
 from symcheck.formulas.formula import Formula
+from symcheck.formulas.legend import quoted
 from symcheck.formulas.naming import formula_of
 from symcheck.formulas.short.drafts import NATURAL, USERS_OWN, Note, Vocabulary
 from symcheck.models.bindings import Bindings
@@ -19,8 +23,24 @@ from symcheck.queries.question import Question
 _MOST_TRANSITIONS = 400  # limits work: only this many are looked at
 
 
-def presented(question: Question, bindings: Bindings, workspace: Workspace, body: Expr) -> Formula:
-    return formula_of(workspace, body, vocabulary_of(question, bindings), bindings.forms)
+@dataclass(frozen=True)
+class Solved:
+    """The values of a plan's outputs, in the named parts of a workspace."""
+
+    question: Question
+    bindings: Bindings
+    workspace: Workspace
+    bodies: Sequence[Expr]
+
+    @cached_property
+    def raw(self) -> list[Formula]:
+        """As the solver left them, without conditions: only to be measured."""
+        return [Formula(tuple(used_parts(self.workspace.parts, body).items()), body, ()) for body in self.bodies]
+
+    def presented(self, work: WorkLimit) -> list[Formula]:
+        """`work` is what the search for short forms may spend."""
+        vocabulary = vocabulary_of(self.question, self.bindings)
+        return [formula_of(self.workspace, body, vocabulary, self.bindings.forms, work) for body in self.bodies]
 
 
 def vocabulary_of(question: Question, bindings: Bindings) -> Vocabulary:
@@ -38,7 +58,8 @@ def vocabulary_of(question: Question, bindings: Bindings) -> Vocabulary:
         for state, leaving in _rates_by_state(chain):
             values = [inner.at_point(rate) for rate in leaving]
             if (total := sympy.Add(*values)).is_Add and not sums.get(total):
-                sums[total] = Note("s", f"the total rate of the jumps that leave {chain.states[state]}", NATURAL)
+                meaning = f"the total rate of the jumps that leave {quoted(chain.states[state])}"
+                sums[total] = Note("s", meaning, NATURAL)
             for value in values:
                 rates |= dict.fromkeys(sorted(value.free_symbols, key=str))
                 if value.has(sympy.Add):

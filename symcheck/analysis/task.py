@@ -18,7 +18,7 @@ from sympy import Expr, Symbol
 
 from symcheck.algebra.taylor import Jet
 from symcheck.analysis.conditions import graph_conditions, require_same_graph
-from symcheck.analysis.presentation import presented
+from symcheck.analysis.presentation import Solved
 from symcheck.analysis.shorter_form import shorter_forms
 from symcheck.analysis.value import Value, value_of
 from symcheck.budget import within_budget
@@ -30,6 +30,7 @@ from symcheck.formats.queries.resolution import resolved
 from symcheck.formulas import tex
 from symcheck.formulas.formula import Formula
 from symcheck.formulas.points import formula_enclosure, formula_symbols
+from symcheck.formulas.short.search import work_for_an_answer
 from symcheck.lazy import lazy
 from symcheck.models.bindings import Bindings, Derivative
 from symcheck.models.ctmc import CTMC, table_of
@@ -301,10 +302,11 @@ def _refuse_alternating_clocks(task: Task) -> None:
 
 def closed_forms(task: Task, plan: Plan, steps: bool = True) -> list[Formula]:
     """For each output of a plan of this task. With `steps`, eliminations are kept as such where that is shorter."""
-    return shorter_forms(partial(_derived, task, plan)) if steps else _derived(task, plan, Manner())
+    derive = partial(_derived, task, plan)
+    return shorter_forms(derive) if steps else derive(Manner()).presented(work_for_an_answer())
 
 
-def _derived(task: Task, plan: Plan, manner: Manner) -> list[Formula]:
+def _derived(task: Task, plan: Plan, manner: Manner) -> Solved:
     bindings, workspace = task.bindings, workspace_for(plan, task.bindings.free)
     require_same_graph(task.question, bindings, workspace)
     bodies = ExactEvaluator(workspace, manner=manner).values(plan)
@@ -317,7 +319,7 @@ def _derived(task: Task, plan: Plan, manner: Manner) -> list[Formula]:
         raise UndefinedResult("division by a query whose value is 0")
     if not manner.steps:
         bodies = [tidied(body, workspace) for body in bodies]
-    return [presented(task.question, bindings, workspace, body) for body in bodies]
+    return Solved(task.question, bindings, workspace, bodies)
 
 
 def _differ(first: Task, second: Task) -> bool:

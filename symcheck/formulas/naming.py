@@ -12,6 +12,7 @@ from sympy import Dummy, Expr, Symbol
 
 from symcheck.algebra.finite_sum import indices_in
 from symcheck.algebra.workspace import Workspace, nodes_of, used_parts
+from symcheck.budget import WorkLimit
 from symcheck.formulas.conditions import independent, nonzero
 from symcheck.formulas.formula import Formula
 from symcheck.formulas.legend import inline
@@ -35,14 +36,17 @@ _OTHER_LETTERS = {
 }
 
 
-def formula_of(workspace: Workspace, body: Expr, vocabulary: Vocabulary, model_parameters: Iterable[Symbol]) -> Formula:
+def formula_of(
+    workspace: Workspace, body: Expr, vocabulary: Vocabulary, model_parameters: Iterable[Symbol], work: WorkLimit
+) -> Formula:
+    """`work` is what the search for a short form may spend."""
     conditions, parts = workspace.conditions(), used_parts(workspace.parts, body)
     positive = [condition.rhs - condition.lhs for condition in conditions if not isinstance(condition, sympy.Ne)]
     notes = Notes(replace(vocabulary, positive=positive))
     for part in parts:
         price = ALWAYS if part.name in _ROOTS else NATURAL
         notes.of_parts[part] = Note(part.name, workspace.meanings.get(part, ""), price)
-    draft = shortest(Draft(parts, body), notes)
+    draft = shortest(Draft(parts, body), notes, work)
     model_names = tuple(symbol.name for symbol in (*model_parameters, *workspace.parameters))
     ordered = _in_order(draft.parts, notes)
     names = _names_of(ordered, draft, notes, model_names)

@@ -4,12 +4,15 @@ import random
 
 import pytest
 import sympy
+from families import birth_death
 from support import assert_close, at, by_parts, seeds, symbols
 from sympy import Le, Lt, Ne, exp
 
 import symcheck as sc
 from symcheck.algebra.operations import operations
 from symcheck.algebra.workspace import written_out
+from symcheck.budget import WorkLimit
+from symcheck.formulas import naming
 from symcheck.formulas.conditions import independent
 from symcheck.formulas.rewriting import in_terms_of
 from symcheck.formulas.short import search
@@ -35,7 +38,7 @@ def test_every_candidate_has_the_value(seed):
     expr = drawn(rng, rng.choice([1, 2, 2, 3]))
     let = (Note("k", price=USERS_OWN), rng.choice([a / b, a + b, a / (a + b), 1 - c]))
     notes = Notes(Vocabulary([let], [(None, a + b)], [a, b], [t]))
-    for draft in [*search._candidates(Draft({}, expr), notes), search.shortest(Draft({}, expr), notes)]:
+    for draft in [*search._candidates(Draft({}, expr), notes, WorkLimit()), search.shortest(Draft({}, expr), notes)]:
         assert_close(at(written_out(draft.parts.items(), draft.body), POINT), at(expr, POINT), 40, floor=1e-50)
 
 
@@ -43,6 +46,30 @@ def test_a_wrong_candidate_is_passed_over(monkeypatch):
     expr = a / (a + b) + b * exp(-a * t) / (a + b)
     monkeypatch.setattr(search, "_candidates", lambda *_: iter([Draft({}, a)]))
     assert search.shortest(Draft({}, expr), Notes(Vocabulary())).body == expr
+
+
+def test_the_search_ends_wherever_its_work_does():
+    expr = sympy.expand((1 - exp(-a * t)) * (1 - exp(-b * t)) * (a + b) ** 2) / c**2
+    lengths = []
+    for units in (0, 10, 300, 1000, 3000, 100_000):
+        draft = search.shortest(Draft({}, expr), Notes(Vocabulary()), work := WorkLimit(units))
+        assert_close(at(written_out(draft.parts.items(), draft.body), POINT), at(expr, POINT), 40)
+        assert work.left >= 0
+        lengths.append(sum(map(operations, draft.expressions)))
+    assert lengths[-1] < lengths[0]
+
+
+def test_the_rows_of_a_table_share_one_limit(monkeypatch):
+    limits, real = set(), naming.shortest
+    monkeypatch.setattr(naming, "shortest", lambda *arguments: limits.add(arguments[-1]) or real(*arguments))
+    chain = birth_death([f"b{i}" for i in range(12)], [f"d{i}" for i in range(12)])
+    table = sc.check(chain, 'filter(print, T=? [ F "goal" ])').table()
+    assert len(limits) == 1
+    # With unit rates, the step from place k to the next takes k + 1 on average.
+    ones = {f"{letter}{i}": 1 for letter in "bd" for i in range(12)}
+    assert len(table) == 13
+    for place, formula in table.items():
+        assert_close(by_parts(formula, ones), sum(range(int(place) + 1, 13)), 20)
 
 
 def test_operations_are_counted_as_sympy_counts_them():

@@ -36,7 +36,10 @@ q0 -> yes on goal' if x < T
 
 @pytest.fixture
 def always_in_steps(monkeypatch):
-    monkeypatch.setattr(task, "shorter_forms", lambda derive: derive(Manner(WorkLimit(), WorkLimit(), False)))
+    def in_steps(derive):
+        return derive(Manner(WorkLimit(), WorkLimit(), False)).presented(WorkLimit())
+
+    monkeypatch.setattr(task, "shorter_forms", in_steps)
 
 
 def line(places):
@@ -131,7 +134,7 @@ def test_large_chains_have_short_formulas(chain, query, characters):
 def test_steps_name_their_states():
     formula = sc.check(complete(8), 'T=? [ F "goal" ]').formula
     said = [
-        (re.match(r"the rate from state (.) to state (.)", formula.meanings[name.name]), meaning)
+        (re.match(r"the rate from state '(.)' to state '(.)'", formula.meanings[name.name]), meaning)
         for name, meaning in formula.definitions
     ]
     rates = [(f"r{states[1]}_{states[2]}", meaning) for states, meaning in said if states]

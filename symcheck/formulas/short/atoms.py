@@ -14,15 +14,20 @@ from sympy import Expr, Rational
 from symcheck.algebra.factoring import Polynomial, factoring
 from symcheck.algebra.operations import operations
 from symcheck.algebra.workspace import nodes_of
-from symcheck.budget import checkpoint
+from symcheck.budget import WorkLimit
 from symcheck.formulas.short.trees import Atom, Product
 
 # These limit work.
 _MOST_TERMS = 250
 _SPARE_TERMS = 4
 _MOST_PAIRS_OF_TERMS = 4000
+_MOST_TERMS_IN_A_DIVISION = 20_000
 _HIGHEST_MULTIPLE = 24  # of one exponent in another; beyond it, the two exponentials count as unrelated
-_HIGHEST_POWER = 400
+_HIGHEST_DEGREE = 400
+_MOST_BITS = 2000  # in a coefficient
+_VARIABLES_THAT_DOUBLE_THE_WORK, _DEGREES_THAT_DOUBLE_THE_WORK = 40, 8
+_TERMS_THAT_FLINT_TAKES_FOR_ONE = 6
+_WORK_FOR_A_NODE = 20
 _LONGEST_EXPONENT = 40
 _HIGHEST_DEGREE_IN_ONE, _HIGHEST_DEGREE_IN_SEVERAL = 100, 16
 
@@ -36,6 +41,10 @@ class Ratio(NamedTuple):
 
     numerator: Polynomial
     denominator: Polynomial
+
+    @property
+    def degree(self) -> int:
+        return int(max(side.total_degree() for side in self))
 
     @classmethod
     def reduced(cls, numerator: Polynomial, denominator: Polynomial) -> Ratio:
@@ -56,24 +65,25 @@ class Ratio(NamedTuple):
 
     def power(self, exponent: int) -> Ratio:
         size, longest = abs(exponent), max(map(len, self))
-        if size > _HIGHEST_POWER or math.comb(longest + size - 1, size) > _MOST_PAIRS_OF_TERMS or not self.numerator:
+        if not self.numerator or size * max(self.degree, 1) > _HIGHEST_DEGREE:
+            raise TooLong
+        if math.comb(longest + size - 1, size) > _MOST_PAIRS_OF_TERMS:
             raise TooLong
         above, below = self if exponent > 0 else reversed(self)
         return Ratio(above**size, below**size)
 
 
 def _times(left: Polynomial, right: Polynomial) -> Polynomial:
-    if len(left) * len(right) > _MOST_PAIRS_OF_TERMS:
+    if len(left) * len(right) > _MOST_PAIRS_OF_TERMS or left.total_degree() + right.total_degree() > _HIGHEST_DEGREE:
         raise TooLong
     return left * right
 
 
-def quick_factors(polynomial: Polynomial) -> list[tuple[Polynomial, int]]:
-    """The irreducible ones, without the constant; or the polynomial itself, if they might take long."""
-    variables = sum(map(bool, polynomial.degrees()))
-    if max(polynomial.degrees()) > (_HIGHEST_DEGREE_IN_ONE if variables == 1 else _HIGHEST_DEGREE_IN_SEVERAL):
-        return [(polynomial, 1)]
-    return [(factor, int(power)) for factor, power in factoring(polynomial)[1]]
+def divides_quickly(polynomial: Polynomial, divisor: Polynomial) -> bool:
+    """Division with a remainder replaces powers of the divisor's leading term by those of the rest, which may swell."""
+    degrees = zip(polynomial.degrees(), divisor.monomial(0), strict=True)
+    power = int(min((degree // own for degree, own in degrees if own), default=0))
+    return len(polynomial) * math.comb(len(divisor) - 1 + power, power) <= _MOST_TERMS_IN_A_DIVISION
 
 
 def is_whole_power(expr: Expr) -> bool:
@@ -113,9 +123,12 @@ class Atoms:
         What each generator stands for. The exponentials come last.
     exponents
         By position, the exponent of each exponential one. Others are products of their powers.
+    work
+        What the search may still spend.
     """
 
-    def __init__(self, expressions: Iterable[Expr]) -> None:
+    def __init__(self, expressions: Iterable[Expr], work: WorkLimit) -> None:
+        self.work = work
         found = dict.fromkeys(leaf for expr in expressions for leaf in leaves(expr))
         exponents = {leaf: exponent for leaf in found if (exponent := exponent_of(leaf)) is not None}
         basis, multiples = _exponent_basis(exponents)
@@ -129,6 +142,18 @@ class Atoms:
         self._positions = {value: position for position, value in enumerate(self.values[: len(plain)])}
         self._multiples = {leaf: {len(plain) + n: k for n, k in powers.items()} for leaf, powers in multiples.items()}
         self._ratios: dict[Expr, Ratio | None] = {}
+
+    def spend(self, terms: float) -> None:
+        """Before a pass over so many terms."""
+        self.work.spend(terms * (1 + len(self.values) / _VARIABLES_THAT_DOUBLE_THE_WORK))
+
+    def quick_factors(self, polynomial: Polynomial) -> list[tuple[Polynomial, int]]:
+        """The irreducible ones, without the constant; or the polynomial itself, if they might take long."""
+        variables, degree = sum(map(bool, polynomial.degrees())), int(max(polynomial.degrees()))
+        if degree > (_HIGHEST_DEGREE_IN_ONE if variables == 1 else _HIGHEST_DEGREE_IN_SEVERAL):
+            return [(polynomial, 1)]
+        self.spend(len(polynomial) * (1 + max(degree, 0) * variables / _DEGREES_THAT_DOUBLE_THE_WORK) / 2)
+        return [(factor, int(power)) for factor, power in factoring(polynomial)[1]]
 
     def powers(self, leaf: Expr) -> dict[int, int]:
         """A leaf as a product of powers of generators, by their positions."""
@@ -146,7 +171,7 @@ class Atoms:
     def ratio(self, expr: Expr) -> Ratio | None:
         """None if it is too long."""
         if expr not in self._ratios:
-            checkpoint()
+            self.spend(_WORK_FOR_A_NODE)
             try:
                 self._ratios[expr] = self._ratio(expr)
             except TooLong:
@@ -157,7 +182,7 @@ class Atoms:
         """None too if a common denominator brings more terms than a search could win back."""
         ratio = self.ratio(expr)
         inside_sums = (node for total in nodes_of(expr) if total.is_Add for node in nodes_of(total))
-        if ratio and any(is_whole_power(node) and node.exp < 0 for node in inside_sums):
+        if ratio and any(is_whole_power(node) and node.exp.p < 0 for node in inside_sums):
             return ratio if sum(map(len, ratio)) <= operations(expr) + _SPARE_TERMS else None
         return ratio
 
@@ -166,14 +191,21 @@ class Atoms:
             raise TooLong
         return ratio
 
+    def _paid(self, ratio: Ratio) -> Ratio:
+        self.spend(1 + sum(map(len, ratio)) / _TERMS_THAT_FLINT_TAKES_FOR_ONE)
+        if any(number.height_bits() > _MOST_BITS for side in ratio for number in side.coeffs()):
+            raise TooLong
+        return ratio
+
     def _ratio(self, expr: Expr) -> Ratio:
         one = self.ring.constant(1)
         if expr.is_Rational:
             return Ratio(one * fmpq(expr.p, expr.q), one)
         if expr.is_Add or expr.is_Mul:
-            return reduce(Ratio.plus if expr.is_Add else Ratio.times, map(self._required, expr.args))
+            combined = Ratio.plus if expr.is_Add else Ratio.times
+            return reduce(lambda left, right: self._paid(combined(left, right)), map(self._required, expr.args))
         if is_whole_power(expr):
-            return self._required(expr.base).power(int(expr.exp))
+            return self._paid(self._required(expr.base).power(int(expr.exp)))
         factors = (Ratio(self.ring.gen(position), one).power(k) for position, k in self.powers(expr).items())
         return reduce(Ratio.times, factors, Ratio(one, one))
 

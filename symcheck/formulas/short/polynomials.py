@@ -10,14 +10,14 @@ from typing import Any
 
 from flint import fmpq, fmpz
 
-from symcheck.budget import checkpoint
-from symcheck.formulas.short.atoms import Atoms, Polynomial, quick_factors
+from symcheck.formulas.short.atoms import Atoms, Polynomial, divides_quickly
 from symcheck.formulas.short.trees import Product, cheapest
 
 # These limit work. They count terms and not seconds, so that a formula is the same on every run.
 _MOST_SPLITS = 4
 _TERMS_FOR_ALL_SPLITS = 14
 _SHORTEST_SERIES = 4
+_PASSES_FOR_A_SUM = 3
 
 ONE = Product(fmpq(1))
 
@@ -25,11 +25,13 @@ ONE = Product(fmpq(1))
 class Polynomials:
     """`familiar` sums are the model's and the denominators'. `positive` ones are known to be so.
 
-    Once it has looked at `work` terms, it follows only the most promising way.
+    Once it has written sums of `thorough` terms, it follows only the most promising way.
     """
 
-    def __init__(self, atoms: Atoms, familiar: Iterable[Polynomial], positive: Iterable[Polynomial], work: int) -> None:
-        self.atoms, self._ring, self._work = atoms, atoms.ring, work
+    def __init__(
+        self, atoms: Atoms, familiar: Iterable[Polynomial], positive: Iterable[Polynomial], thorough: int
+    ) -> None:
+        self.atoms, self._ring, self._thorough = atoms, atoms.ring, thorough
         self._positive = {str(each / _content(each)) for each in positive}
         self._familiar = {str(each): each for each in (self.normalised(sum_)[1] for sum_ in familiar) if len(each) > 1}
         self._products: dict[str, Product] = {}
@@ -38,7 +40,7 @@ class Polynomials:
 
     @property
     def exhausted(self) -> bool:
-        return self._work <= 0
+        return self._thorough <= 0
 
     def normalised(self, polynomial: Polynomial) -> tuple[Product, Polynomial]:
         """As a monomial times a polynomial with whole coefficients, which is turned the way it reads best."""
@@ -65,6 +67,7 @@ class Polynomials:
     def product(self, polynomial: Polynomial) -> Product:
         if len(polynomial) < 2:
             return self.atoms.monomial(*next(polynomial.terms())) if polynomial else Product(fmpq(0))
+        self.atoms.spend(len(polynomial))
         front, primitive = self.normalised(polynomial)
         key = str(primitive)
         if key not in self._products:
@@ -76,7 +79,7 @@ class Polynomials:
     def factors(self, polynomial: Polynomial) -> list[tuple[Polynomial, int]]:
         key = str(polynomial)
         if key not in self._factors:
-            self._factors[key] = quick_factors(polynomial)
+            self._factors[key] = self.atoms.quick_factors(polynomial)
         return self._factors[key]
 
     def falls_apart(self, polynomial: Polynomial) -> bool:
@@ -127,8 +130,8 @@ class Polynomials:
         """Not factored as a whole."""
         key = str(primitive)
         if key not in self._sums:
-            checkpoint()
-            self._work -= len(primitive)
+            self.atoms.spend(_PASSES_FOR_A_SUM * len(primitive))
+            self._thorough -= len(primitive)
             expanded = [self.atoms.monomial(*term) for term in primitive.terms()]
             candidates = [Product.total(terms, primitive) for terms in (expanded, *self._splits(primitive))]
             best = cheapest([*candidates, *self._from_one(primitive, expanded)])
@@ -166,6 +169,7 @@ class Polynomials:
 
     def _promise(self, polynomial: Polynomial) -> int:
         """A quick guess at the cost."""
+        self.atoms.spend(len(polynomial) / 2)
         if len(polynomial) < 4:
             return _weight(polynomial)
         return min(_weight(polynomial), sum(_weight(factor) for factor, _ in self.factors(polynomial)))
@@ -197,6 +201,9 @@ class Polynomials:
         """A quotient and a remainder, if both are there and together they are shorter."""
         if len(divisor) >= len(polynomial) or any(map(fmpz.__gt__, divisor.degrees(), polynomial.degrees())):
             return None
+        if not divides_quickly(polynomial, divisor):
+            return None
+        self.atoms.spend(len(polynomial) * len(divisor) / 2)
         terms = dict(polynomial.terms())
         multiples = [
             {

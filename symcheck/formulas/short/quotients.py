@@ -9,11 +9,13 @@ from typing import Any
 
 from flint import fmpq
 
-from symcheck.formulas.short.atoms import Polynomial, Ratio
+from symcheck.formulas.short.atoms import Polynomial, Ratio, divides_quickly
 from symcheck.formulas.short.polynomials import ONE, Polynomials
 from symcheck.formulas.short.trees import Atom, Product, cheapest
 
-_MOST_TERMS_TO_SPREAD_OVER = 8  # limits work
+# These limit work.
+_MOST_TERMS_TO_SPREAD_OVER = 8
+_WORK_FOR_A_RATIO = 15
 
 
 class Quotients:
@@ -27,6 +29,7 @@ class Quotients:
         """With `complement`, 1 minus another ratio is tried too."""
         key = (str(ratio.numerator), str(ratio.denominator), complement)
         if key not in self._known:
+            self._atoms.spend(_WORK_FOR_A_RATIO + sum(map(len, ratio)))
             # Of forms that tie, the plain quotient is best.
             self._known[key] = cheapest(reversed(list(self._candidates(ratio, complement))))
         return self._known[key]
@@ -59,6 +62,7 @@ class Quotients:
         """With a letter of the denominator, or all the other factors, moved into the terms of a sum."""
         for total, power in product.sum_factors():
             if power == 1 and len(total.terms) <= _MOST_TERMS_TO_SPREAD_OVER:
+                self._atoms.spend(_WORK_FOR_A_RATIO * len(product.factors))
                 others = product / Product.of(total)
                 below = [Product.of(f) ** k for f, k in others.factors.items() if k < 0 and isinstance(f, Atom)]
                 for moved in (*below, others) if others.factors else ():
@@ -68,10 +72,9 @@ class Quotients:
         """As a sum of numbers over linear factors, as mean times are, with whatever is left."""
         terms, rest = [], ratio
         for factor, power in self._polynomials.factors(ratio.denominator):
-            if power == 1 and factor.total_degree() == 1:
+            if power == 1 and factor.total_degree() == 1 and all(divides_quickly(side, factor) for side in rest):
                 others = rest.denominator / factor
-                weight, misfit = divmod(rest.numerator % factor, others % factor)
-                if weight and not misfit and weight.is_constant():
+                if weight := _constant_ratio(rest.numerator % factor, others % factor):
                     terms.append(self._polynomials.product(weight) / self._polynomials.product(factor))
                     rest = Ratio((rest.numerator - weight * others) / factor, others)
         if len(terms) > 1:
@@ -87,8 +90,11 @@ class Quotients:
         for first, second in (bottom, bottom[::-1]):
             lowest, other_lowest = (_lowest_term(each.polynomial) for each in (top, second))
             monomial, misfit = divmod(lowest, other_lowest)
-            rest, remainder = divmod(top.polynomial - monomial * second.polynomial, first.polynomial)
-            if not misfit and not remainder:
+            difference = top.polynomial - monomial * second.polynomial
+            if misfit or not divides_quickly(difference, first.polynomial):
+                continue
+            rest, remainder = divmod(difference, first.polynomial)
+            if not remainder:
                 pairs = ((monomial, first), (rest, second))
                 terms = [self._polynomials.product(above) / Product.of(below) for above, below in pairs]
                 yield front * Product.total(terms)
@@ -128,6 +134,13 @@ class Quotients:
             inner = (Ratio(above / front.numerator, below / front.denominator) for above, below in terms)
             total = Product.total([self.written(term, complement=False) for term in inner])
             yield self.written(front, complement=False) * total
+
+
+def _constant_ratio(above: Polynomial, below: Polynomial) -> Polynomial | None:
+    if not above or not below:
+        return None
+    number = above.leading_coefficient() / below.leading_coefficient()
+    return above.context().constant(number) if above == below * number else None
 
 
 def _leading(ratio: Ratio) -> fmpq:

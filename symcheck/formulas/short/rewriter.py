@@ -11,7 +11,7 @@ from flint import fmpq
 from sympy import Dummy, Expr
 
 from symcheck.algebra.workspace import nodes_of, written_out
-from symcheck.formulas.short.atoms import Atoms, Polynomial, is_whole_power, quick_factors, rational
+from symcheck.formulas.short.atoms import Atoms, Polynomial, is_whole_power, rational
 from symcheck.formulas.short.drafts import Draft
 from symcheck.formulas.short.polynomials import ONE, Polynomials
 from symcheck.formulas.short.quotients import Quotients
@@ -20,19 +20,20 @@ from symcheck.formulas.short.trees import Atom, Product, Sum, cheapest
 # These limit work.
 _LONGEST_FAMILIAR_SUM = 6
 _MOST_FAMILIAR_SUMS = 16
+_TERMS_SEARCHED_THOROUGHLY = 300
 
 
 class Rewriter:
     """`sums` are those of the model, and `positive` ones are known to be so."""
 
-    def __init__(self, draft: Draft, atoms: Atoms, sums: Sequence[Expr], positive: Sequence[Expr], work: int) -> None:
+    def __init__(self, draft: Draft, atoms: Atoms, sums: Sequence[Expr], positive: Sequence[Expr]) -> None:
         self._draft, self._atoms = draft, atoms
         denominators = (
             node.base for expr in draft.expressions for node in nodes_of(expr) if is_whole_power(node) and node.exp < 0
         )
         familiar = self._short_factors([*sums, *atoms.exponents.values(), *denominators])
         known = (ratio.numerator for expr in positive if atoms.holds(expr) and (ratio := atoms.ratio(expr)))
-        self._polynomials = Polynomials(atoms, familiar, known, work)
+        self._polynomials = Polynomials(atoms, familiar, known, _TERMS_SEARCHED_THOROUGHLY)
         self._quotients = Quotients(self._polynomials)
         self._trees: dict[Expr, Product] = {}
 
@@ -42,7 +43,7 @@ class Rewriter:
         for expr in dict.fromkeys(expressions):
             if not expr.is_Atom and atoms.holds(expr) and (ratio := atoms.ratio(expr)):
                 for side in (side for side in ratio if 1 < len(side) <= 4 * _LONGEST_FAMILIAR_SUM):
-                    found |= {str(factor): factor for factor, _ in quick_factors(side)}
+                    found |= {str(factor): factor for factor, _ in atoms.quick_factors(side)}
         short = (f for f in found.values() if 1 < len(f) <= _LONGEST_FAMILIAR_SUM and max(f.degrees()) == 1)
         plain = [factor for factor in short if not any(factor.degrees()[at] for at in atoms.exponents)]
         return plain[:_MOST_FAMILIAR_SUMS]

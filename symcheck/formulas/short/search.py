@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -15,6 +16,7 @@ from sympy import Dummy, Expr, Rational, Symbol
 from symcheck.algebra.operations import operations
 from symcheck.algebra.residue_sum import ResidueSum, enclosure
 from symcheck.algebra.workspace import nodes_of
+from symcheck.budget import TooMuchWork, WorkLimit
 from symcheck.formulas.short.atoms import Atoms, exponent_of, leaves
 from symcheck.formulas.short.drafts import ALWAYS, Draft, Notes
 from symcheck.formulas.short.rewriter import Rewriter
@@ -24,12 +26,15 @@ from symcheck.formulas.short.variables import NO_CHANGE, Change, by_lets, scalin
 from symcheck.numerics.precision import working_precision
 
 # These limit work. None depends on the clock, so a formula is the same on every run.
-_MOST_OPERATIONS = 2500
+_MOST_OPERATIONS = 1000
 _MOST_PARTS = 40
 _MOST_ATOMS = 40
 _MOST_OPERATIONS_WRITTEN_OUT = 1500
 _MOST_CHANGES = 5
-_WORK = 300
+_MOST_CHECKED = 3
+_WORK_FOR_A_FORMULA = 28_000  # in passes over a term; about 0.3 seconds
+_WORK_FOR_AN_ANSWER = 3 * _WORK_FOR_A_FORMULA
+_WORK_FOR_AN_OPERATION = 10  # to read it, write it anew, share it and check it
 
 # Costs, which tune the style.
 _GROWING = 1000  # an exponential that overflows where the value does not
@@ -40,20 +45,37 @@ _CHECKED_POINTS = 2
 _CHECKING_BITS, _AGREEING_BITS = (250, 1500), 100
 
 
-def shortest(raw: Draft, notes: Notes) -> Draft:
+def work_for_an_answer() -> WorkLimit:
+    """For all the formulas of an answer together, such as the rows of a table."""
+    return WorkLimit(_WORK_FOR_AN_ANSWER)
+
+
+def shortest(raw: Draft, notes: Notes, answers_work: WorkLimit | None = None) -> Draft:
+    """The best of the candidates that are complete when the work is spent."""
     start = inlined(raw, notes)
     plain = shared(start, notes)
-    if not _is_worth_a_search(start):
+    answers_work = answers_work or work_for_an_answer()
+    allowed = min(_WORK_FOR_A_FORMULA, answers_work.left)
+    if allowed <= 0 or not _is_worth_a_search(start):
         return plain
-    if not (candidates := [shared(candidate, notes) for candidate in _candidates(start, notes)]):
+    work, candidates = WorkLimit(allowed), []
+    with suppress(TooMuchWork):
+        for candidate in _candidates(start, notes, work):
+            candidates.append(shared(candidate, notes))
+    answers_work.left -= allowed - max(work.left, 0)
+    if not candidates:
         return plain
     # Where they tie, a rewritten form wins, since its signs are oriented.
-    ranked = sorted([*candidates, plain], key=lambda candidate: _cost(candidate, notes))
-    return next(each for each in ranked if each is plain or _is_same(each, plain) or agree(each, start))
+    best = sorted([*candidates, plain], key=lambda candidate: _cost(candidate, notes))[:_MOST_CHECKED]
+    return next((each for each in best if each is plain or _is_same(each, plain) or agree(each, start)), plain)
+
+
+def _length(draft: Draft) -> int:
+    return sum(map(operations, draft.expressions))
 
 
 def _is_worth_a_search(draft: Draft) -> bool:
-    if len(draft.parts) > _MOST_PARTS or not 1 < sum(map(operations, draft.expressions)) <= _MOST_OPERATIONS:
+    if len(draft.parts) > _MOST_PARTS or not 1 < _length(draft) <= _MOST_OPERATIONS:
         return False
     found = {leaf for expr in draft.expressions for leaf in leaves(expr)}
     return len(found) <= _MOST_ATOMS and all(leaf.is_finite is not False for leaf in found if leaf.is_Atom)
@@ -65,7 +87,7 @@ def _is_same(one: Draft, other: Draft) -> bool:
 
 def _cost(draft: Draft, notes: Notes) -> float:
     prices = (_SCALED if notes.of(name).is_scaled else notes.of(name).price for name in draft.parts)
-    cost = sum(map(operations, draft.expressions)) + sum(price for price in prices if price != ALWAYS)
+    cost = _length(draft) + sum(price for price in prices if price != ALWAYS)
     cost += sum(_nesting(node) for expr in draft.expressions for node in nodes_of(expr) if node.is_Mul)
     return cost + CONDITION * len(draft.divisors) + _GROWING * (notes.vocabulary.bounded and _grows(draft))
 
@@ -99,25 +121,25 @@ def _has_a_minus(exponent: Expr) -> bool:
     return any(term.as_coeff_Mul()[0] < 0 for term in sympy.Add.make_args(exponent))
 
 
-def _candidates(start: Draft, notes: Notes) -> Iterator[Draft]:
+def _candidates(start: Draft, notes: Notes, work: WorkLimit) -> Iterator[Draft]:
     """The formula as one rational function, in each set of variables; and the formula part by part."""
     changes: list[Change] = []
     if not any(expr.has(ResidueSum, sympy.Sum) for expr in start.expressions):
         symbols = set().union(*(expr.free_symbols for expr in start.expressions))
-        changes += by_lets(symbols, notes)
+        changes += by_lets(symbols, notes, work)
     whole = _written_out(start, notes)
-    atoms = Atoms(whole.expressions) if whole else None
+    atoms = Atoms(whole.expressions, work) if whole else None
     if whole and atoms and (value := atoms.compact_ratio(whole.body)):
+        yield from _rewritten(whole, NO_CHANGE, notes, work, atoms)  # first, in case the work runs out
         if not whole.parts:
             changes += scalings(atoms, value, notes)
         for change in islice(changes, _MOST_CHANGES):
-            yield from _rewritten(whole, change, notes)
-        yield from _rewritten(whole, NO_CHANGE, notes, atoms)
+            yield from _rewritten(whole, change, notes, work)
         if whole.parts.keys() != start.parts.keys():
-            yield from _rewritten(start, NO_CHANGE, notes)
+            yield from _rewritten(start, NO_CHANGE, notes, work)
     elif changes or _has_long_sums(start):
         for change in (*changes[:1], NO_CHANGE):
-            yield from _rewritten(start, change, notes)
+            yield from _rewritten(start, change, notes, work)
 
 
 def _has_long_sums(draft: Draft) -> bool:
@@ -140,14 +162,18 @@ def _written_out(draft: Draft, notes: Notes) -> Draft | None:
     return Draft(kept, draft.body.xreplace(written))
 
 
-def _rewritten(draft: Draft, change: Change, notes: Notes, atoms: Atoms | None = None) -> Iterator[Draft]:
+def _rewritten(
+    draft: Draft, change: Change, notes: Notes, work: WorkLimit, atoms: Atoms | None = None
+) -> Iterator[Draft]:
     def changed(expr: Expr) -> Expr:
         return expr.xreplace(change.replaced) if change.replaced else expr
 
+    work.spend(_WORK_FOR_AN_OPERATION * _length(draft))
     draft = Draft({name: changed(expr) for name, expr in draft.parts.items()}, changed(draft.body))
     vocabulary = notes.vocabulary
     sums = [changed(expr) for _, expr in (*vocabulary.lets, *vocabulary.sums)]
-    rewriter = Rewriter(draft, atoms or Atoms(draft.expressions), sums, list(map(changed, vocabulary.positive)), _WORK)
+    positive = list(map(changed, vocabulary.positive))
+    rewriter = Rewriter(draft, atoms or Atoms(draft.expressions, work), sums, positive)
     for each in rewriter.drafts():
         divisors = tuple(divisor.xreplace(change.parts) for divisor in each.divisors)
         yield replace(each, parts={**change.parts, **each.parts}, divisors=divisors)

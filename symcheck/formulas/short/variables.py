@@ -10,6 +10,7 @@ from flint import fmpq_mat, fmpz_mat
 from sympy import Dummy, Expr, Symbol
 
 from symcheck.algebra.operations import operations
+from symcheck.budget import WorkLimit
 from symcheck.formulas.legend import inline
 from symcheck.formulas.short.atoms import Atoms, Ratio
 from symcheck.formulas.short.drafts import NATURAL, Note, Notes, Vocabulary
@@ -18,6 +19,7 @@ from symcheck.formulas.short.drafts import NATURAL, Note, Notes, Vocabulary
 _MOST_UNITS = 2
 _MOST_SCALED_TOGETHER = 8
 _LONGEST_LET = 20
+_WORK_FOR_A_LET = 150  # for each of its operations
 
 
 @dataclass(frozen=True)
@@ -88,11 +90,12 @@ def _scaled(weights: dict[Symbol, int], unit: Symbol, notes: Notes) -> Change:
     return Change(parts, replaced)
 
 
-def by_lets(symbols: set[Symbol], notes: Notes) -> Iterator[Change]:
+def by_lets(symbols: set[Symbol], notes: Notes, work: WorkLimit) -> Iterator[Change]:
     """Each part that the user named, and all of them together, in place of a parameter."""
     singly, together = [], NO_CHANGE
     for note, value in notes.vocabulary.lets:
         if not value.is_Atom and value.free_symbols <= symbols and operations(value) <= _LONGEST_LET:
+            work.spend(_WORK_FOR_A_LET * (1 + operations(value.xreplace(together.replaced))))
             name = notes.new(note, positive=value.is_positive)
             singly += [Change({name: value}, each) for each in _solved(value, name)][:_MOST_UNITS]
             if replaced := next(_solved(sympy.cancel(value.xreplace(together.replaced)), name), None):
