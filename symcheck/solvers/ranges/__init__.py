@@ -1,0 +1,1 @@
+"""Enclosures of the solutions of systems over whole ranges of their parameters."""
