@@ -57,12 +57,15 @@ class Bindings:
         The names that other parameters were defined by. Once such a name has a number, that link is gone.
     held
         The number of each placeholder.
+    facts
+        Expressions in the free parameters that are never negative where the answer is wanted.
     """
 
     forms: Mapping[Symbol, Expr]
     derivatives: tuple[Derivative, ...] = ()
     linked: frozenset[str] = frozenset()
     held: Mapping[Dummy, Expr] = field(default_factory=dict)
+    facts: tuple[Expr, ...] = ()
 
     def __post_init__(self) -> None:
         if math.prod(derivative.order + 1 for derivative in self.derivatives) > limits.DERIVATIVE_TERMS:
@@ -108,12 +111,16 @@ class Bindings:
         """The same with the increments at 0."""
         return self._put_in(expr, False)
 
+    def facts_with(self, assumed: Iterable[Expr]) -> list[Expr]:
+        """Its own, and these expressions of the model at the point."""
+        return [*map(self.at_point, assumed), *self.facts]
+
     def leaves_zero(self, expr: Expr) -> bool:
         """Whether it is 0 at the point, but not near it."""
         return bool(self.at_point(expr) == 0 and self.near_point(expr) != 0)
 
     def without_derivatives(self) -> Bindings:
-        return Bindings(self.point)
+        return Bindings(self.point, facts=self.facts)
 
     def for_the_limit(self) -> Bindings:
         """With derivatives of order 0, which stand for the limit of the values near the point."""
@@ -151,7 +158,7 @@ class Bindings:
         shared = [*self.free, *(placeholder for placeholder in self.held if placeholder.name in numbered)]
         taken_over = {symbol: bound[symbol.name] for symbol in shared}
         forms = {symbol: form.xreplace({**self.held, **taken_over}) for symbol, form in self.forms.items()}
-        return Bindings(forms, (*self.derivatives, *outer.derivatives))
+        return Bindings(forms, (*self.derivatives, *outer.derivatives), facts=outer.facts)
 
     def given_numbers(self) -> dict[str, Expr]:
         """The parameters that were given a number themselves, and can still be varied on their own."""

@@ -64,7 +64,7 @@ def _graph(
     present = bindings.live_rates(chain).present
     starts = np.array(list(bindings.initial_weights(chain))) if states is None else states
     bounds = [bindings.near_point(bound) for bound in product.bounds()]
-    facts = [bindings.at_point(fact) for fact in product.automaton.facts()]
+    facts = bindings.facts_with(product.automaton.facts())
     key = (present.tobytes(), bounds, facts, starts.tobytes(), forgetful)
     if (latest := product.latest_graph) and latest[0] == key:
         graph: RegionGraph = latest[1]

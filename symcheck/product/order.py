@@ -15,17 +15,21 @@ from symcheck.syntax.arithmetic import vanishes, written
 
 
 class OpenOrder(NoFormulaError):
-    """The formula depends on a sign that neither values nor assumptions settle."""
+    """The formula depends on a sign that neither values nor assumptions settle: that of `gap`, if it is known."""
+
+    gap: Expr | None = None
 
     @classmethod
     def of(cls, gap: Expr) -> OpenOrder:
         terms = sympy.Add.make_args(sympy.expand(gap))
         upper = sympy.Add(*(term for term in terms if not term.could_extract_minus_sign()))
         lower = sympy.expand(upper - gap)
-        return cls(
+        error = cls(
             f"the formula depends on whether {written(lower)} is below {written(upper)}; give values, "
             f'or pick a piece with --assume "{written(lower)} < {written(upper)}" or the reverse'
         )
+        error.gap = gap
+        return error
 
 
 class Kink(NoAnswerError):
@@ -43,7 +47,7 @@ class Order:
 
     def __init__(self, bindings: Bindings, facts: Sequence[Expr] = ()) -> None:
         self._origin = dict.fromkeys(bindings.increments, sympy.S.Zero)
-        self._facts = [bindings.at_point(fact) for fact in facts]
+        self._facts = bindings.facts_with(facts)
         self._signs: dict[Expr, int] = {}
 
     def sign(self, gap: Expr) -> int:

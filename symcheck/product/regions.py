@@ -125,7 +125,7 @@ class Regions:
             return self._compare_equal(first, second)
         if first == 0 or second == 0:
             return -1 if first == 0 else 1
-        facts = [bindings.at_point(fact) for fact in self.product.automaton.facts()]
+        facts = bindings.facts_with(self.product.automaton.facts())
         if never_negative(gap, facts) or never_negative(-gap, facts):
             return -1 if never_negative(gap, facts) else 1
         if self.may_need_several():
