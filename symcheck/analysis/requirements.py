@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import mpmath
 from sympy import Expr
@@ -55,7 +56,14 @@ class Verdict:
         return f"{self.requirement} is {str(self.holds).lower()}, by {self.proof}{provided(self.conditions)}"
 
 
-def verdict(task: Task, requirement: str | None, name: str) -> Verdict:
+class Requirement(NamedTuple):
+    relation: str
+    threshold: Fraction
+    shown: str
+
+
+def requirement_of(task: Task, requirement: str | None, name: str) -> Requirement:
+    """The one that is given, or else the specification's own."""
     if requirement is not None:
         match = re.fullmatch(r"\s*[PR]?\s*(<=|>=|==|!=|[<>=≤≥≠])(.*)", clean(str(requirement)))
         if not match:
@@ -74,6 +82,11 @@ def verdict(task: Task, requirement: str | None, name: str) -> Verdict:
     if task.question.is_probability and not task.bindings.increments and not 0 <= threshold <= 1:
         raise InputError(f"the threshold {arithmetic.written(bound)} is not a probability")
     shown = f"{name} {relation} {match[2].strip() if requirement is not None and match else arithmetic.written(bound)}"
+    return Requirement(relation, threshold, shown)
+
+
+def verdict(task: Task, requirement: str | None, name: str) -> Verdict:
+    relation, threshold, shown = requirement_of(task, requirement, name)
     comparison = comparison_with(task, threshold, task.budget)
     if comparison is None:
         return Verdict(shown, None, None)

@@ -16,10 +16,11 @@ from typing import Any
 from sympy import Expr, Symbol
 
 from symcheck import limits
+from symcheck.analysis.executors import as_executor, not_an_executor
 from symcheck.analysis.functions import PointEvaluator
 from symcheck.analysis.result import Result, task_of
 from symcheck.analysis.value import Value, check_digits
-from symcheck.errors import InputError, Place, SymcheckError, listing, shortened, warn
+from symcheck.errors import InputError, Place, SymcheckError, listing, warn
 from symcheck.progress import report, reporting_to
 from symcheck.syntax import arithmetic
 from symcheck.syntax.text import unused_name
@@ -163,31 +164,13 @@ def sweep(result: Result, grid: Mapping[Any, Iterable[Any]], *, digits: int = 15
     >>> [f"{row.value:.4f}" for row in symcheck.sweep(result, {"a": [1], "T": [1, 2]})]
     ['0.6321', '0.8647']
     """
-    table, executor = empty_sweep(result, grid), _as_executor(executor)
+    table, executor = empty_sweep(result, grid), as_executor(executor)
     try:
         for _ in filling(table, result, digits, executor):
             pass
     except KeyboardInterrupt:
         warn(f"the sweep was interrupted; it holds the {len(table):,} rows that were finished")
     return table
-
-
-def _as_executor(given: Any) -> Executor | None:
-    # A Dask client has `submit` too, but its futures are of a kind of its own.
-    if hasattr(given, "get_executor"):
-        if getattr(given, "asynchronous", False):
-            raise InputError("a sweep needs a blocking Dask client, not one made with asynchronous=True")
-        return given.get_executor(pure=False)
-    if given is not None and (isinstance(given, type) or not hasattr(given, "submit")):
-        raise _not_an_executor(given)
-    return given
-
-
-def _not_an_executor(given: object) -> InputError:
-    return InputError(
-        "executor takes a concurrent.futures.Executor, such as ProcessPoolExecutor(4), or a Dask Client, "
-        f"not {shortened(repr(given))}"
-    )
 
 
 def empty_sweep(result: Result, grid: Mapping[Any, Iterable[Any]]) -> Sweep:
@@ -271,7 +254,7 @@ def _on_executor(
                 yield failed(chunk, error)
                 continue
             if not isinstance(submitted, Future):
-                raise _not_an_executor(executor)
+                raise not_an_executor(executor)
             pending[submitted] = chunk
             if len(pending) >= _IN_FLIGHT:
                 yield from finished()
