@@ -1,0 +1,1 @@
+"""Questions about whole boxes of parameters: the best values, and where a requirement holds."""

@@ -1,0 +1,236 @@
+"""Enclosures of a result over boxes of parameters, which get narrower as the boxes are cut."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+
+from flint import arb
+
+from symcheck.analysis.design.effort import Effort
+from symcheck.analysis.design.pieces import NoPiece, Piece, is_never_zero_inside, zero_inside
+from symcheck.analysis.design.ranges import written_point
+from symcheck.analysis.design.tiles import Tile
+from symcheck.analysis.task import Task
+from symcheck.analysis.value import Value
+from symcheck.errors import InputError, InternalError, NoAnswerError, SymcheckError
+from symcheck.numerics.precision import working_precision
+from symcheck.numerics.varying import ANYTHING, INFINITY, Varying
+from symcheck.solvers.numeric import bits_for
+from symcheck.solvers.ranges.box import Box, Point
+from symcheck.solvers.ranges.evaluation import BoxEvaluator, in_range
+from symcheck.solvers.ranges.patch import Patch, patch_for
+
+# All of these tune speed; an enclosure holds whatever they are.
+_SPARE_BITS = 100
+_SPARE_DIGITS = 3
+_FIRST_TOLERANCE, _NEXT_TOLERANCE = 2.0**-9, 2.0**-14  # over the scale, and over the last tolerance
+_STALLED = 0.7  # a tile whose noise is above this share of its parent's has gained little
+_LEVELS_UP = (3, 1, 0)  # for each axis: a finer patch is tried on these larger tiles first, so that neighbours share it
+_TILES_BY_FORMULA = 2500
+_WORTHWHILE_CUT = 0.9
+
+
+class Unbounded(NoAnswerError):
+    """No enclosure can be had, however the box is cut."""
+
+
+class Encloser:
+    """Makes tiles for one task. A search sets `scale`, the size of the values that matter to it, and `finest`, an
+    accuracy beyond which it gains nothing."""
+
+    def __init__(self, task: Task, whole: Box, digits: int, effort: Effort) -> None:
+        self._task, self._whole, self._digits, self._effort = task, whole, digits, effort
+        self.bits = bits_for(digits) + _SPARE_BITS
+        self.scale, self.finest = arb(1), arb(0)
+        self._restricted: dict[tuple[object, ...], Task] = {(): task}
+        self._unconfined: dict[tuple[object, ...], Piece | NoPiece] = {}
+        self._tiles = 0
+        self._faces: dict[Box, Tile] = {}
+        self._values: dict[tuple[Fraction, ...], Value] = {}
+        self._refused: dict[Box, arb] = {}  # for a box, the widest tolerance for which it was too large
+
+    def value_at(self, point: Point) -> Value:
+        """An ordinary certified value, which owes nothing to the tiles."""
+        key = tuple(point.values())
+        if key not in self._values:
+            with _naming(point):
+                self._values[key] = self._task.at(point).value(self._digits + _SPARE_DIGITS)
+        return self._values[key]
+
+    def tile(self, box: Box, parent: Tile | None = None) -> Tile:
+        """With what is at hand: a formula, or the polynomials of a larger tile. See `sharpen`."""
+        self._effort.check()
+        self._tiles += 1
+        tile = Tile(box, parent, parent.depth + 1 if parent else 0)
+        if not box.axes:
+            value = self.value_at(box.centre)
+            with working_precision(self.bits):
+                ball = value.ball()
+                tile.inner = Varying.of(ball) if ball.is_finite() else Varying.between(ball, ball)
+            return tile
+        self._find_piece(tile)
+        if tile.is_regular:
+            tile.patch = min(filter(None, (each.patch for each in tile.lineage())), key=_tolerance, default=None)
+            self._enclose(tile)
+        return tile
+
+    def _find_piece(self, tile: Tile) -> None:
+        box, parent = tile.box, tile.parent
+        try:
+            piece = tile.piece = parent.piece if parent and parent.piece else self._new_piece(box)
+        except NoPiece as refusal:
+            if refusal.gaps is None:
+                raise Unbounded(f"the result cannot be bounded over a range here: {refusal.reason}") from None
+            tile.trouble, tile.cut = refusal.reason, zero_inside(refusal.gaps, box)
+            return
+        critical = piece.critical_on(box)
+        with working_precision(self.bits):
+            inherited = parent is not None and parent.is_regular
+            doubtful = [] if inherited else [each for each in critical if not is_never_zero_inside(each, box)]
+            sides = [] if doubtful else [(axis, end) for axis in box.axes for end in box.ranges[axis]]
+            faces = [side for side in sides if piece.may_change_on(box, *side, critical)]
+        if doubtful:
+            self._task.at(box.centre)  # raises if the model is invalid there
+            tile.trouble, tile.cut = f"the equations change where {doubtful[0]} is 0", zero_inside(doubtful, box)
+            with working_precision(self.bits):
+                tile.inner = in_range(ANYTHING, self._task_on(box).range)
+            return
+        if not inherited:
+            self._task.at(box.centre)
+        tile.is_regular = True
+        for axis, end in faces:
+            if (face := box.with_range(axis, end, end)) not in self._faces:
+                self._faces[face] = self.tile(face, parent.faces.get((axis, end)) if parent else None)
+            tile.faces[axis, end] = self._faces[face]
+
+    def _task_on(self, box: Box) -> Task:
+        key = tuple(box.fixed.items())
+        if key not in self._restricted:
+            self._restricted[key] = self._task.at(box.fixed)
+        return self._restricted[key]
+
+    def _new_piece(self, box: Box) -> Piece:
+        key, task = tuple(box.fixed.items()), self._task_on(box)
+        if key not in self._unconfined:
+            try:
+                self._unconfined[key] = Piece(task, box, False, self._effort)
+            except NoPiece as refusal:
+                self.value_at(box.centre)  # raises if the fault is not one of symbols
+                self._effort.check()
+                self._unconfined[key] = refusal
+        found = self._unconfined[key]
+        if isinstance(found, Piece):
+            return found
+        if found.gaps is None or zero_inside(found.gaps, box):
+            raise found
+        return Piece(task, box, True, self._effort)
+
+    def _enclose(self, tile: Tile) -> None:
+        piece = tile.piece
+        assert piece
+        with working_precision(self.bits):
+            found = [piece.by_formula(tile.box)]
+            if tile.patch or not piece.plan.solves:
+                found.append(self._by_patch(tile, tile.patch))
+            if tile.parent and tile.parent.is_regular:
+                found.append(Varying.between(tile.parent.inner.low, tile.parent.inner.high))
+            low, high = max(each.low for each in found), min(each.high for each in found)
+            if low > high:
+                raise InternalError(f"internal error: two enclosures near {written_point(tile.box.centre)} disagree")
+            best = min(found, key=lambda each: (each.noise, not each.slopes))
+            tile.inner = in_range(best.within(low, high), piece.plan.output.range)
+
+    def _by_patch(self, tile: Tile, patch: Patch | None, with_errors: bool = True) -> Varying:
+        assert tile.piece
+        return BoxEvaluator(tile.box, patch.on(tile.box, with_errors) if patch else {}).values(tile.piece.plan)[0]
+
+    def sharpen(self, tile: Tile, is_open: Callable[[Tile], bool]) -> None:
+        """Solve the equations on new grids, where that helps a part that `is_open` more than cuts would."""
+        for part in tile.parts():
+            may_gain = part.is_regular and part.piece and part.piece.leaves and part.inner.noise > self.finest
+            if may_gain and is_open(part) and (tolerance := self._tolerance_to_try(part)) is not None:
+                self._patch(part, tolerance)
+
+    def _tolerance_to_try(self, tile: Tile) -> arb | None:
+        assert tile.piece
+        inner, axes = tile.inner, len(tile.box.axes)
+        if tile.patch is None:
+            if tile.piece.formula and not self._formula_fails(tile):
+                return None
+            return max(self.finest, (self.scale * _FIRST_TOLERANCE).upper())
+        if tile.parent and inner.noise < _STALLED * tile.parent.inner.noise and tile.depth % (2 * axes):
+            return None
+        with working_precision(self.bits):
+            would_be = self._by_patch(tile, tile.patch, with_errors=False)
+            if not 2 * (would_be.high - would_be.low) < inner.high - inner.low and not self._is_finer_by(
+                would_be, inner
+            ):
+                return None
+        tolerance = (tile.patch.tolerance * _NEXT_TOLERANCE).upper()
+        return max(tolerance, min(self.finest / 4, tile.patch.tolerance / 16).upper())
+
+    def _is_finer_by(self, would_be: Varying, inner: Varying) -> bool:
+        """Near an optimum, all that counts is the noise."""
+        return bool(self.finest > 0 and 4 * would_be.noise < inner.noise)
+
+    def _formula_fails(self, tile: Tile) -> bool:
+        """As across a removable pole; or where its terms cancel, so that it takes a great many tiles."""
+        assert tile.piece
+        with working_precision(self.bits):
+            is_unbounded = not tile.piece.by_formula(tile.box).is_bounded
+        return self._tiles > _TILES_BY_FORMULA or (is_unbounded and tile.depth >= 2 * len(tile.box.axes))
+
+    def _patch(self, tile: Tile, tolerance: arb) -> None:
+        assert tile.piece and tile.piece.leaves
+        lineage = list(itertools.takewhile(lambda each: each.is_regular, tile.lineage()))
+        levels = [up * len(tile.box.axes) for up in _LEVELS_UP] if tile.patch or tile.piece.formula else [0]
+        for host in dict.fromkeys(lineage[min(level, len(lineage) - 1)] for level in levels):
+            if not (host.patch and host.patch.tolerance <= tolerance):
+                if host.box in self._refused and tolerance <= self._refused[host.box]:
+                    continue
+                with _naming(host.box.centre, "near"):
+                    patch = patch_for(
+                        tile.piece.plan, tile.piece.leaves, host.box, tolerance, self.bits, self._effort.map
+                    )
+                if patch is None:
+                    self._refused[host.box] = tolerance
+                    continue
+                host.patch = patch
+            tile.patch = host.patch
+            self._enclose(tile)
+            return
+
+    def halves(self, tile: Tile, badness: Callable[[Tile], float]) -> list[Tile]:
+        """Cut where the plan changes; or else along the axis that leaves the least badness; or else the widest."""
+        if tile.cut:
+            return [self.tile(half, tile) for half in tile.box.cut(*tile.cut)]
+        widest, *others = sorted(tile.box.axes, key=lambda axis: -self.share(tile.box, axis))
+        best = [self.tile(half, tile) for half in tile.box.cut(widest)]
+        for axis in others if tile.inner.noise < INFINITY else ():
+            halves = [self.tile(half, tile) for half in tile.box.cut(axis)]
+            if sum(map(badness, halves)) < _WORTHWHILE_CUT * sum(map(badness, best)):
+                best = halves
+        return best
+
+    def share(self, box: Box, axis: int) -> Fraction:
+        """How wide the box is there: relative to its values, or at 0 to the whole range."""
+        low, high = box.ranges[axis]
+        return (high - low) / (low + high if low else self._whole.ranges[axis][1])
+
+
+def _tolerance(patch: Patch) -> arb:
+    return patch.tolerance
+
+
+@contextmanager
+def _naming(point: Point, where: str = "at") -> Iterator[None]:
+    try:
+        yield
+    except InternalError:
+        raise
+    except SymcheckError as error:
+        kind = InputError if isinstance(error, InputError) else NoAnswerError
+        raise kind(f"{where} {written_point(point)}: {error.message}", error.place) from None

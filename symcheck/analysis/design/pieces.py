@@ -1,0 +1,184 @@
+"""Parts of a box in which one plan holds, since no rate is 0 there and the time bounds keep their order."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+
+import sympy
+from sympy import Expr, Symbol
+
+from symcheck.algebra.workspace import nodes_of
+from symcheck.analysis.design.effort import Effort
+from symcheck.analysis.task import Task
+from symcheck.errors import InputError, NoAnswerError
+from symcheck.formulas.formula import Formula, has_open_sum
+from symcheck.formulas.points import formula_symbols
+from symcheck.numerics.varying import ANYTHING, Varying
+from symcheck.product.order import OpenOrder
+from symcheck.solvers.ranges.box import Box, exactly, over
+from symcheck.solvers.ranges.leaves import Leaf
+from symcheck.solvers.ranges.majorant import NotAnalytic
+from symcheck.syntax.arithmetic import rational
+
+# These tune speed: where the systems can be bounded, a formula is only a short cut.
+_LARGEST_FOR_A_FORMULA, _SECONDS_FOR_A_FORMULA = 60, 3
+
+
+class NoPiece(Exception):
+    """No one plan is known to hold on the box. Smaller boxes may help if the reason is the order of time bounds.
+
+    Attributes
+    ----------
+    gaps
+        Differences of time bounds, at whose zeros to cut; None if cutting does not help.
+    """
+
+    def __init__(self, reason: str, gaps: list[Expr] | None) -> None:
+        self.reason, self.gaps = reason, gaps
+
+
+class Piece:
+    """A task's plan and formula, for the inside of any box in which none of the `critical` polynomials is 0.
+
+    If it is `confined`, it rests on the ranges of the time bounds in that box too, and holds only strictly inside them.
+    """
+
+    def __init__(self, task: Task, box: Box, confined: bool, effort: Effort) -> None:
+        self.times = _time_symbols(task) & {box.symbols[axis] for axis in box.axes}
+        self.confined = box if confined else None
+        self.task = _confined(task, box, self.times) if confined else task
+        try:
+            self.plan = self.task.plan
+        except (NoAnswerError, InputError) as error:
+            raise self._no_piece(error) from None
+        self.critical = list(_factors(relation.rhs - relation.lhs for relation in task.conditions(every_start=True)))
+        self.critical = [each for each in self.critical if each.free_symbols & set(box.symbols)]
+        self.leaves: list[Leaf] | None = None
+        self.formula: Formula | None = None
+        try:
+            self.leaves = [Leaf(solve, box.centre) for solve in self.plan.solves]
+        except NotAnalytic as refusal:
+            self._require_a_formula(box, str(refusal), min(task.budget, effort.seconds_left))
+        else:
+            systems = self.plan.systems
+            is_small = 0 < sum(system.unknowns for system in systems) <= _LARGEST_FOR_A_FORMULA
+            if is_small and task.engine != "numeric" and all(system.horizon is None for system in systems):
+                with suppress(NoAnswerError):
+                    formula = self.task.formula(min(task.budget, _SECONDS_FOR_A_FORMULA, effort.seconds_left))
+                    self.formula = formula if _is_elementary(formula, box) else None
+
+    def _no_piece(self, error: Exception) -> NoPiece:
+        """Only the order of bounds makes symbols an input error where numbers are none."""
+        if not self.times or not isinstance(error, OpenOrder | InputError):
+            return NoPiece(getattr(error, "message", str(error)), None)
+        bounds = dict.fromkeys(_bounds(self.task))
+        gaps = [first - second for first, second in itertools.combinations(bounds, 2)]
+        open_gap = error.gap if isinstance(error, OpenOrder) else None
+        return NoPiece("the order of the time bounds changes", gaps if open_gap is None else [open_gap, *gaps])
+
+    def _require_a_formula(self, box: Box, refusal: str, seconds: float) -> None:
+        try:
+            formula = self.task.formula(seconds)
+        except OpenOrder as error:
+            raise self._no_piece(error) from None
+        except NoAnswerError:
+            raise NoPiece(f"{refusal}, and there is no closed form", None) from None
+        if has_open_sum(formula):
+            raise self._no_piece(OpenOrder("the number of terms is open"))
+        if not _is_elementary(formula, box):
+            raise NoPiece(f"{refusal}, and the closed form has a sum over roots", None)
+        self.formula = formula
+
+    def by_formula(self, box: Box) -> Varying:
+        """The conditions that exclude single values need no check: the result is continuous across them."""
+        if self.formula is None:
+            return ANYTHING
+        known = box.variables()
+        try:
+            for name, meaning in self.formula.definitions:
+                known[name] = over(meaning, known)
+            return over(self.formula.body, known)
+        except ValueError:  # a root that may be imaginary
+            return ANYTHING
+
+    def critical_on(self, box: Box) -> list[Expr]:
+        """With the kinks of the systems near the box."""
+        return [*self.critical, *_factors(kink for leaf in self.leaves or () for kink in leaf.kinks(box))]
+
+    def may_change_on(self, box: Box, axis: int, value: Fraction, critical: list[Expr]) -> bool:
+        """Whether the plan may fail somewhere on this face of a box inside which it holds."""
+        if value == 0:
+            return True
+        if self.confined and box.symbols[axis] in self.times and value in self.confined.ranges[axis]:
+            return True
+        face = box.with_range(axis, value, value).variables() if critical else {}
+        return not all(_has_a_sign(over(each, face)) for each in critical)
+
+
+def _bounds(task: Task) -> Iterator[Expr]:
+    return (bindings.at_point(bound) for part, bindings in task.question.parts(task.bindings) for bound in part.bounds)
+
+
+def _time_symbols(task: Task) -> set[Symbol]:
+    return {symbol for bound in _bounds(task) for symbol in bound.free_symbols}
+
+
+def _confined(task: Task, box: Box, symbols: set[Symbol]) -> Task:
+    ranges = ((symbol, *map(sympy.Rational, own)) for symbol, own in zip(box.symbols, box.ranges, strict=True))
+    facts = [gap for symbol, low, high in ranges if symbol in symbols for gap in (symbol - low, high - symbol)]
+    return replace(task, bindings=replace(task.bindings, facts=tuple(facts)))
+
+
+def _factors(expressions: Iterable[Expr]) -> Iterator[Expr]:
+    """Those of numerators and denominators, each once, without the parameters themselves."""
+    sides = (side for expr in expressions for side in expr.as_numer_denom() if side.free_symbols)
+    found = (factor for side in sides for factor, _ in sympy.factor_list(side)[1])
+    return (factor for factor in dict.fromkeys(found) if not factor.is_Symbol)
+
+
+def _is_elementary(formula: Formula, box: Box) -> bool:
+    """Whether `over` can take it."""
+    expressions = (formula.body, *(meaning for _, meaning in formula.definitions))
+    return formula_symbols(replace(formula, conditions=())) <= set(box.symbols) and all(
+        node.is_Add
+        or node.is_Mul
+        or node.is_Symbol
+        or node.is_Rational
+        or node is sympy.E
+        or node.func in (sympy.exp, sympy.cos, sympy.sin)
+        or (node.is_Pow and node.exp.is_Rational and node.exp.q <= 2)
+        for expr in expressions
+        for node in nodes_of(expr)
+    )
+
+
+def _has_a_sign(value: Varying) -> bool:
+    return bool(value.low > 0 or value.high < 0)
+
+
+def is_never_zero_inside(polynomial: Expr, box: Box) -> bool:
+    """Strictly inside, that is. False means unproven."""
+    if not polynomial.free_symbols <= set(box.symbols):
+        return False
+    if _has_a_sign(over(polynomial, box.variables())):
+        return True
+    if max(sympy.degree_list(polynomial)) > 1:
+        return False
+    # Of degree 1 in each symbol, it is a mean of its values at the corners, with positive weights.
+    signs = {sympy.sign(polynomial.xreplace(exactly(corner))) for corner in box.corners()}
+    return len(signs - {0}) == 1
+
+
+def zero_inside(expressions: Iterable[Expr], box: Box) -> tuple[int, Fraction] | None:
+    """An axis and a value strictly inside its range, at which one of the expressions is 0 or has a pole."""
+    for factor in _factors(expressions):
+        if len(factor.free_symbols) == 1 and factor.free_symbols <= set(box.symbols) and sympy.degree(factor) == 1:
+            slope, constant = sympy.Poly(factor).all_coeffs()
+            axis, root = box.symbols.index(*factor.free_symbols), rational(-constant / slope)
+            if box.ranges[axis][0] < root < box.ranges[axis][1]:
+                return axis, root
+    return None
