@@ -10,6 +10,8 @@ from typing import Any
 from sympy import Expr, Symbol
 
 from symcheck.analysis import crossing, derived, expansions, functions, requirements, sensitivity, tables
+from symcheck.analysis.design.optimum import Optimum, optimum
+from symcheck.analysis.design.partition import Partition, partition
 from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value, check_digits
 from symcheck.errors import InputError, NoFormulaError
@@ -474,6 +476,88 @@ class Result:
         0.693147
         """
         return crossing.first_crossing(self._task.at(values), parameter, target, between, check_digits(digits))
+
+    def maximise(
+        self,
+        ranges: Mapping[Any, tuple[Any, Any]],
+        values: ParameterValues | None = None,
+        *,
+        digits: int = 15,
+        budget: float = 600,
+        executor: Any = None,
+    ) -> Optimum:
+        """The global maximum over a box of one to three parameters, with a proven bound on its value.
+
+        Parameters
+        ----------
+        ranges, values
+            The lowest and the highest value of each of those parameters, and numbers for the others.
+        digits
+            The significant digits of the maximum.
+        budget
+            After so many seconds, or Ctrl-C, it returns what it has proven, with `complete` false.
+        executor
+            As for `sweep`. It shares out the points at which the equations are solved.
+
+        Raises
+        ------
+        InputError
+            If a range is empty, a parameter has neither range nor value, or the model is invalid in the box.
+        NoAnswerError
+            If the result jumps where that defeats the proof, or cannot be bounded over a range.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("new", "used", 1), ("used", "gone", 1)], "new", {"used": ["used"]})
+        >>> best = symcheck.check(chain, 'P=? [ F=T "used" ]').maximise({"T": (0, 5)})
+        >>> f"{best.value:.6f}", float(best.point["T"])  # 1/e
+        ('0.367879', 1.0)
+        """
+        return optimum(self._task.at(values), ranges, True, check_digits(digits), budget, executor)
+
+    def minimise(
+        self,
+        ranges: Mapping[Any, tuple[Any, Any]],
+        values: ParameterValues | None = None,
+        *,
+        digits: int = 15,
+        budget: float = 600,
+        executor: Any = None,
+    ) -> Optimum:
+        """The global minimum, as `maximise` gives the maximum.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> symcheck.check(chain, 'P=? [ F<=1 "down" ]').minimise({"a": (2, 3)}).on_edge
+        ('a',)
+        """
+        return optimum(self._task.at(values), ranges, False, check_digits(digits), budget, executor)
+
+    def partition(
+        self,
+        requirement: str | None,
+        ranges: Mapping[Any, tuple[Any, Any]],
+        values: ParameterValues | None = None,
+        *,
+        coverage: Any = 0.95,
+        budget: float = 600,
+        executor: Any = None,
+    ) -> Partition:
+        """Boxes in which a requirement is proven true or false, until the share `coverage` of the volume is decided.
+
+        The requirement is as for `require`, and the other arguments are as for `maximise`.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> chain = symcheck.CTMC([("up", "down", "a")], "up", {"down": ["down"]})
+        >>> symcheck.check(chain, 'P=? [ F<=T "down" ]').partition(">0.5", {"a": (1, 2), "T": (1, 3)})
+        P > 0.5 is true in the whole box (proven)
+        """
+        return partition(self._task.at(values), requirement, ranges, coverage, budget, executor)
 
     def lambdify(self, parameters: Iterable[str | Symbol] | None = None, module: str = "numpy") -> Callable[..., Any]:
         """A function of the parameters, by position or by name, for `numpy` arrays or `mpmath` numbers.
