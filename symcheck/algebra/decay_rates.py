@@ -13,6 +13,7 @@ from sympy import Expr
 from symcheck.algebra.field import Field, Quotient
 from symcheck.algebra.operations import operations
 from symcheck.algebra.workspace import Workspace
+from symcheck.budget import WorkLimit
 
 
 @dataclass(frozen=True)
@@ -85,9 +86,10 @@ class DecayRates:
 class SplitField:
     """A field with the decay rates as further symbols, in which their quadratics have linear factors."""
 
-    def __init__(self, narrow: Field, rates: Mapping[int, DecayRates]) -> None:
+    def __init__(self, narrow: Field, rates: Mapping[int, DecayRates], work: WorkLimit) -> None:
         self._narrow, self._rates = narrow, rates
         self.field = Field([*narrow.symbols[1:], *(name for pair in rates.values() for name in (pair.fast, pair.slow))])
+        self.field.work = work
 
     def lifted(self, value: Quotient) -> Quotient:
         terms = (
@@ -107,6 +109,7 @@ class SplitField:
 
     def _factor(self, number: int) -> Quotient:
         field, polynomial = self.field, self._narrow.factors[number]
+        field.work.spend(len(polynomial))
         if pair := self._rates.get(number):
             polynomial = self._narrow.coefficients(polynomial)[-1]
         same = field.factored(polynomial.compose(*field.ring.gens()[: len(self._narrow.symbols)], ctx=field.ring))

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import sympy
@@ -20,7 +21,7 @@ from symcheck.algebra.numeric_resolvent import numeric_resolvent, suits_numbers
 from symcheck.algebra.operations import operations
 from symcheck.algebra.residue_sum import ROOT, ResidueSum
 from symcheck.algebra.workspace import Workspace
-from symcheck.budget import checkpoint
+from symcheck.budget import TooMuchWork, checkpoint
 from symcheck.errors import NoFormulaError
 
 
@@ -135,25 +136,27 @@ class _Decays:
 
     def __init__(self, transform: Quotient, rates: Mapping[int, DecayRates], time: Expr, workspace: Workspace) -> None:
         self._transform, self._rates, self._time, self._workspace = transform, rates, time, workspace
-        self._field, self._split = transform.field, SplitField(transform.field, rates)
-        self._poles = transform.factor_numbers(below=True)
-        self._split_modes = _principal_parts(self._split.lifted(transform))
+        self._field, self._poles = transform.field, transform.factor_numbers(below=True)
+        self._split_modes: dict[int, Expr] = {}
+        if workspace.splitting.left > 0:
+            with suppress(TooMuchWork):  # the other ways are as right, and only short formulas gain from this one
+                self._split_modes = self._from_split_field()
 
     def mode(self, pole: int, orders: Mapping[int, _Surd]) -> tuple[Quotient, Expr]:
         field, workspace = self._field, self._workspace
         if pole not in self._rates:
             front, function = _mode(field, pole, orders, self._time, workspace)
-            if field.degree(pole) == 1 and all(pair.real for pair in self._rates.values()):
-                split = self._from_split_field(field.remembered(_root, pole).plain.as_expr())
-                if operations(split) < operations(front.times(function)):
-                    return field.one, split
+            split = self._split_modes.get(pole)
+            if split is not None and operations(split) < operations(front.times(function)):
+                return field.one, split
             return front, function
         for other in self._poles - {pole}:
             if field.degree(other):
                 _require_apart(field, pole, other, workspace)
         pair = self._rates[pole]
         forms = [self._linear_in_a_rate(pole, orders, own) for own in (True, False)]
-        forms.append(self._from_split_field(-pair.fast) + self._from_split_field(-pair.slow))
+        if pole in self._split_modes:
+            forms.append(self._split_modes[pole])
         shortest = min(forms, key=operations)
         if not pair.real:
             front, function = _mode(field, pole, orders, self._time, workspace)
@@ -161,11 +164,21 @@ class _Decays:
             workspace.real_forms[shortest] = front.times(function)
         return field.one, shortest
 
-    def _from_split_field(self, root: Expr) -> Expr:
-        field, orders = self._split.field, self._split_modes.get(self._split.pole_at(root), {})
-        pairs = [(value.plain, self._time**order) for order, value in orders.items()]
-        amplitude = field.combination(_numbers_folded(field, pairs) if self._time.is_Rational else pairs)
-        return self._split.with_spreads(amplitude) * sympy.exp(root * self._time)
+    def _from_split_field(self) -> dict[int, Expr]:
+        """By pole, with the decay rates taken for symbols."""
+        split, time = SplitField(self._field, self._rates, self._workspace.splitting), self._time
+        modes = _principal_parts(split.lifted(self._transform))
+
+        def mode(root: Expr) -> Expr:
+            pairs = [(value.plain, time**order) for order, value in modes.get(split.pole_at(root), {}).items()]
+            amplitude = split.field.combination(_numbers_folded(split.field, pairs) if time.is_Rational else pairs)
+            return split.with_spreads(amplitude) * sympy.exp(root * time)
+
+        found = {pole: mode(-pair.fast) + mode(-pair.slow) for pole, pair in self._rates.items()}
+        if all(pair.real for pair in self._rates.values()):
+            linear = sorted(pole for pole in self._poles if self._field.degree(pole) == 1)
+            found |= {pole: mode(self._field.remembered(_root, pole).plain.as_expr()) for pole in linear}
+        return found
 
     def _linear_in_a_rate(self, pole: int, orders: Mapping[int, _Surd], own: bool) -> Expr:
         """Each coefficient as u + v * rate over a power of the spread, with its `own` rate or with the other."""

@@ -11,9 +11,11 @@ from sympy import Dummy, Expr, Symbol
 from symcheck import limits
 from symcheck.algebra.field import Field, Quotient
 from symcheck.algebra.residue_sum import enclosure
-from symcheck.budget import checkpoint
+from symcheck.budget import WorkLimit, checkpoint
 from symcheck.errors import NoFormulaError
 from symcheck.numerics.precision import working_precision
+
+_TERMS_WITH_DECAY_RATES = 4000  # limits the work on a form that is optional
 
 
 class Workspace:
@@ -27,6 +29,7 @@ class Workspace:
         self.parts: dict[Dummy, Expr] = {}
         self.meanings: dict[Dummy, str] = {}
         self.decay_rates: dict[tuple[Expr, Expr], Any] = {}  # by the trace and the determinant
+        self.splitting = WorkLimit(_TERMS_WITH_DECAY_RATES)  # for writing coefficients in those rates; see SplitField
         self.real_forms: dict[Dummy, Expr] = {}  # of the parts that are written with rates which may be complex
         self._names: dict[Expr, Dummy] = {}
         self._conditions: dict[Expr, None] = {}
