@@ -13,6 +13,7 @@ from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
 from sympy import Expr, Symbol
 
 from symcheck.algebra.residue_sum import ROOT, ResidueSum, free_letter, powers_in
+from symcheck.algebra.slopes import slope
 from symcheck.budget import checkpoint
 
 # The letters of steps. A determinant is a principal minor of zI - Q, and so is monic.
@@ -177,18 +178,15 @@ class SteppedSum(ResidueSum):
         names = steps.include(self.steps)
         top, bottom = self.top.xreplace(names), self.bottom.xreplace(names)
 
-        def slope(expr: Expr) -> Expr:
-            return sympy.Add(*(expr.diff(inner) * slopes[inner] for inner in expr.free_symbols & slopes.keys()))
-
         for name, dividend, divisor in steps.needed_for(top, bottom):
             checkpoint()
-            if (change := slope(dividend) - name * slope(divisor)) != 0:
+            if (change := slope(dividend, slopes) - name * slope(divisor, slopes)) != 0:
                 slopes[name] = steps.named(NUMERATOR, change, divisor)
-        moving = [(factor, power) for factor, power in powers_in(bottom) if slope(factor) != 0]
+        moving = [(factor, power) for factor, power in powers_in(bottom) if slope(factor, slopes) != 0]
         factors = [factor for factor, _ in moving]
-        terms = [sympy.Mul(slope(top) + ROOT * slope(self.time) * top, *factors)]
+        terms = [sympy.Mul(slope(top, slopes) + ROOT * slope(self.time, slopes) * top, *factors)]
         for position, (factor, power) in enumerate(moving):
-            terms.append(sympy.Mul(-power, top, slope(factor), *factors[:position], *factors[position + 1 :]))
+            terms.append(sympy.Mul(-power, top, slope(factor, slopes), *factors[:position], *factors[position + 1 :]))
         return steps.residues(sympy.Add(*terms), sympy.Mul(bottom, *factors), self.time)
 
     def _latex(self, printer: Any) -> str:

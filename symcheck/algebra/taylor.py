@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import sympy
 from sympy import Expr, Symbol
 
+from symcheck.algebra.slopes import slope
 from symcheck.budget import checkpoint
 
 Index = tuple[int, ...]
@@ -58,7 +59,7 @@ class Jet:
                 derivatives[index] = expr
             else:
                 below = (*index[:axis], index[axis] - 1, *index[axis + 1 :])
-                derivatives[index] = derivatives[below].diff(variables[axis]) / index[axis]
+                derivatives[index] = slope(derivatives[below], {variables[axis]: sympy.S.One}) / index[axis]
         origin = dict.fromkeys(variables, sympy.S.Zero)
         return cls({index: derivative.xreplace(origin) for index, derivative in derivatives.items()})
 
