@@ -57,6 +57,8 @@ class _Surd:
     def __mul__(self, other: _Surd | Quotient | fmpq) -> _Surd:
         if not isinstance(other, _Surd):
             return _Surd(self.plain * other, self.radical * other, self.square)
+        if not self.radical and not other.radical:
+            return self.lifted(self.plain * other.plain)
         plain = self.plain * other.plain + self.radical * other.radical * self.square
         return _Surd(plain, self.plain * other.radical + self.radical * other.plain, self.square)
 

@@ -124,10 +124,15 @@ def nodes_of(expr: Expr) -> Iterator[Expr]:
         pending.extend(node.args)
 
 
+def _names_in(expr: Expr) -> set[Dummy]:
+    """As `expr.atoms(Dummy)`, several times faster."""
+    return {node for node in nodes_of(expr) if isinstance(node, Dummy)}
+
+
 def used_parts(parts: dict[Dummy, Expr], body: Expr) -> dict[Dummy, Expr]:
-    alive = body.atoms(Dummy)
+    alive = _names_in(body)
     for name in reversed(parts):
         checkpoint()
         if name in alive:
-            alive |= parts[name].atoms(Dummy)
+            alive |= _names_in(parts[name])
     return {name: expr for name, expr in parts.items() if name in alive}
