@@ -17,6 +17,7 @@ from symcheck.formulas.legend import quoted
 from symcheck.formulas.naming import formula_of
 from symcheck.formulas.short.drafts import NATURAL, USERS_OWN, Note, Vocabulary
 from symcheck.models.bindings import Bindings
+from symcheck.models.signs import never_negative
 from symcheck.models.table import ChainTable
 from symcheck.queries.question import Question
 
@@ -39,8 +40,8 @@ class Solved:
 
     def presented(self, work: WorkLimit) -> list[Formula]:
         """`work` is what the search for short forms may spend."""
-        vocabulary = vocabulary_of(self.question, self.bindings)
-        return [formula_of(self.workspace, body, vocabulary, self.bindings.forms, work) for body in self.bodies]
+        vocabulary, parameters = vocabulary_of(self.question, self.bindings), self.bindings.forms
+        return [formula_of(self.workspace, body, vocabulary, parameters, work, never_negative) for body in self.bodies]
 
 
 def vocabulary_of(question: Question, bindings: Bindings) -> Vocabulary:

@@ -13,7 +13,7 @@ from sympy import Dummy, Expr, Symbol
 from symcheck.algebra.finite_sum import indices_in
 from symcheck.algebra.workspace import Workspace, nodes_of, used_parts
 from symcheck.budget import WorkLimit
-from symcheck.formulas.conditions import independent, nonzero
+from symcheck.formulas.conditions import Prover, independent, nonzero
 from symcheck.formulas.formula import Formula
 from symcheck.formulas.legend import inline
 from symcheck.formulas.short.drafts import ALWAYS, NATURAL, Draft, Note, Notes, Vocabulary
@@ -37,7 +37,12 @@ _OTHER_LETTERS = {
 
 
 def formula_of(
-    workspace: Workspace, body: Expr, vocabulary: Vocabulary, model_parameters: Iterable[Symbol], work: WorkLimit
+    workspace: Workspace,
+    body: Expr,
+    vocabulary: Vocabulary,
+    model_parameters: Iterable[Symbol],
+    work: WorkLimit,
+    never_negative: Prover,
 ) -> Formula:
     """`work` is what the search for a short form may spend."""
     conditions, parts = workspace.conditions(), used_parts(workspace.parts, body)
@@ -57,7 +62,7 @@ def formula_of(
     return Formula(
         tuple(definitions.items()),
         draft.body.xreplace(names),
-        independent([*conditions, *nonzero(draft.divisors)]),
+        independent([*conditions, *nonzero(draft.divisors)], never_negative),
         model_names,
         tuple((name, words) for name, words in meanings.items() if words),
         _plainly_real(workspace, parts, body),

@@ -17,6 +17,7 @@ from symcheck.formulas.conditions import independent
 from symcheck.formulas.rewriting import in_terms_of
 from symcheck.formulas.short import search
 from symcheck.formulas.short.drafts import USERS_OWN, Draft, Note, Notes, Vocabulary
+from symcheck.models.signs import never_negative
 
 a, b, c, t = symbols("a b c t")
 POINT = {"a": "3/7", "b": "5/4", "c": "2/9", "t": "3/2"}
@@ -112,7 +113,7 @@ def test_decay_rates_give_way_to_the_users_letters():
 
 def test_conditions_that_others_imply_are_dropped():
     def kept(*conditions):
-        return independent(kind(left, right, evaluate=False) for kind, left, right in conditions)
+        return independent((kind(left, right, evaluate=False) for kind, left, right in conditions), never_negative)
 
     assert kept((Lt, c, 1), (Lt, a + c, 1)) == (Lt(a + c, 1),)
     assert kept((Lt, a, b), (Lt, b, t), (Lt, a, t), (Ne, t, a)) == (Lt(a, b), Lt(b, t))
