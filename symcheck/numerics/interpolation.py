@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 
-from flint import arb, arb_mat, fmpq, fmpq_mat, fmpq_poly, fmpz_poly
+from flint import arb, arb_mat, fmpq, fmpq_mat
 
-from symcheck.numerics.precision import to_ball
+from symcheck.numerics.precision import to_ball, to_fraction, to_mpf, working_precision
 
-_GRID = 2**12  # tunes speed: nodes are multiples of its reciprocal, and the bounds are those of the rounded nodes
+# These tune speed. Nodes are multiples of 1 / _GRID, and the bounds are those of the rounded nodes.
+_GRID, _SAMPLES_PER_NODE, _BITS = 2**12, 4, 128
 
 
 @dataclass(frozen=True)
@@ -40,23 +41,17 @@ class Nodes:
 def nodes(count: int) -> Nodes:
     points = [fmpq(round(_GRID * math.cos(math.pi * (k + 0.5) / count)), _GRID) for k in range(count)]
     to_coefficients = fmpq_mat([[point**power for power in range(count)] for point in points]).inv()
-    vanishing = math.prod(fmpq_poly([-point, 1]) for point in points)
-    gain = sum(_size(fmpq_poly(basis)) for basis in to_coefficients.transpose().tolist())
-    return Nodes(tuple(map(_fraction, points)), to_coefficients, _fraction(_size(vanishing)), _fraction(gain))
-
-
-def _fraction(number: fmpq) -> Fraction:
-    return Fraction(int(number.p), int(number.q))
-
-
-def _size(polynomial: fmpq_poly) -> fmpq:
-    """A bound on [-1, 1]: the sum of the sizes of its coefficients in Chebyshev's polynomials, which are at most 1."""
-    size = fmpq(0)
-    while polynomial:
-        chebyshev = fmpq_poly(fmpz_poly.chebyshev_t(polynomial.degree()))
-        coefficient = polynomial.leading_coefficient() / chebyshev.leading_coefficient()
-        size, polynomial = size + abs(coefficient), polynomial - coefficient * chebyshev
-    return size
+    with working_precision(_BITS):
+        # Ehlich and Zeller: a polynomial of degree n is at most 1 / cos(pi n / 2 m) times its largest size at the m
+        # zeros of Chebyshev's polynomial.
+        many = _SAMPLES_PER_NODE * count
+        samples = [arb.cos_pi_fmpq(fmpq(2 * k + 1, 2 * many)) for k in range(many)]
+        between_samples = 1 / arb.cos_pi_fmpq(fmpq(count, 2 * many))
+        bases = arb_mat([[x**power if power else 1 for power in range(count)] for x in samples]) * arb_mat(to_coefficients)
+        gain = max(sum(map(abs, row)).upper() for row in bases.tolist())
+        reach = max(math.prod(x - point for point in points).abs_upper() for x in samples)
+        reach, gain = (to_fraction(to_mpf((each * between_samples).upper())) for each in (reach, gain))
+    return Nodes(tuple(Fraction(int(point.p), int(point.q)) for point in points), to_coefficients, reach, gain)
 
 
 def along_each_axis(matrices: Sequence[arb_mat], entries: Sequence[arb]) -> list[arb]:

@@ -20,16 +20,16 @@ from symcheck.numerics.precision import working_precision
 from symcheck.numerics.varying import ANYTHING, INFINITY, Varying
 from symcheck.solvers.numeric import bits_for
 from symcheck.solvers.ranges.box import Box, Point
-from symcheck.solvers.ranges.evaluation import BoxEvaluator, in_range
+from symcheck.solvers.ranges.evaluation import BoxEvaluator, in_range, unknown_solutions
 from symcheck.solvers.ranges.patch import Patch, patch_for
 
 # All of these tune speed; an enclosure holds whatever they are.
 _SPARE_BITS = 100
 _SPARE_DIGITS = 3
-_FIRST_TOLERANCE, _NEXT_TOLERANCE = 2.0**-9, 2.0**-14  # over the scale, and over the last tolerance
+# By the number of axes: the first tolerance over the scale, and each further one over the last.
+_FIRST_TOLERANCE, _NEXT_TOLERANCE = {1: 2.0**-8, 2: 2.0**-7, 3: 2.0**-4}, {1: 2.0**-14, 2: 2.0**-12, 3: 2.0**-9}
 _STALLED = 0.7  # a tile whose noise is above this share of its parent's has gained little
-_LEVELS_UP = (3, 1, 0)  # for each axis: a finer patch is tried on these larger tiles first, so that neighbours share it
-_TILES_BY_FORMULA = 2500
+_TILES_BY_FORMULA = 2000
 _WORTHWHILE_CUT = 0.9
 
 
@@ -133,7 +133,7 @@ class Encloser:
         assert piece
         with working_precision(self.bits):
             found = [piece.by_formula(tile.box)]
-            if tile.patch or not piece.plan.solves:
+            if tile.patch or not found[0].is_bounded:
                 found.append(self._by_patch(tile, tile.patch))
             if tile.parent and tile.parent.is_regular:
                 found.append(Varying.between(tile.parent.inner.low, tile.parent.inner.high))
@@ -145,7 +145,8 @@ class Encloser:
 
     def _by_patch(self, tile: Tile, patch: Patch | None, with_errors: bool = True) -> Varying:
         assert tile.piece
-        return BoxEvaluator(tile.box, patch.on(tile.box, with_errors) if patch else {}).values(tile.piece.plan)[0]
+        solutions = patch.on(tile.box, with_errors) if patch else unknown_solutions(tile.piece.plan)
+        return BoxEvaluator(tile.box, solutions).values(tile.piece.plan)[0]
 
     def sharpen(self, tile: Tile, is_open: Callable[[Tile], bool]) -> None:
         """Solve the equations on new grids, where that helps a part that `is_open` more than cuts would."""
@@ -160,7 +161,7 @@ class Encloser:
         if tile.patch is None:
             if tile.piece.formula and not self._formula_fails(tile):
                 return None
-            return max(self.finest, (self.scale * _FIRST_TOLERANCE).upper())
+            return max(self.finest, (self.scale * _FIRST_TOLERANCE[axes]).upper())
         if tile.parent and inner.noise < _STALLED * tile.parent.inner.noise and tile.depth % (2 * axes):
             return None
         with working_precision(self.bits):
@@ -169,7 +170,7 @@ class Encloser:
                 would_be, inner
             ):
                 return None
-        tolerance = (tile.patch.tolerance * _NEXT_TOLERANCE).upper()
+        tolerance = (tile.patch.tolerance * _NEXT_TOLERANCE[axes]).upper()
         return max(tolerance, min(self.finest / 4, tile.patch.tolerance / 16).upper())
 
     def _is_finer_by(self, would_be: Varying, inner: Varying) -> bool:
@@ -186,10 +187,10 @@ class Encloser:
     def _patch(self, tile: Tile, tolerance: arb) -> None:
         assert tile.piece and tile.piece.leaves
         lineage = list(itertools.takewhile(lambda each: each.is_regular, tile.lineage()))
-        levels = [up * len(tile.box.axes) for up in _LEVELS_UP] if tile.patch or tile.piece.formula else [0]
-        for host in dict.fromkeys(lineage[min(level, len(lineage) - 1)] for level in levels):
-            if not (host.patch and host.patch.tolerance <= tolerance):
-                if host.box in self._refused and tolerance <= self._refused[host.box]:
+        # The largest that will do comes first, so that neighbours share it.
+        for host in reversed([each for each in lineage if each is tile or each.depth % len(tile.box.axes) == 0]):
+            if not (host.patch and host.patch.tolerance <= 4 * tolerance):
+                if host.box in self._refused and tolerance <= 4 * self._refused[host.box]:
                     continue
                 with _naming(host.box.centre, "near"):
                     patch = patch_for(

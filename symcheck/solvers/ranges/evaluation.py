@@ -9,10 +9,10 @@ from sympy import Expr
 
 from symcheck.algebra.taylor import Expansion, Jet
 from symcheck.equations.system import System
-from symcheck.numerics.varying import INFINITY, ZERO, Varying
+from symcheck.numerics.varying import ANYTHING, INFINITY, ZERO, Varying
 from symcheck.plans.evaluation import Evaluator
 from symcheck.plans.outputs import Output, Range
-from symcheck.plans.plan import Solve
+from symcheck.plans.plan import Plan, Solve
 from symcheck.solvers.interval_evaluators import leading
 from symcheck.solvers.ranges.box import Box, over
 
@@ -21,6 +21,12 @@ _ENDS = {Range.PROBABILITY: (ZERO, arb(1)), Range.NOT_NEGATIVE: (ZERO, INFINITY)
 
 def in_range(value: Varying, known: Range) -> Varying:
     return value.within(*_ENDS[known])
+
+
+def unknown_solutions(plan: Plan) -> dict[Solve, list[Varying]]:
+    """With these, the outputs' ranges are all that is used."""
+    counts = (len(system.starts) * len(expansion.indices()) for system, expansion in plan.solves)
+    return {solve: [ANYTHING] * count for solve, count in zip(plan.solves, counts, strict=True)}
 
 
 class BoxEvaluator(Evaluator):

@@ -28,8 +28,8 @@ from symcheck.solvers.ranges.leaves import Leaf, Request, Values, values_at
 Mapper = Callable[[Callable[[Point], list[Values]], Sequence[Point]], Iterable[list[Values]]]
 
 # These tune speed. The errors are those of whatever is chosen.
-_MOST_NODES = {1: 24, 2: 12}  # on each axis, by the number of axes
-_MOST_NODES_OTHERWISE = 8
+_MOST_NODES = {1: 24, 2: 14}  # on each axis, by the number of axes
+_MOST_NODES_OTHERWISE = 10
 _MOST_DOUBLINGS = 40
 _ROUGH = -12.0  # the logarithm of the accuracy of the value that shows the scale, and of a trial perturbation
 _SHARE_OF_A_DIVISOR = -3.0  # the logarithm of the largest relative error, where solutions are divided
