@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
+from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import mpmath
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from symcheck.analysis.conditions import provided
 from symcheck.analysis.continuity import Continuity
+from symcheck.analysis.design.clearance import Ground
+from symcheck.analysis.design.ranges import number_of
 from symcheck.analysis.requirements import comparison_with
 from symcheck.analysis.task import Task
-from symcheck.errors import InputError, NoAnswerError, Place, UndefinedResult, listing
+from symcheck.errors import InputError, NoAnswerError, UndefinedResult, listing
 from symcheck.numerics.precision import to_fraction
 from symcheck.progress import report
-from symcheck.syntax import arithmetic
 
 # These tune the search; no proof rests on them.
 _SAMPLES = 16
@@ -47,6 +49,8 @@ class Crossing:
         Whether the bracket is proven. It is not if an irrational rate was rounded.
     conditions
         What the other free parameters must meet.
+    first
+        Whether it is proven that no crossing comes earlier, to the digits that were asked for.
     """
 
     parameter: str
@@ -57,6 +61,8 @@ class Crossing:
     digits: int
     certified: bool = True
     conditions: tuple[Expr, ...] = ()
+    first: bool = False
+    _doubt: str = field(default="", repr=False)
 
     @property
     def value(self) -> Fraction:
@@ -80,6 +86,10 @@ class Crossing:
             claim = "proven" if self.certified else "estimated"
             text = f"{self.parameter} = {value} ({direction}; {claim} to cross in [{low}, {high}])"
         text += provided(self.conditions)
+        if self.first:
+            text += "\nit is proven to be the first"
+        elif self._doubt:
+            text += f"\nan earlier crossing is not ruled out: {self._doubt}"
         return text + (f"\nthe range holds at least {self.others} more crossing(s)" if self.others else "")
 
 
@@ -95,18 +105,15 @@ def _decimal(number: Fraction, digits: int, rounding: str | None = None) -> Deci
     return Context(digits, rounding).divide(number.numerator, number.denominator)
 
 
-def _number(given: Any, what: str) -> Fraction:
-    return arithmetic.rational(arithmetic.exact(given, arithmetic.declared({}), Place(what)))
-
-
 def first_crossing(task: Task, parameter: object, target: Any, between: tuple[Any, Any], digits: int) -> Crossing:
-    symbol, level = task.bindings.symbol(parameter), _number(target, "the target")
+    symbol, level = task.bindings.symbol(parameter), number_of(target, "the target")
     if isinstance(between, str) or len(between) != 2:
         raise InputError("the range is a pair of numbers")
-    low, high = (_number(end, "the range") for end in between)
+    low, high = (number_of(end, "the range") for end in between)
     if not 0 <= low < high:
         raise InputError("the range must run from a lower to a higher value, neither of them negative")
 
+    @cache
     def sample(at: Fraction) -> _Sample:
         report(f"searching for {symbol}", 0)
         here = task.at({symbol: at})
@@ -132,16 +139,41 @@ def first_crossing(task: Task, parameter: object, target: Any, between: tuple[An
 
     points = {low + (high - low) * Fraction(step, _SAMPLES) for step in range(_SAMPLES + 1)}
     points |= {low + (high - low) / _SAMPLES / 4**power for power in range(1, 7)}
-    samples = [s for s in map(sample, sorted(points)) if s.sign is not None]
+    ground = Ground(task, symbol, level, (low, high), digits)
+    while True:  # samples propose a crossing, and enclosures then rule out earlier ones, or show where one is
+        samples = [each for each in map(sample, sorted(points)) if each.sign is not None]
+        found, jumps = _first_among(task, symbol, samples, sample, digits)
+        end = high if found is None else found.low * (1 - Fraction(1, 10 ** (digits + 2)))
+        clearance = ground.up_to(end, lambda *pair: not points.issuperset(pair))
+        if not clearance.witnesses:
+            break
+        points.update(clearance.witnesses)
+    if found and clearance.doubt:
+        return replace(found, _doubt=clearance.doubt)
+    if found:
+        return replace(found, first=found.certified)
+    if jumps:
+        raise NoAnswerError(f"no crossing found: the value jumps past {target} at {symbol} = {listing(jumps)}")
+    side = "above" if samples and samples[0].sign == 1 else "below"
+    if clearance.doubt:
+        raise NoAnswerError(
+            f"no crossing found: the value is {side} {target} at all {len(samples)} values of {symbol} tried from "
+            f"{between[0]} to {between[1]}; it could still cross and return between two of them ({clearance.doubt})"
+        )
+    claim = "estimated" if task.question.rounded else "proven"
+    raise NoAnswerError(
+        f"no crossing found: it is {claim} that the value equals {target} for no {symbol} from {between[0]} to "
+        f"{between[1]}; it starts {side} that"
+    )
+
+
+def _first_among(
+    task: Task, symbol: Symbol, samples: list[_Sample], sample: Callable[[Fraction], _Sample], digits: int
+) -> tuple[Crossing | None, list[str]]:
+    """The first crossing that the samples show, if any; and where the value jumps past the target before that."""
     found = [(s, s) for s in samples if s.sign == 0]
     found += [(left, right) for left, right in pairwise(samples) if {left.sign, right.sign} == {-1, 1}]
     found.sort(key=lambda pair: pair[0].at)
-    if not found:
-        side = "above" if samples and samples[0].sign == 1 else "below"
-        raise NoAnswerError(
-            f"no crossing found: the value is {side} {target} at all {len(samples)} values of {symbol} tried from "
-            f"{between[0]} to {between[1]}; it could still cross and return between two of them"
-        )
     continuous, jumps = Continuity(task, symbol).between, []
     for position, (left, right) in enumerate(found):
         rising = next((s.sign > 0 for s in samples if s.at >= right.at and s.sign), samples[0].sign == -1)
@@ -151,9 +183,9 @@ def first_crossing(task: Task, parameter: object, target: Any, between: tuple[An
         if continuous(left.at, right.at):
             others = sum(continuous(start.at, end.at) for start, end in found[position + 1 :])
             certified, conditions = not task.question.rounded, task.at({symbol: right.at}).conditions()
-            return Crossing(symbol.name, left.at, right.at, rising, others, digits, certified, conditions)
+            return Crossing(symbol.name, left.at, right.at, rising, others, digits, certified, conditions), jumps
         jumps.append(format(_decimal(left.at, digits).normalize(), "g"))
-    raise NoAnswerError(f"no crossing found: the value jumps past {target} at {symbol} = {listing(jumps)}")
+    return None, jumps
 
 
 def _narrowed(

@@ -453,19 +453,20 @@ class Result:
         parameter, target
             The unknown, and the number that the result should reach.
         between
-            The ends of the range to search. It is sampled, so two crossings close together may be missed.
+            The ends of the range to search.
         values, digits
             Numbers for the other parameters, and the significant digits wanted.
 
         Returns
         -------
         Crossing
-            The `value`, in a bracket from `low` to `high`.
+            The `value`, in a bracket from `low` to `high`. `first` says whether earlier ones are ruled out by proof,
+            which may take as long as the budget.
 
         Raises
         ------
         NoAnswerError
-            If no crossing is found.
+            If no crossing is found. The message says whether it is proven that there is none.
 
         Examples
         --------

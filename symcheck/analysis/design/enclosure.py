@@ -29,7 +29,7 @@ _SPARE_DIGITS = 3
 # By the number of axes: the first tolerance over the scale, and each further one over the last.
 _FIRST_TOLERANCE, _NEXT_TOLERANCE = {1: 2.0**-8, 2: 2.0**-7, 3: 2.0**-4}, {1: 2.0**-14, 2: 2.0**-12, 3: 2.0**-9}
 _STALLED = 0.7  # a tile whose noise is above this share of its parent's has gained little
-_TILES_BY_FORMULA = 2000
+_TILES_BY_FORMULA = {1: 1000, 2: 4000, 3: 40_000}  # after so many, polynomials are tried beside it
 _WORTHWHILE_CUT = 0.9
 
 
@@ -182,7 +182,8 @@ class Encloser:
         assert tile.piece
         with working_precision(self.bits):
             is_unbounded = not tile.piece.by_formula(tile.box).is_bounded
-        return self._tiles > _TILES_BY_FORMULA or (is_unbounded and tile.depth >= 2 * len(tile.box.axes))
+        axes = len(tile.box.axes)
+        return self._tiles > _TILES_BY_FORMULA[axes] or (is_unbounded and tile.depth >= 2 * axes)
 
     def _patch(self, tile: Tile, tolerance: arb) -> None:
         assert tile.piece and tile.piece.leaves
