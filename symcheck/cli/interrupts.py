@@ -1,4 +1,4 @@
-"""Ctrl-C while a pool of processes is at work."""
+"""Ctrl-C and its kin during long work, and while a pool of processes does it."""
 
 from __future__ import annotations
 
@@ -10,6 +10,19 @@ from contextlib import contextmanager
 from types import FrameType
 
 _RETRY_SECONDS = 0.01  # tunes how soon an interrupt that was put off comes again
+
+
+@contextmanager
+def terminate_as_interrupt() -> Iterator[None]:
+    """A batch system ends a job with SIGTERM."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 @contextmanager
