@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy
 
+from symcheck.analysis.design.partition import Partition
 from symcheck.analysis.result import Result, task_of
 from symcheck.analysis.sweeps import Sweep, empty_sweep, filling
 from symcheck.errors import InputError, NoAnswerError, warn
 from symcheck.formulas import tex
 from symcheck.optional import require
 from symcheck.syntax import names
+from symcheck.views import maps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,12 +54,19 @@ def _is_geometric(values: np.ndarray) -> bool:
     )
 
 
-def plot(result: Result, grid: Mapping[Any, Iterable[Any]], *, digits: int = 6, ax: Axes | None = None) -> Axes:
+def plot(
+    result: Result | Partition,
+    grid: Mapping[Any, Iterable[Any]] | None = None,
+    *,
+    digits: int = 6,
+    ax: Axes | None = None,
+) -> Axes:
     """A curve over the values of one parameter. Returns the axes.
 
     A second parameter with up to 8 values gives a curve for each, with a legend, and with more a heat map.
     A tuple `(low, high)` stands for evenly spaced values. Values in geometric progression get a logarithmic axis.
     A point that fails is left blank, with a warning.
+    A partition takes no grid. It is drawn as a map of two parameters, or as a strip of one.
 
     Parameters
     ----------
@@ -83,8 +92,15 @@ def plot(result: Result, grid: Mapping[Any, Iterable[Any]], *, digits: int = 6, 
     >>> from matplotlib.figure import Figure
     >>> symcheck.plot(result.subs({"a": 1}), {"T": (0, 5)}, ax=Figure().subplots()).get_ylabel()
     'probability'
+    >>> partition = result.partition(">=0.5", {"a": (0, 2), "T": (0, 3)}, coverage=0.5)
+    >>> symcheck.plot(partition, ax=Figure().subplots()).get_ylabel()
+    '$T$'
     """
-    if len(grid) not in (1, 2):
+    if isinstance(result, Partition):
+        if grid is not None:
+            raise InputError("a partition is drawn over its own box, so it takes no grid")
+        return _plot_partition(result, ax)
+    if grid is None or len(grid) not in (1, 2):
         raise InputError("a plot runs over one parameter or two")
     require("matplotlib")
     table = _points(result, grid)
@@ -124,6 +140,15 @@ def plot(result: Result, grid: Mapping[Any, Iterable[Any]], *, digits: int = 6, 
         ax.set(ylabel=_title(result), yscale="log" if spread_out else "linear")
         ax.grid(alpha=0.3)
     ax.set(xlabel=labels[0], xscale="log" if _is_geometric(axes[0]) else "linear")
+    return ax
+
+
+def _plot_partition(partition: Partition, ax: Axes | None) -> Axes:
+    parameters = list(partition.boxes[0].box)
+    maps.require_drawable(len(parameters))
+    ax = axes_or_new(ax, maps.SIZES[len(parameters)])
+    with names.kept_apart(parameters):
+        maps.draw_map(partition, list(map(_label, parameters)), ax)
     return ax
 
 
