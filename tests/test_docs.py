@@ -95,7 +95,8 @@ def test_every_limit_name_command_and_option_is_documented():
     members = [name for name in dir(sc.Result) if not name.startswith("_")]
     assert [name for name in (*sc.__all__, *members) if f"`{name}" not in reference] == []
     for name, command in arguments.build()._subparsers._group_actions[0].choices.items():
-        assert f"## `{name}`" in manual
+        assert f"## `{command.get_default('command')}`" in manual
+        assert f"`{name}`" in manual  # an alias has no section of its own
         assert [option for option in command._option_string_actions if option not in manual] == []
 
 

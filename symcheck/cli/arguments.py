@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from symcheck import __version__, limits
@@ -26,10 +27,14 @@ def build() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"symcheck {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
-    def command(name: str, module: str, summary: str, spec: str | None = "required") -> Any:
-        sub = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=_EPILOG)
+    def command(
+        name: str, module: str, summary: str, spec: str | None = "required", aliases: Sequence[str] = ()
+    ) -> Any:
+        description = f"{summary[0].upper()}{summary[1:]}."
+        sub = commands.add_parser(name, aliases=aliases, help=summary, description=description, epilog=_EPILOG)
+        sub.set_defaults(command=name)  # also under an alias
         sub.set_defaults(module=module, engine="auto", budget=30.0, diff=[], within=None, disabled="reject", spec=None)
-        sub.set_defaults(mean=None, variance=None, moment=None, laplace=None, assume=None)
+        sub.set_defaults(mean=None, variance=None, moment=None, laplace=None, assume=None, over=[])
         sub.add_argument("model", metavar="MODEL", help="a .ctmc, PRISM, .tra or .drn file")
         if spec:
             sub.add_argument(
@@ -79,17 +84,49 @@ def build() -> argparse.ArgumentParser:
         group.add_argument("--moment", metavar="NAME,ORDER", help="the mean of a power of it")
         group.add_argument("--laplace", metavar="NAME,SYMBOL", help="the mean of exp(-SYMBOL * it)")
 
-    def solving(sub: Any, digits: int, diff: bool = True) -> None:
-        statistics(sub)
+    def precision(sub: Any, digits: int) -> None:
         sub.add_argument(
             "--digits", type=int, default=digits, metavar="N", help="significant digits (default: %(default)s)"
         )
+
+    def engines(sub: Any) -> None:
         sub.add_argument("--engine", choices=["auto", "exact", "numeric", "mpmath"], help="default: auto")
+
+    def derivatives(sub: Any) -> None:
+        sub.add_argument(
+            "--diff", action="append", metavar="NAME,...", help="differentiate; repeat a name for a higher order"
+        )
+
+    def solving(sub: Any, digits: int, diff: bool = True) -> None:
+        statistics(sub)
+        precision(sub, digits)
+        engines(sub)
         sub.add_argument("--budget", type=float, metavar="SECONDS", help="time allowed for a closed form (default: 30)")
         if diff:
-            sub.add_argument(
-                "--diff", action="append", metavar="NAME,...", help="differentiate; repeat a name for a higher order"
-            )
+            derivatives(sub)
+
+    def workers(sub: Any) -> None:
+        group = sub.add_mutually_exclusive_group()
+        group.add_argument("--jobs", type=int, default=1, metavar="N", help="local processes (default: 1)")
+        group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+
+    def searching(sub: Any) -> None:
+        sub.add_argument(
+            "--over", action="append", required=True, metavar="NAME=LOW:HIGH", help="a parameter's range; up to three"
+        )
+        statistics(sub)
+        engines(sub)
+        derivatives(sub)
+        sub.add_argument(
+            "--budget",
+            dest="search_budget",
+            type=float,
+            default=600.0,
+            metavar="SECONDS",
+            help="time allowed for the whole search (default: 600)",
+        )
+        workers(sub)
+        formats(sub, "text", "latex", "json")
 
     def formats(sub: Any, *choices: str, by_suffix: bool = False) -> None:
         default = f"that of the output file's suffix, or {choices[0]}" if by_suffix else choices[0]
@@ -118,6 +155,21 @@ def build() -> argparse.ArgumentParser:
     sub.add_argument("--between", required=True, metavar="LOW,HIGH", help="the range to search")
     solving(sub, 15)
     formats(sub, "text", "json")
+
+    sub = command("optimise", "designing", "the proven maximum or minimum over a box of values", aliases=["optimize"])
+    searching(sub)
+    sub.add_argument("--minimise", "--minimize", action="store_true", help="the minimum instead of the maximum")
+    precision(sub, 15)
+
+    sub = command("partition", "designing", "the parts of a box in which a requirement is proven true or false")
+    searching(sub)
+    sub.add_argument("--require", metavar="'>=VALUE'", help="default: the query's own threshold")
+    sub.add_argument(
+        "--coverage", default="0.95", metavar="SHARE", help="the share of the volume to decide (default: %(default)s)"
+    )
+    sub.add_argument(
+        "-o", "--output", metavar="FILE", help="the map as .png, .svg, .pdf or .eps, or the boxes as .json or .csv"
+    )
 
     sub = command("qualitative", "answers", "zero, one or in between, with witness paths")
     formats(sub, "text", "json")
@@ -166,9 +218,7 @@ def build() -> argparse.ArgumentParser:
     sub.add_argument("--over", action="append", required=True, metavar="RANGE", help=_RANGE)
     output(sub)
     formats(sub, "csv", "json", by_suffix=True)
-    workers = sub.add_mutually_exclusive_group()
-    workers.add_argument("--jobs", type=int, default=1, metavar="N", help="local processes (default: 1)")
-    workers.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    workers(sub)
     solving(sub, 15)
 
     sub = command(

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import io
 import sys
 from argparse import Namespace
 from pathlib import Path
 
 from symcheck.analysis.construction import Construction, graph_of_equations, product_of
 from symcheck.analysis.result import task_of
-from symcheck.cli import inputs
+from symcheck.cli import inputs, pictures
 from symcheck.cli.progress_display import say
 from symcheck.errors import InputError
 from symcheck.files import write_whole
@@ -18,7 +17,6 @@ from symcheck.formulas.layout import Layout
 from symcheck.formulas.tex import aligned
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
-from symcheck.optional import require
 from symcheck.syntax.arithmetic import written
 from symcheck.views import derivation, drawing, plots
 
@@ -98,9 +96,9 @@ def draw(options: Namespace) -> None:
 def plot(options: Namespace) -> None:
     if options.sensitivity == bool(options.over):
         raise InputError("give --over once or twice for curves or a heat map, or --sensitivity for a bar chart")
-    figure = require("matplotlib.figure").Figure(figsize=plots.FIGURE_SIZE, layout="constrained")
-    kind = Path(options.output).suffix.lower().removeprefix(".")
-    if kind not in ("png", "svg", "pdf", "eps"):
+    figure = pictures.new_figure(plots.FIGURE_SIZE)
+    kind = pictures.kind_of(options.output)
+    if kind not in pictures.KINDS:
         raise InputError("a plot is written as .png, .svg, .pdf or .eps")
     result, values = inputs.unset(options)
     if options.sensitivity:
@@ -110,9 +108,7 @@ def plot(options: Namespace) -> None:
         if all(len(values) <= plots.MOST_CURVES for values in list(grid.values())[1:]):
             grid = inputs.grid(options.over, plots.POINTS[1])
         plots.plot(inputs.with_values(result, values), grid, digits=options.digits, ax=figure.subplots())
-    picture = io.BytesIO()
-    figure.savefig(picture, format=kind, dpi=150)
-    write_whole(options.output, picture.getvalue())
+    write_whole(options.output, pictures.rendered(figure, kind))
 
 
 def convert(options: Namespace) -> None:

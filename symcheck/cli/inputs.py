@@ -66,6 +66,22 @@ def grid(texts: Sequence[str], points: int) -> dict[str, list[Any]]:
     return found
 
 
+def box(texts: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """The ranges of `--over`, where all values between two ends count."""
+    found: dict[str, tuple[str, str]] = {}
+    for text in map(clean, texts):
+        parts = re.fullmatch("([^=:]*)=([^=:]*):([^=:]*)", text)
+        name, low, high = (part.strip() for part in parts.groups()) if parts else ("", "", "")
+        if not (name and low and high):
+            raise InputError(f"expected NAME=LOW:HIGH, not {shortened(text)!r}", Place("--over"))
+        if name in found:
+            raise InputError(f"'{name}' is given two ranges", Place("--over"))
+        found[name] = low, high
+    if len(found) > limits.BOX_PARAMETERS:
+        raise InputError(f"at most {limits.BOX_PARAMETERS} parameters can have ranges", Place("--over"))
+    return found
+
+
 def _range(parts: list[str], points: int) -> list[Fraction]:
     place = Place("--over")
     if len(parts) > 4 or (len(parts) == 4 and parts[3].strip().lower() != "log"):
@@ -149,7 +165,8 @@ def _properties(options: Namespace) -> Properties | None:
             raise InputError("--property picks from a property file (.props, .csl or .pctl), and SPEC is none")
         return None
     properties = read_properties(Path(options.spec), {}, names(options.symbolic), offered=True)
-    source_of(properties[1])[1].refuse_defined([*assignments(options.set), *names(options.diff)])
+    ranged = [clean(text).partition("=")[0].strip() for text in options.over]
+    source_of(properties[1])[1].refuse_defined([*assignments(options.set), *names(options.diff), *ranged])
     return properties
 
 

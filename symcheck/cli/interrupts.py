@@ -26,6 +26,26 @@ def terminate_as_interrupt() -> Iterator[None]:
 
 
 @contextmanager
+def noting_interrupts() -> Iterator[threading.Event]:
+    """An event that is set by an interrupt, for work that catches it and returns what it has."""
+    interrupted = threading.Event()
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    handlers = {int(number): handler for number in numbers if callable(handler := signal.getsignal(number))}
+
+    def note(number: int, frame: FrameType | None) -> None:
+        interrupted.set()
+        handlers[number](number, frame)
+
+    try:
+        for number in handlers:
+            signal.signal(number, note)
+        yield interrupted
+    finally:
+        for number, earlier in handlers.items():
+            signal.signal(number, earlier)
+
+
+@contextmanager
 def outside_futures() -> Iterator[None]:
     """An interrupt inside `concurrent.futures` can leave a future locked, and the pool then never shuts down."""
     usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
