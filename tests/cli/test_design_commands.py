@@ -162,7 +162,7 @@ def test_interrupted(run, monkeypatch, number):
     [
         ("--set a=1,b=2 --over T=2:1", "the range of T is empty"),
         ("--set a=1 --over T=1:2", "neither a range nor a value: b"),
-        ("--set b=2-a,T=1 --over a=1:3", "a = 3"),
+        ("--set b=2-a,T=1 --over a=1:3", "at a = 3"),
         ("--set a=1,b=2 --over T=1:2:11", "expected NAME=LOW:HIGH"),
         ("--set a=1,b=2 --over T=1,2", "expected NAME=LOW:HIGH"),
         ("--set a=1,b=2 --over T=1:2 --over T=2:3", "'T' is given two ranges"),

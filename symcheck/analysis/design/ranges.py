@@ -29,10 +29,20 @@ def box_of(task: Task, ranges: Any) -> Box:
         symbols, tuple(_range(given, symbol.name) for symbol, given in zip(symbols, ranges.values(), strict=True))
     )
     for corner in box.corners():
-        task.at(corner)  # raises, and names the values, if the model is invalid there
+        _require_valid(task, corner)
     if missing := task.at(box.centre).missing():
         raise InputError(f"these parameters have neither a range nor a value: {listing(missing, 50)}")
     return box
+
+
+def _require_valid(task: Task, point: Point) -> None:
+    try:
+        task.at(point)
+    except InputError as error:
+        # The message has the values of the model's parameters, and these may be tied to those of the box.
+        if any(symbol.name in error.message.split() for symbol in point):
+            raise
+        raise InputError(f"at {written_point(point)}: {error.message}", error.place) from None
 
 
 def _range(given: Any, name: str) -> tuple[Fraction, Fraction]:
