@@ -45,3 +45,9 @@ def test_what_cannot_be_drawn():
         sc.plot(narrow, {"mu": (0, 1)})
     with pytest.raises(sc.InputError, match="one parameter or two"):
         sc.plot(FAILURE)
+
+
+def test_a_notebook_lists_the_boxes():
+    page = FAILURE.partition("<0.9", {"mu": ("1/3", 1)}, {"T": 1})._repr_html_()
+    assert "P &lt; 0.9 is true in the whole box" in page
+    assert "[1/3, 1]" in page

@@ -19,6 +19,7 @@ from symcheck.errors import InputError, warn
 from symcheck.models.evaluation import COMPARE
 from symcheck.numerics.precision import to_ball, working_precision
 from symcheck.solvers.ranges.box import Box
+from symcheck.tables import html_table
 
 # These tune speed.
 _DIGITS = 8
@@ -81,6 +82,11 @@ class Partition:
         return "\n".join(lines)
 
     __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        caption = str(self).splitlines()[0] + ("" if self.complete else "; incomplete")
+        rows = ([*(f"[{low}, {high}]" for low, high in box.values()), _WORDS[holds]] for box, holds in self.boxes)
+        return html_table(caption, [*self.boxes[0].box, "verdict"], rows)
 
 
 _WORDS = {True: "true", False: "false", None: "undecided"}
