@@ -62,9 +62,9 @@ QUESTIONS = {
 def drawn_tile(result, ranges, rng):
     """At the end of a drawn path of cuts, once it has an enclosure that says something."""
     task = task_of(result)
-    encloser = Encloser(task, whole := box_of(task, ranges), 8, Effort("testing", float("inf")))
+    encloser = Encloser(task, whole := box_of(task, ranges), 4, Effort("testing", float("inf")))
     tile, least_depth = encloser.tile(whole), rng.randrange(2, 9) * len(ranges)
-    while tile.depth < least_depth or (not tile.inner.slopes and tile.inner.noise and tile.depth < 20 * len(ranges)):
+    while tile.depth < least_depth or (not tile.inner.noise < 0.1 and tile.depth < 20 * len(ranges)):
         tile = rng.choice(encloser.halves(tile, lambda _: 0))
         encloser.sharpen(tile, lambda part: part.depth >= least_depth // 2)
     return encloser, tile
@@ -92,7 +92,7 @@ def misses(encloser, tile, rng):
 def test_values_lie_inside(name, seed):
     (ask, ranges), rng = QUESTIONS[name], random.Random(f"{name} {seed}")
     encloser, tile = drawn_tile(ask(), ranges, rng)
-    assert tile.inner.noise < 0.2
+    assert tile.inner.noise < 0.1
     for each in list(tile.lineage())[::3]:
         assert misses(encloser, each, rng) == []
 
