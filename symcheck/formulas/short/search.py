@@ -17,7 +17,7 @@ from symcheck.algebra.operations import operations
 from symcheck.algebra.residue_sum import ResidueSum, enclosure
 from symcheck.algebra.workspace import nodes_of
 from symcheck.budget import TooMuchWork, WorkLimit
-from symcheck.formulas.short.atoms import Atoms, exponent_of, leaves
+from symcheck.formulas.short.atoms import Atoms, exponent_of, is_whole_power, leaves
 from symcheck.formulas.short.drafts import ALWAYS, Draft, Notes
 from symcheck.formulas.short.rewriter import Rewriter
 from symcheck.formulas.short.sharing import inlined, shared
@@ -30,6 +30,7 @@ _MOST_OPERATIONS = 1000
 _MOST_PARTS = 40
 _MOST_ATOMS = 40
 _MOST_OPERATIONS_WRITTEN_OUT = 1500
+_MOST_DENOMINATORS, _FEW_SYMBOLS = 15, 4
 _MOST_CHANGES = 5
 _MOST_CHECKED = 3
 _WORK_FOR_A_FORMULA = 28_000  # in passes over a term; about 0.3 seconds
@@ -127,7 +128,7 @@ def _candidates(start: Draft, notes: Notes, work: WorkLimit) -> Iterator[Draft]:
     if not any(expr.has(ResidueSum, sympy.Sum) for expr in start.expressions):
         symbols = set().union(*(expr.free_symbols for expr in start.expressions))
         changes += by_lets(symbols, notes, work)
-    whole = _written_out(start, notes)
+    whole = None if _has_many_denominators(start) else _written_out(start, notes)
     atoms = Atoms(whole.expressions, work) if whole else None
     if whole and atoms and (value := atoms.compact_ratio(whole.body)):
         yield from _rewritten(whole, NO_CHANGE, notes, work, atoms)  # first, in case the work runs out
@@ -140,6 +141,13 @@ def _candidates(start: Draft, notes: Notes, work: WorkLimit) -> Iterator[Draft]:
     elif changes or _has_long_sums(start):
         for change in (*changes[:1], NO_CHANGE):
             yield from _rewritten(start, change, notes, work)
+
+
+def _has_many_denominators(draft: Draft) -> bool:
+    """So many, in so many symbols, that a common one is not worth an attempt."""
+    powers = (node for expr in draft.expressions for node in nodes_of(expr) if is_whole_power(node))
+    sums = {power.base for power in powers if power.base.is_Add and power.exp.p < 0}
+    return len(sums) > _MOST_DENOMINATORS and len({leaf for total in sums for leaf in leaves(total)}) > _FEW_SYMBOLS
 
 
 def _has_long_sums(draft: Draft) -> bool:
