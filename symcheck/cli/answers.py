@@ -53,7 +53,7 @@ def solve(options: Namespace) -> None:
     if len(ends) != 2:
         raise InputError("--between takes LOW,HIGH, with a point for decimals")
     crossing = result.solve(options.unknown, options.target, (ends[0], ends[1]), values, options.digits)
-    facts = {name: getattr(crossing, name) for name in ("parameter", "certified", "rising", "others")}
+    facts = {name: getattr(crossing, name) for name in ("parameter", "certified", "rising", "first", "others")}
     facts |= conditions_fields(crossing.conditions)
     say(
         as_json(dict(zip(("value", "low", "high"), crossing.decimals(), strict=True)) | facts)

@@ -56,6 +56,13 @@ def test_a_mean_at_the_edge(run):
     assert "on the edge of the range of a" in run("optimise", *question).out
 
 
+def test_solve_says_that_its_crossing_is_the_first(run):
+    """u - u^2 = 3/16 at u = 3/4, and again at u = 1/4."""
+    answer = run("solve", *MIDDLE[:3], "--for", "T", "--target", "3/16", "--between", "0,5", "--digits", 6, *JSON).json
+    assert float(answer["low"]) <= math.log(4 / 3) <= float(answer["high"])
+    assert answer["first"] is True
+
+
 def test_latex(run):
     optimum = run("optimise", *MIDDLE, "--digits", 4, "--format", "latex").out
     assert r"\max \Pr = 0.2500" in optimum
