@@ -39,7 +39,9 @@ def folder(cli, tmp_path, monkeypatch):
 
 
 @pages_with("console")
-def test_commands(page, cli, folder):
+def test_commands(page, cli, folder, monkeypatch):
+    if page.name == "gallery.md":
+        monkeypatch.chdir(folder / "gallery")
     for block in blocks(page, "console"):
         for command, printed in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", block, re.MULTILINE):
             program, *words = shlex.split(command)
@@ -48,6 +50,20 @@ def test_commands(page, cli, folder):
             assert not run or run.status == 0, run.err
             assert doctest.OutputChecker().check_output(printed, got, doctest.ELLIPSIS), f"$ {command}\n{got}"
             assert "-o" not in words or Path(words[words.index("-o") + 1]).stat().st_size
+
+
+QUESTIONS = re.findall(
+    r"^\| (.*) \| `(.*)` \|$", (ROOT / "docs/questions.md").read_text(encoding="utf-8"), re.MULTILINE
+)
+
+
+@pytest.mark.parametrize(("question", "command"), QUESTIONS, ids=[question for question, _ in QUESTIONS])
+def test_each_question_gets_an_answer(question, command, cli, folder):
+    words = shlex.split(command)
+    run = cli(*words)
+    assert run.status == 0, run.err
+    assert "warning" not in run.err
+    assert Path(words[-1]).stat().st_size if "-o" in words else run.out
 
 
 @pages_with("pycon")

@@ -154,7 +154,7 @@ def test_rates_that_may_be_complex_are_stable_in_print_and_real_in_expr():
 def test_a_formula_is_the_same_on_every_run():
     code = (
         "import symcheck as sc\n"
-        "for name in ('rejuvenation', 'steady_availability'):\n"
+        "for name in ('../rejuvenation', 'steady_availability'):\n"
         f"    print(sc.check(sc.load({str(GALLERY)!r} + f'/{{name}}.ctmc'), 'S=? [ \"up\" ]'))"
     )
     runs = (
