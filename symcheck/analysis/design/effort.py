@@ -13,7 +13,8 @@ from symcheck.analysis.executors import as_executor, not_an_executor
 from symcheck.errors import InputError, NoAnswerError, SymcheckError
 from symcheck.progress import report, reporting_to
 
-Item, Answer = TypeVar("Item"), TypeVar("Answer")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 _MOST_JOBS = 32  # tunes speed: the items are handed out in at most so many lots
 
