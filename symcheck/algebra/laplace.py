@@ -84,6 +84,8 @@ def inverse_laplace(transform: Quotient, time: Expr, workspace: Workspace) -> Ex
     field = transform.field
     pairs = list(_sums_over_roots(transform, time, workspace))
     modes = _principal_parts(transform)
+    if not pairs and all(field.degree(pole) == 1 for pole in modes):
+        _settle_the_longest(transform, modes)
     quadratics = {pole: field.remembered(Quadratic.of, pole) for pole in modes if field.degree(pole) == 2}
     rates = {pole: DecayRates.of(each, workspace) for pole, each in quadratics.items() if not each.has_complex_roots}
     decays = _Decays(transform, rates, time, workspace) if rates else None
@@ -110,6 +112,19 @@ def _principal_parts(transform: Quotient) -> dict[int, dict[int, _Surd]]:
             for order, value in enumerate(_principal_part(transform.field, pole, moving)):
                 modes[pole][order] = modes[pole][order] + value * scale if order in modes[pole] else value * scale
     return modes
+
+
+def _settle_the_longest(transform: Quotient, modes: dict[int, dict[int, _Surd]]) -> None:
+    """The residues add up to the value at time 0. With independent components that shows a long sum to be 0 or 1."""
+    field, lengths = transform.field, {pole: len(orders[0].plain.terms) for pole, orders in modes.items()}
+    longest = max(lengths, key=lengths.__getitem__, default=None)
+    all_proper = all(sum(field.degree(n) * power for n, power in powers) < 0 for powers in transform.terms)
+    if longest is not None and lengths[longest] > 1 and all_proper:
+        terms = (Quotient(field, {powers: scale}) * field.z for powers, scale in transform.terms.items())
+        others = (-orders[0].plain for pole, orders in modes.items() if pole != longest)
+        rest = field.total([*(limit_at(term, infinity=True) for term in terms), *others])
+        if len(rest.terms) < lengths[longest]:
+            modes[longest][0] = modes[longest][0].lifted(rest)
 
 
 def _sums_over_roots(transform: Quotient, time: Expr, workspace: Workspace) -> Iterator[tuple[Quotient, Expr]]:

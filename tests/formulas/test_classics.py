@@ -74,6 +74,11 @@ OTHERS = {
     "Erlang": (line(["a"] * 5, []), 'P=? [ F<=t "end" ]', "1-exp(-x)*(1+x+x^2/2+x^3/6+x^4/24); x=a*t"),
     "Yule": (line([f"{i}*a" for i in range(1, 5)], []), 'P=? [ F<=t "end" ]', "(1-exp(-a*t))^4"),
     "parallel": (components(A, None, any), 'P=? [ G<=t "up" ]', "1-(1-exp(-a1*t))*(1-exp(-a2*t))*(1-exp(-a3*t))"),
+    "five in parallel": (
+        components([*A, "a", "b"], None, any),
+        'P=? [ G<=t "up" ]',
+        "1-(1-exp(-a1*t))*(1-exp(-a2*t))*(1-exp(-a3*t))*(1-exp(-a*t))*(1-exp(-b*t))",
+    ),
     "alike in parallel": (components(["a"] * 4, None, any), 'P=? [ G<=t "up" ]', "1-(1-exp(-a*t))^4"),
     "repaired in parallel": (components(A, B, any), 'S=? [ "up" ]', "1-a1*a2*a3/((a1+b1)*(a2+b2)*(a3+b3))"),
     "two pairs": (
