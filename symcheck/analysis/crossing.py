@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR
 from fractions import Fraction
 from functools import cache
 from itertools import pairwise
@@ -16,7 +16,7 @@ from sympy import Expr, Symbol
 from symcheck.analysis.conditions import provided
 from symcheck.analysis.continuity import Continuity
 from symcheck.analysis.design.clearance import Ground
-from symcheck.analysis.design.ranges import number_of
+from symcheck.analysis.design.ranges import decimal, number_of
 from symcheck.analysis.requirements import comparison_with
 from symcheck.analysis.task import Task
 from symcheck.errors import InputError, NoAnswerError, UndefinedResult, listing
@@ -71,8 +71,8 @@ class Crossing:
 
     def decimals(self) -> tuple[str, str, str]:
         """The value, and the ends of the bracket rounded outwards."""
-        ends = (_decimal(self.low, self.digits + 3, ROUND_FLOOR), _decimal(self.high, self.digits + 3, ROUND_CEILING))
-        return format(_decimal(self.value, self.digits), "g"), format(ends[0], "g"), format(ends[1], "g")
+        ends = (decimal(self.low, self.digits + 3, ROUND_FLOOR), decimal(self.high, self.digits + 3, ROUND_CEILING))
+        return format(decimal(self.value, self.digits), "g"), format(ends[0], "g"), format(ends[1], "g")
 
     def __float__(self) -> float:
         return float(self.value)
@@ -99,10 +99,6 @@ class _Sample(NamedTuple):
     at: Fraction
     sign: int | None
     gap: Fraction
-
-
-def _decimal(number: Fraction, digits: int, rounding: str | None = None) -> Decimal:
-    return Context(digits, rounding).divide(number.numerator, number.denominator)
 
 
 def first_crossing(task: Task, parameter: object, target: Any, between: tuple[Any, Any], digits: int) -> Crossing:
@@ -174,7 +170,8 @@ def _first_among(
     found = [(s, s) for s in samples if s.sign == 0]
     found += [(left, right) for left, right in pairwise(samples) if {left.sign, right.sign} == {-1, 1}]
     found.sort(key=lambda pair: pair[0].at)
-    continuous, jumps = Continuity(task, symbol).between, []
+    continuous = Continuity(task, symbol).between
+    jumps: list[str] = []
     for position, (left, right) in enumerate(found):
         rising = next((s.sign > 0 for s in samples if s.at >= right.at and s.sign), samples[0].sign == -1)
         left, right = _narrowed(sample, left, right, digits)
@@ -184,7 +181,7 @@ def _first_among(
             others = sum(continuous(start.at, end.at) for start, end in found[position + 1 :])
             certified, conditions = not task.question.rounded, task.at({symbol: right.at}).conditions()
             return Crossing(symbol.name, left.at, right.at, rising, others, digits, certified, conditions), jumps
-        jumps.append(format(_decimal(left.at, digits).normalize(), "g"))
+        jumps.append(format(decimal(left.at, digits).normalize(), "g"))
     return None, jumps
 
 
@@ -204,7 +201,7 @@ def _narrowed(
         else:
             guess = left.at + (right.at - left.at) * left.gap / (left.gap - right.gap)
         guess = min(max(guess, left.at + tolerance / 3), right.at - tolerance / 3)
-        middle = sample(Fraction(_decimal(guess, digits + 3)))
+        middle = sample(Fraction(decimal(guess, digits + 3)))
         if middle.sign is None:  # too close to the crossing to tell
             middle = sample(middle.at + tolerance / 4)
         if middle.sign is None:

@@ -269,9 +269,12 @@ def _without(values: Mapping[Any, Any] | None, names: frozenset[str]) -> Mapping
 
 
 def _written_derivative(name: str, derivative: Derivative) -> str:
-    by, power = derivative.increment.name, "" if derivative.order == 1 else f"^{derivative.order}"
-    if derivative.relative:
-        return f"elasticity({name}, {by})"
+    by = derivative.increment.name
+    return f"elasticity({name}, {by})" if derivative.relative else derivative_name(name, by, derivative.order)
+
+
+def derivative_name(name: str, by: str, order: int = 1) -> str:
+    power = "" if order == 1 else f"^{order}"
     return f"d{power}{name if re.fullmatch(_ONE_TERM, name) else f'({name})'}/d{by}{power}"
 
 

@@ -47,11 +47,9 @@ def nodes(count: int) -> Nodes:
         many = _SAMPLES_PER_NODE * count
         samples = [arb.cos_pi_fmpq(fmpq(2 * k + 1, 2 * many)) for k in range(many)]
         between_samples = 1 / arb.cos_pi_fmpq(fmpq(count, 2 * many))
-        bases = arb_mat([[x**power if power else 1 for power in range(count)] for x in samples]) * arb_mat(
-            to_coefficients
-        )
-        gain = max(sum(map(abs, row)).upper() for row in bases.tolist())
-        reach = max(math.prod(x - point for point in points).abs_upper() for x in samples)
+        powers = arb_mat([[x**power if power else 1 for power in range(count)] for x in samples])
+        gain = max(sum(map(abs, row), arb(0)).upper() for row in (powers * arb_mat(to_coefficients)).tolist())
+        reach = max(math.prod((x - point for point in points), start=arb(1)).abs_upper() for x in samples)
         reach, gain = (to_fraction(to_mpf((each * between_samples).upper())) for each in (reach, gain))
     return Nodes(tuple(Fraction(int(point.p), int(point.q)) for point in points), to_coefficients, reach, gain)
 

@@ -37,8 +37,9 @@ def test_the_best_timeout(engine):
     assert_holds(best.value, availability(delta))
     assert float(best.point["delta"]) == pytest.approx(float(delta), rel=1e-6)
     assert best.complete and not best.on_edge
-    condition = best.first_order["delta"].expr
-    assert abs(condition.subs(*condition.free_symbols, str(delta)).evalf(40)) < 1e-30
+    assert list(best.first_order) == (["delta"] if engine == "auto" else [])
+    for condition in (formula.expr for formula in best.first_order.values()):
+        assert abs(condition.subs(*condition.free_symbols, str(delta)).evalf(40)) < 1e-30
     assert str(pickle.loads(pickle.dumps(best))) == str(best)
 
 
@@ -60,7 +61,7 @@ def test_an_optimum_on_an_edge_says_so(engine):
     best = result.maximise({"b": (2, 3), "T": (0.25, 2)}, digits=8)
     assert_holds(best.value, exact.mpf(1) / 4)
     assert best.on_edge == ("b",) and best.point["b"] == 2 and "edge" in str(best)
-    assert list(best.first_order) == ["T"]
+    assert list(best.first_order) == (["T"] if engine == "auto" else [])
 
 
 def test_a_mean_is_least_far_from_its_pole_and_infinite_there():
@@ -133,6 +134,14 @@ def test_intervals_of_one_parameter(engine):
     assert [holds for _, holds in found.boxes] == [False, None, True, None, False]
     for (box, _), crossing in zip(found.boxes[1::2], (math.log(4 / 3), math.log(4)), strict=True):
         assert box["T"][0] < crossing < box["T"][1]
+
+
+def test_printed_intervals_claim_no_more_than_is_proven():
+    result = sc.check(STAGES, 'P=? [ F<=T "y" ]', {"a": 1})
+    assert "T <= 1e+400: true" in str(result.partition(">0.5", {"T": (0, "1e400")}))
+    found = result.partition(">0.5", {"T": (0, 1)}, coverage=1 - 1e-15)
+    ends = [line.split()[0:5:4] for line in str(found).splitlines()[1:]]
+    assert float(ends[0][1].rstrip(":")) < math.log(2) < float(ends[-1][0])
 
 
 def test_boxes_are_closed():

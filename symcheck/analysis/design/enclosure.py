@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 
 from flint import arb
@@ -42,6 +43,8 @@ class Encloser:
     accuracy beyond which it gains nothing."""
 
     def __init__(self, task: Task, whole: Box, digits: int, effort: Effort) -> None:
+        if task.engine == "mpmath":  # its values are estimates
+            task = replace(task, engine="numeric")
         self._task, self._whole, self._digits, self._effort = task, whole, digits, effort
         self.bits = bits_for(digits) + _SPARE_BITS
         self.scale, self.finest = arb(1), arb(0)

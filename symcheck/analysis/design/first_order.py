@@ -18,6 +18,8 @@ _MOST_UNKNOWNS, _MOST_SECONDS, _MOST_LINES = 60, 5, 25
 
 def first_order_conditions(task: Task, point: Point, on_edge: Collection[str], seconds: float) -> dict[str, Formula]:
     """The derivative by each parameter that is not on an edge, where it has a short closed form that holds there."""
+    if task.engine in ("numeric", "mpmath"):
+        return {}
     found = {}
     with suppress(SymcheckError):
         inner = task.at({symbol: value for symbol, value in point.items() if symbol.name in on_edge})

@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import itertools
 from dataclasses import dataclass, replace
-from decimal import Context, Decimal
+from decimal import Context
 from fractions import Fraction
 from typing import Any
 
@@ -15,9 +15,9 @@ from flint import arb
 from symcheck.analysis.design.effort import Effort, stopped
 from symcheck.analysis.design.enclosure import Encloser
 from symcheck.analysis.design.first_order import first_order_conditions
-from symcheck.analysis.design.ranges import box_of, written_point
+from symcheck.analysis.design.ranges import box_of, decimal, written_point
 from symcheck.analysis.design.tiles import Tile
-from symcheck.analysis.task import Task
+from symcheck.analysis.task import Task, derivative_name
 from symcheck.analysis.value import Value
 from symcheck.errors import InternalError, NoAnswerError, warn
 from symcheck.formulas.formula import Formula
@@ -71,8 +71,9 @@ class Optimum:
         >>> symcheck.check(chain, 'P=? [ F=T "used" ]').maximise({"T": (0, 5)}).decimals()
         {'T': '1'}
         """
-        context = Context(self.value.digits + _SPARE_DIGITS_OF_A_POINT)
-        return {name: format(_decimal(value, context).normalize(context), "f") for name, value in self.point.items()}
+        digits = self.value.digits + _SPARE_DIGITS_OF_A_POINT
+        shortest = (decimal(value, digits).normalize(Context(digits)) for value in self.point.values())
+        return {name: format(number, "f") for name, number in zip(self.point, shortest, strict=True)}
 
     def __float__(self) -> float:
         return float(self.value)
@@ -95,14 +96,13 @@ class Optimum:
         if not self.complete:
             lines.append("incomplete: the search was stopped before it had all the digits")
         for name, formula in self.first_order.items():
-            lines += [f"first-order condition: this derivative by {name} is 0", formula.text(f"d({self.name})/d{name}")]
+            lines += [
+                f"first-order condition: this derivative by {name} is 0",
+                formula.text(derivative_name(self.name, name)),
+            ]
         return "\n".join(lines)
 
     __repr__ = __str__
-
-
-def _decimal(value: Fraction, context: Context) -> Decimal:
-    return context.divide(value.numerator, value.denominator)
 
 
 def optimum(task: Task, ranges: Any, largest: bool, digits: int, budget: float, executor: Any) -> Optimum:
@@ -231,7 +231,7 @@ class _Search:
 
     def _roundings(self, complete: bool) -> list[Point]:
         def rounded(value: Fraction, ends: tuple[Fraction, Fraction], digits: int) -> Fraction:
-            return value if value in ends else min(max(Fraction(_decimal(value, Context(digits))), ends[0]), ends[1])
+            return value if value in ends else min(max(Fraction(decimal(value, digits)), ends[0]), ends[1])
 
         first = self._digits // 2
         counts = (

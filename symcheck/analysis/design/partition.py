@@ -6,6 +6,7 @@ import heapq
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -67,7 +68,9 @@ class Partition:
         claim = "proven" if self.certified else "estimated"
         if self.holds is not None:
             return f"{self.requirement} is {str(self.holds).lower()} in the whole box ({claim})"
-        volumes = {verdict: sum(_volume(part) for part in self.boxes if part.holds is verdict) for verdict in _WORDS}
+        volumes = dict.fromkeys(_WORDS, Fraction(0))
+        for part in self.boxes:
+            volumes[part.holds] += _volume(part)
         shares = (
             f"{word} in {_percent(volumes[verdict] / sum(volumes.values()), verdict is None)}"
             for verdict, word in _WORDS.items()
@@ -76,7 +79,11 @@ class Partition:
         if len(self.boxes[0].box) == 1:
             for part in self.boxes:
                 ((name, (low, high)),) = part.box.items()
-                lines.append(f"  {written_number(low)} <= {name} <= {written_number(high)}: {_WORDS[part.holds]}")
+                # A verdict must not reach further than its proof.
+                left, right = (ROUND_FLOOR, ROUND_CEILING) if part.holds is None else (ROUND_CEILING, ROUND_FLOOR)
+                ends = written_number(low, left), written_number(high, right)
+                if Fraction(ends[0]) <= Fraction(ends[1]):
+                    lines.append(f"  {ends[0]} <= {name} <= {ends[1]}: {_WORDS[part.holds]}")
         if not self.complete:
             lines.append("incomplete: the search was stopped before it had decided the share that was asked for")
         return "\n".join(lines)
@@ -180,7 +187,7 @@ class _Search:
                 spare -= 1
             self._effort.progress = (
                 "share decided",
-                int(min(share / wanted, 1) * _STEPS_OF_PROGRESS),
+                int(min(share / wanted, Fraction(1)) * _STEPS_OF_PROGRESS),
                 _STEPS_OF_PROGRESS,
             )
             *_, tile = heapq.heappop(self._queue)

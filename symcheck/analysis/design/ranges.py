@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -11,6 +12,8 @@ from symcheck.analysis.task import Task
 from symcheck.errors import InputError, Place, listing, shortened
 from symcheck.solvers.ranges.box import Box, Point
 from symcheck.syntax import arithmetic
+
+_SHOWN_DIGITS = 12
 
 
 def number_of(given: Any, what: str) -> Fraction:
@@ -58,7 +61,13 @@ def written_point(point: Point) -> str:
     return ", ".join(f"{symbol} = {written_number(value)}" for symbol, value in point.items())
 
 
-def written_number(value: Fraction) -> str:
+def decimal(number: Fraction, digits: int, rounding: str | None = None) -> Decimal:
+    return Context(digits, rounding).divide(number.numerator, number.denominator)
+
+
+def written_number(value: Fraction, rounding: str | None = None) -> str:
     """Exactly, if that is short."""
-    decimal = f"{float(value):.12g}"
-    return str(value) if Fraction(decimal) != value and value.denominator < 1000 else decimal
+    near = decimal(value, _SHOWN_DIGITS, rounding).normalize()
+    if Fraction(near) != value and value.denominator < 1000:
+        return str(value)
+    return format(near, "f" if -5 < near.adjusted() < _SHOWN_DIGITS else "e")
