@@ -136,9 +136,12 @@ def test_intervals_of_one_parameter(engine):
         assert box["T"][0] < crossing < box["T"][1]
 
 
+@pytest.mark.filterwarnings("error")
 def test_printed_intervals_claim_no_more_than_is_proven():
     result = sc.check(STAGES, 'P=? [ F<=T "y" ]', {"a": 1})
-    assert "T <= 1e+400: true" in str(result.partition(">0.5", {"T": (0, "1e400")}))
+    vast = str(result.partition(">0.5", {"T": (0, "1e400")}))
+    assert "T <= 1e+400: true" in vast
+    assert len(vast) < 200
     found = result.partition(">0.5", {"T": (0, 1)}, coverage=1 - 1e-15)
     ends = [line.split()[0:5:4] for line in str(found).splitlines()[1:]]
     assert float(ends[0][1].rstrip(":")) < math.log(2) < float(ends[-1][0])

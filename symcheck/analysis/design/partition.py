@@ -28,6 +28,8 @@ _STEPS_OF_PROGRESS = 1000
 _SPARE_CUTS = 100
 _NARROWEST = Fraction(1, 10**20)
 
+_TOO_CLOSE = "the result is at the threshold there, or passes it within a tiny share of the range"
+
 
 class Part(NamedTuple):
     """A closed box, by the ends of each parameter's range; and whether the requirement holds in all of it, in none of
@@ -192,8 +194,9 @@ class _Search:
             )
             *_, tile = heapq.heappop(self._queue)
             if max(encloser.share(tile.box, axis) for axis in tile.box.axes) < _NARROWEST:
-                why = next((part.trouble for part in tile.parts() if part.trouble), "it meets the threshold there")
-                warn(f"the requirement stays undecided near {written_point(tile.box.centre)}: {why}")
+                if share < wanted:
+                    why = next((part.trouble for part in tile.parts() if part.trouble), _TOO_CLOSE)
+                    warn(f"the requirement stays undecided near {written_point(tile.box.centre)}: {why}")
                 return
             self._replace(tile.box, encloser.halves(tile, self._badness))
 

@@ -68,6 +68,6 @@ def decimal(number: Fraction, digits: int, rounding: str | None = None) -> Decim
 def written_number(value: Fraction, rounding: str | None = None) -> str:
     """Exactly, if that is short."""
     near = decimal(value, _SHOWN_DIGITS, rounding).normalize()
-    if Fraction(near) != value and value.denominator < 1000:
+    if Fraction(near) != value and value.denominator < 1000 and abs(value) < 10**_SHOWN_DIGITS:
         return str(value)
     return format(near, "f" if -5 < near.adjusted() < _SHOWN_DIGITS else "e")
