@@ -147,6 +147,15 @@ def test_printed_intervals_claim_no_more_than_is_proven():
     assert float(ends[0][1].rstrip(":")) < math.log(2) < float(ends[-1][0])
 
 
+def test_a_threshold_may_move_with_the_parameters():
+    """The mean is 1/a, which is below a/2 from the square root of 2 on."""
+    result = sc.check(STAGES, 'T=? [ F "y" ] < a/2', {"b": 1})
+    found = result.partition(None, {"a": (1, 3)}, coverage=0.999)
+    assert [holds for _, holds in found.boxes] == [False, None, True]
+    assert found.boxes[1].box["a"][0] < math.sqrt(2) < found.boxes[1].box["a"][1]
+    assert found.requirement.endswith("< a/2")
+
+
 def test_boxes_are_closed():
     result = sc.check(STAGES, 'P=? [ F<=T "y" ]', {"b": 1})
     assert result.partition(">0", {"a": (1, 2), "T": ("1e-9", 1)}).holds is True

@@ -10,6 +10,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from symcheck.analysis.derived import combined
 from symcheck.analysis.design.effort import Effort, stopped
 from symcheck.analysis.design.enclosure import Encloser
 from symcheck.analysis.design.ranges import box_of, number_of, written_number, written_point
@@ -20,6 +21,7 @@ from symcheck.errors import InputError, warn
 from symcheck.models.evaluation import COMPARE
 from symcheck.numerics.precision import to_ball, working_precision
 from symcheck.solvers.ranges.box import Box
+from symcheck.syntax.arithmetic import written
 from symcheck.tables import html_table
 
 # These tune speed.
@@ -114,7 +116,8 @@ def partition(task: Task, required: str | None, ranges: Any, coverage: Any, budg
     effort, wanted = Effort("share decided", budget, executor), number_of(coverage, "the coverage")
     if not 0 < wanted <= 1:
         raise InputError("the coverage is a share above 0 and at most 1, such as 0.95")
-    box, requirement = box_of(task, ranges), requirement_of(task, required, task.name(latex=False))
+    task, requirement = _with_a_fixed_threshold(task, required)
+    box = box_of(task, ranges)
     search = _Search(Encloser(task, box, _DIGITS, effort), box, requirement, effort)
     stop = stopped(lambda: search.run(wanted))
     names, parts = [symbol.name for symbol in box.symbols], _merged(search.verdicts().items())
@@ -125,6 +128,18 @@ def partition(task: Task, required: str | None, ranges: Any, coverage: Any, budg
     verdicts = {holds for _, holds in parts}
     holds = verdicts.pop() if len(verdicts) == 1 else None
     return Partition(requirement.shown, boxes, decided, holds, decided >= wanted, not task.question.rounded)
+
+
+def _with_a_fixed_threshold(task: Task, required: str | None) -> tuple[Task, Requirement]:
+    """A threshold with parameters, as in `R<2*k [ S ]`, is taken to the other side."""
+    name = task.name(latex=False)
+    if required is None and task.question.requirement:
+        relation, bound = task.question.requirement[0], task.bindings.at_point(task.question.requirement[1])
+        if bound.free_symbols:
+            return combined("-", [task, bound]), Requirement(
+                relation, Fraction(0), f"{name} {relation} {written(bound)}"
+            )
+    return task, requirement_of(task, required, name)
 
 
 class _Search:
