@@ -16,11 +16,15 @@ import symcheck as sc
 from symcheck import limits
 from symcheck.cli import arguments
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), EXAMPLES / "README.md"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), EXAMPLES / "README.md"]
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def text_of(*pages):
+    return "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in pages)
 
 
 def pages_with(language):
@@ -52,9 +56,7 @@ def test_commands(page, cli, folder, monkeypatch):
             assert "-o" not in words or Path(words[words.index("-o") + 1]).stat().st_size
 
 
-QUESTIONS = re.findall(
-    r"^\| (.*) \| `(.*)` \|$", (ROOT / "docs/questions.md").read_text(encoding="utf-8"), re.MULTILINE
-)
+QUESTIONS = re.findall(r"^\| (.*) \| `(.*)` \|$", text_of("questions.md"), re.MULTILINE)
 
 
 @pytest.mark.parametrize(("question", "command"), QUESTIONS, ids=[question for question, _ in QUESTIONS])
@@ -103,11 +105,11 @@ def test_the_notebook_runs_in_a_kernel(monkeypatch):
 
 
 def test_every_limit_name_command_and_option_is_documented():
-    stated = re.findall(r"\| ([\d,]+) \| `(\w+)` \|", (ROOT / "docs/limits.md").read_text())
+    stated = re.findall(r"\| ([\d,]+) \| `(\w+)` \|", text_of("limits.md"))
     assert {name: int(number.replace(",", "")) for number, name in stated} == {
         n: v for n, v in vars(limits).items() if n.isupper()
     }
-    reference, manual = ((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("python.md", "cli.md"))
+    reference, manual = text_of("python.md"), text_of("cli.md", "design.md", "documents.md")
     members = [name for name in dir(sc.Result) if not name.startswith("_")]
     assert [name for name in (*sc.__all__, *members) if f"`{name}" not in reference] == []
     for name, command in arguments.build()._subparsers._group_actions[0].choices.items():
@@ -116,7 +118,14 @@ def test_every_limit_name_command_and_option_is_documented():
         assert [option for option in command._option_string_actions if option not in manual] == []
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.name}")
 def test_links(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
