@@ -110,23 +110,24 @@ def _time_in_rates(system: System, expansion: Expansion) -> System:
         return system
     if system.live_clocks > 1:
         return system
-    origin = dict.fromkeys(expansion.variables, sympy.S.Zero)
-    cells, weights = list(system.cells), list(system.weights)
+    return with_fixed_durations(system, dict.fromkeys(expansion.variables, sympy.S.Zero))[0]
+
+
+def with_fixed_durations(system: System, origin: dict[Expr, Expr]) -> tuple[System, dict[int, Expr]]:
+    """Each cell lasts as long as at the origin, and its rates make up for that. Also their factor, by the cell."""
+    cells, weights, stretches = list(system.cells), list(system.weights), {}
     first_weight = np.zeros(len(cells), dtype=np.int64)
     for index, cell in enumerate(cells):
-        if cell.duration is not None and cell.duration.has(*expansion.variables):
+        if cell.duration is not None and cell.duration.has(*origin):
             fixed = cell.duration.xreplace(origin)
             fixed = sympy.S.One if vanishes(fixed) else fixed
             cells[index], first_weight[index] = cell._replace(intervals=((sympy.S.Zero, fixed),)), len(weights)
-            weights += [weight * cell.duration / fixed for weight in system.weights]
-    shift, terms, source = first_weight[system.cell_of_vertex], system.terms, system.source
-    return replace(
-        system,
-        cells=cells,
-        weights=weights,
-        terms=terms._replace(weight_index=terms.weight_index + shift[terms.row]),
-        source=source._replace(weight_index=source.weight_index + shift[source.row]),
-    )
+            stretches[index] = cell.duration / fixed
+            weights += [weight * stretches[index] for weight in system.weights]
+    shift, terms = first_weight[system.cell_of_vertex], system.terms
+    terms = terms._replace(weight_index=terms.weight_index + shift[terms.row])
+    source, at_horizon = (Source(row, index + shift[row]) for row, index in (system.source, system.at_horizon))
+    return replace(system, cells=cells, weights=weights, terms=terms, source=source, at_horizon=at_horizon), stretches
 
 
 def _natural_step(jets: Sequence[Jet], axis: int) -> Expr:

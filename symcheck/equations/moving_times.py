@@ -20,8 +20,8 @@ from sympy import Dummy, Expr
 
 from symcheck.algebra.taylor import Expansion, Jet, splits
 from symcheck.budget import checkpoint
-from symcheck.equations.derivatives import differentiated
-from symcheck.equations.system import GOAL, LOST, STAY, Source, System, Terms
+from symcheck.equations.derivatives import differentiated, with_fixed_durations
+from symcheck.equations.system import GOAL, LOST, STAY, System, Terms
 from symcheck.numerics.graphs import reachable
 from symcheck.product.order import Kink
 from symcheck.syntax.arithmetic import vanishes
@@ -52,7 +52,7 @@ def differentiated_in_time(system: System, expansion: Expansion) -> tuple[System
     # Speed: in this unit, the variable's terms are of the size of the others.
     variable, unit = Dummy("z"), 1 / max((length.xreplace(origin) for length in durations), default=horizon)
     wider = expansion.after(variable, stretches) if stretches else expansion
-    fixed = replace(_with_fixed_durations(system, origin, variable * unit), horizon=horizon)
+    fixed = replace(_hastened(system, origin, variable * unit), horizon=horizon)
     whole, scales = differentiated(fixed, wider, balanced=True, share=_SHARE)
     shifts = [Jet.of((system.horizon - horizon) ** n / math.factorial(n), expansion) for n in range(highest + 1)]
     copy_of = {index: copy for copy, index in enumerate(expansion.indices())}
@@ -73,20 +73,15 @@ def _order_in(times: list[Expr], expansion: Expansion) -> int:
     return sum(order for variable, order in pairs if any(time.has(variable) for time in times))
 
 
-def _with_fixed_durations(system: System, origin: dict[Expr, Expr], variable: Expr) -> System:
-    cells, weights, count = list(system.cells), list(system.weights), len(system.weights)
-    first_weight = np.zeros(len(cells), dtype=np.int64)
-    for index in np.unique(system.cell_of_vertex).tolist():
-        if (duration := cells[index].duration) is not None and duration.has(*origin):
-            fixed = duration.xreplace(origin)
-            cells[index], first_weight[index] = cells[index]._replace(intervals=((sympy.S.Zero, fixed),)), len(weights)
-            weights += [*(weight * duration / fixed for weight in system.weights), variable * (1 - duration / fixed)]
-    shift, terms = first_weight[system.cell_of_vertex], system.terms
-    stretched = np.flatnonzero(shift)
-    hastening = Terms(stretched, stretched, shift[stretched] + count, np.full(len(stretched), STAY))
-    source, at_horizon = (Source(row, index + shift[row]) for row, index in (system.source, system.at_horizon))
-    terms = Terms.joined([terms._replace(weight_index=terms.weight_index + shift[terms.row]), hastening])
-    return replace(system, cells=cells, weights=weights, terms=terms, source=source, at_horizon=at_horizon)
+def _hastened(system: System, origin: dict[Expr, Expr], variable: Expr) -> System:
+    """With fixed durations, and the terms on the diagonal by which the horizon then comes sooner."""
+    fixed, stretches = with_fixed_durations(system, origin)
+    weights, terms = list(fixed.weights), [fixed.terms]
+    for cell, stretch in stretches.items():
+        if len(vertices := np.flatnonzero(system.cell_of_vertex == cell)):
+            terms.append(Terms(vertices, vertices, np.full(len(vertices), len(weights)), np.full(len(vertices), STAY)))
+            weights.append(variable * (1 - stretch))
+    return replace(fixed, weights=weights, terms=Terms.joined(terms))
 
 
 def _refuse_a_kink(system: System, origin: dict[Expr, Expr], order: int) -> None:
