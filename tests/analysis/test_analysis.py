@@ -126,7 +126,7 @@ def test_solving_for_a_deadline():
     low, high = (exact.mpf(end.numerator) / end.denominator for end in (crossing.low, crossing.high))
     assert low < exact.log(100) / 2 < high < low + low / 10**20
     assert crossing.rising
-    with pytest.raises(sc.NoAnswerError, match="no crossing found: the value is below"):
+    with pytest.raises(sc.NoAnswerError, match=r"no crossing found: it is proven .* starts below"):
         in_a_row(2).solve("T", 0.99, (0, 1))
 
 
