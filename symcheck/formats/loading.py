@@ -17,6 +17,7 @@ from symcheck.formats.drn import parse_drn
 from symcheck.formats.dta import parse_dta, write_dta
 from symcheck.formats.explicit import combined_export, parse_tra
 from symcheck.formats.greatspn.reader import is_greatspn
+from symcheck.formats.network.constants import Settings
 from symcheck.formats.network.exploration import explored
 from symcheck.formats.prism.reader import parse_prism
 from symcheck.formats.prism.syntax import OTHER_TYPES
@@ -73,7 +74,7 @@ class Reading:
         if self.labels and kind != "tra":
             raise InputError("a separate label file goes only with a .tra file", Place(file))
         if kind == "prism":
-            network = parse_prism(text, file, self.constants, self.symbolic, self.offered)
+            network = parse_prism(text, file, Settings(self.constants, self.symbolic, self.offered))
             return explored(network, self.most_states, file)
         if self.symbolic or (self.constants and not self.offered):
             raise InputError("only PRISM models have constants; give a parameter its value when checking", Place(file))

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from typing import Any
 
-from symcheck import limits
-from symcheck.errors import InputError, Place, listing, shortened, unknown_name
+from symcheck.errors import InputError, Place, unknown_name
+from symcheck.formats.network.constants import (
+    Definition,
+    Expansion,
+    Settings,
+    Uses,
+    expect_type,
+    model_type,
+    settled_constants,
+)
 from symcheck.formats.network.model import Command
-from symcheck.formats.prism.syntax import Definition, ModuleDeclaration, Renamed, VariableDeclaration
-from symcheck.models.columns import not_rational
-from symcheck.models.evaluation import UndefinedValue, folded, type_of, wrong_type
+from symcheck.formats.prism.syntax import ModuleDeclaration, Renamed, VariableDeclaration
+from symcheck.models.evaluation import wrong_type
 from symcheck.models.reward_blocks import RewardBlock
-from symcheck.syntax import arithmetic
-from symcheck.syntax.parser import parse_expression
 from symcheck.syntax.tree import Node
 
 _TYPES = ("int", "double", "bool")
-_LONGEST_CHAIN = 10 * limits.NESTING  # limits work: definitions that each wait for the next
 
 
 @dataclass(frozen=True)
@@ -36,23 +39,16 @@ class Program:
     initial: Node | None
     formulas: dict[str, Node]
     constants: dict[str, Node]
-    parameters: list[str]
-    unused_constants: list[str]
+    parameters: tuple[str, ...]
+    unused_constants: tuple[str, ...]
     rewards: list[RewardBlock]
 
 
-def program_of(
-    items: tuple[Any, ...], file: str, given: Mapping[str, Any], symbolic: Collection[str], offered: bool
-) -> Program:
-    """`given` holds values of constants. If they are only `offered`, those that can stay symbolic do.
-
-    The constants in `symbolic` are left open although the model defines them.
-    """
+def program_of(items: tuple[Any, ...], file: str, settings: Settings) -> Program:
     definitions = _unique(
         [item for item in items if isinstance(item, Definition) and item.kind in (*_TYPES, "formula")]
     )
-    constants = {name: definition for name, definition in definitions.items() if definition.kind in _TYPES}
-    formulas = _Expansion({name: d.value for name, d in definitions.items() if d.kind == "formula" and d.value})
+    formulas = Expansion({name: d.value for name, d in definitions.items() if d.kind == "formula" and d.value})
     modules = _modules(items, formulas)
     shared = [_variable(item, formulas) for item in items if isinstance(item, VariableDeclaration)]
     variables = shared + [variable for module in modules for variable in module.variables]
@@ -62,46 +58,20 @@ def program_of(
     conditions = _unique([item for item in items if isinstance(item, Definition) and item.kind in ("label", "init")])
     expanded = {name: formulas(condition.value) for name, condition in conditions.items() if condition.value}
 
-    for name in [*symbolic, *(() if offered else given)]:
-        if name not in constants:
-            raise unknown_name("constant", name, constants, Place(file))
-    values = {name: formulas(c.value) for name, c in constants.items() if c.value and name not in symbolic}
-    if fixed := [name for name in given if name in values]:
-        raise InputError(
-            f"the constant '{fixed[0]}' is defined in the model; free it with --symbolic {fixed[0]}",
-            constants[fixed[0]].place,
-        )
-
     commands = [command for module in modules for command in module.commands]
     shaping = [*expanded.values(), *(part for v in variables for part in (v.low, v.high, v.initial) if part)]
     shaping += [part for command in commands for part in (command.guard, *(value for _, value in command.assignments))]
-    unfolded = _Expansion(values)
-    rates = [unfolded(rate) for rate in dict.fromkeys(command.rate for command in commands)]
-    need_values = {
-        name
-        for node in (*map(unfolded, shaping), *(part for rate in rates for part in not_rational(rate)))
-        for name in node.names()
-    }
-    # These need a value only once their reward is used.
     rewards = [item for item in items if isinstance(item, RewardBlock)]
-    shape_rewards = {name for part in _shaping_parts(rewards, formulas, unfolded) for name in part.names()}
-    shape_rewards -= {name for rate in rates for name in rate.names()}
-    for name, constant in constants.items():
-        shapes = name in need_values or name in shape_rewards
-        can_stay_symbolic = not shapes and (constant.kind == "double" or name in symbolic)
-        if name in given and not (offered and can_stay_symbolic):
-            values[name] = _given_value(constant, given[name])
-    if missing := [name for name in constants if name in need_values and name not in values]:
-        example = ",".join(f"{name}=..." for name in missing)
-        raise InputError(
-            f"these constants shape the state space and must be set: {listing(missing, 50)} (--set {example})",
-            constants[missing[0]].place,
-        )
-
-    open_names = [name for name in constants if name not in values]
-    in_rates = {name for rate in rates for name in rate.names()}
-    types = {v.name: v.type for v in variables} | {name: constants[name].kind for name in open_names}
-    put_in = _Expansion(values, lambda name, value: _folded(constants[name], value, types, open_names))
+    earned = [item for block in rewards for item in block.items]
+    uses = Uses(
+        shaping=shaping,
+        rates=[command.rate for command in commands],
+        amounts=[formulas(item.value) for item in earned],
+        conditions=[formulas(item.guard) for item in earned],
+    )
+    declared = [replace(d, value=d.value and formulas(d.value)) for d in definitions.values() if d.kind in _TYPES]
+    constants = settled_constants(declared, uses, {v.name: v.type for v in variables}, settings, file)
+    put_in, types = constants.put_in, constants.types
     modules = [_module(module, put_in) for module in modules]
     program = Program(
         variables=[_variable(variable, put_in) for variable in variables],
@@ -109,20 +79,14 @@ def program_of(
         labels={name: put_in(value) for name, value in expanded.items() if name},
         initial=put_in(expanded[""]) if "" in expanded else None,
         formulas={name: put_in(formulas.meaning(name)) for name in formulas.definitions},
-        constants={name: put_in.meaning(name) for name in values},
-        parameters=[name for name in open_names if name in in_rates],
-        unused_constants=[name for name in open_names if name not in in_rates],
+        constants=constants.values,
+        parameters=constants.parameters,
+        unused_constants=constants.unused,
         rewards=rewards,
     )
     _check(program, types, {variable.name for variable in shared})
     _check_rewards(rewards, types, lambda node: put_in(formulas(node)))
     return program
-
-
-def _shaping_parts(rewards: list[RewardBlock], formulas: _Expansion, unfolded: _Expansion) -> Iterator[Node]:
-    for item in (item for block in rewards for item in block.items):
-        yield unfolded(formulas(item.guard))
-        yield from not_rational(unfolded(formulas(item.value)))
 
 
 def _check_rewards(rewards: list[RewardBlock], types: Mapping[str, str], written_out: Callable[[Node], Node]) -> None:
@@ -133,9 +97,9 @@ def _check_rewards(rewards: list[RewardBlock], types: Mapping[str, str], written
         if block.name:
             named.add(block.name)
         for item in block.items:
-            if _type(written_out(item.guard), types) != "bool":
+            if model_type(written_out(item.guard), types) != "bool":
                 raise wrong_type(item.guard, "true or false")
-            if _type(written_out(item.value), types) == "bool":
+            if model_type(written_out(item.value), types) == "bool":
                 raise wrong_type(item.value, "a number")
 
 
@@ -145,38 +109,6 @@ def _unique(declarations: list[Any]) -> dict[str, Any]:
         if named.setdefault(declaration.name, declaration) is not declaration:
             raise InputError(f"'{declaration.name or 'init'}' is declared twice", declaration.place)
     return named
-
-
-class _Expansion:
-    """Replaces defined names by their meanings, which may use each other in any order."""
-
-    def __init__(
-        self, definitions: Mapping[str, Node], finish: Callable[[str, Node], Node] = lambda _, node: node
-    ) -> None:
-        self.definitions, self._finish = definitions, finish
-        self._meanings: dict[str, Node] = {}
-
-    def meaning(self, name: str) -> Node:
-        pending = [name]
-        while name not in self._meanings:
-            definition = self.definitions[pending[-1]]
-            used = next((n for n in definition.names() if n in self.definitions and n not in self._meanings), None)
-            if used is None:
-                current = pending.pop()
-                self._meanings[current] = self._finish(current, self(definition))
-            elif used in pending or len(pending) > _LONGEST_CHAIN:
-                raise InputError(f"'{used}' is defined in terms of itself, or too deeply", definition.place)
-            else:
-                pending.append(used)
-        return self._meanings[name]
-
-    def __call__(self, node: Node) -> Node:
-        def rule(leaf: Node) -> Node | None:
-            if leaf.kind != "name" or leaf.primed or leaf.value not in self.definitions:
-                return None
-            return replace(self.meaning(leaf.value), place=leaf.place)
-
-        return node.rewritten(rule) if self.definitions else node
 
 
 def _variable(variable: VariableDeclaration, change: Callable[[Node], Node]) -> VariableDeclaration:
@@ -203,7 +135,7 @@ def _module(
     return replace(module, variables=tuple(variables), commands=tuple(commands))
 
 
-def _modules(items: tuple[Any, ...], formulas: _Expansion) -> list[ModuleDeclaration]:
+def _modules(items: tuple[Any, ...], formulas: Expansion) -> list[ModuleDeclaration]:
     """As in PRISM, formulas are written out before modules are renamed."""
     declared = _unique([item for item in items if isinstance(item, ModuleDeclaration | Renamed)])
     written = {name: _module(item, formulas) for name, item in declared.items() if isinstance(item, ModuleDeclaration)}
@@ -230,56 +162,17 @@ def _modules(items: tuple[Any, ...], formulas: _Expansion) -> list[ModuleDeclara
     return modules
 
 
-def _renamer(names: Mapping[str, str], formulas: _Expansion) -> Callable[[Node], Node]:
+def _renamer(names: Mapping[str, str], formulas: Expansion) -> Callable[[Node], Node]:
     def rule(leaf: Node) -> Node | None:
         return formulas(replace(leaf, value=names[leaf.value])) if leaf.kind == "name" and leaf.value in names else None
 
     return lambda node: node.rewritten(rule)
 
 
-def _given_value(constant: Definition, given: Any) -> Node:
-    place = Place(f"the value of {constant.name}")
-    if isinstance(given, str):
-        node = folded(parse_expression(given, place))
-    else:
-        node = Node("constant", value=given if isinstance(given, bool) else arithmetic.rational(given, place))
-    if constant.kind == "int" and isinstance(node.value, Fraction) and node.value.denominator == 1:
-        node = Node("constant", value=int(node.value))
-    return replace(node, place=constant.place)
-
-
-def _folded(constant: Definition, value: Node, types: Mapping[str, str], open_names: Collection[str]) -> Node:
-    for leaf in value.walk():
-        if leaf.kind == "name" and leaf.value not in open_names:
-            raise unknown_name("constant", leaf.value, open_names, leaf.place)
-    found = _type(value, types)
-    if found != constant.kind and (found, constant.kind) != ("int", "double"):
-        raise InputError(f"the {constant.kind} constant '{constant.name}' cannot be {shortened(value)}", constant.place)
-    if value.names():
-        return value
-    if found != constant.kind:
-        value = Node("*", (value, Node("constant", value=Fraction(1))), place=value.place)  # which makes it a double
-    try:
-        return folded(value)
-    except UndefinedValue:
-        return value  # an error only where it is used
-
-
-def _type(node: Node, types: Mapping[str, str]) -> str:
-    def leaf_type(leaf: Node) -> str:
-        if leaf.kind != "name" or leaf.primed:
-            raise InputError(f"{leaf} cannot stand in an expression of the model", leaf.place)
-        if leaf.value not in types:
-            raise unknown_name("variable or constant", leaf.value, types, leaf.place)
-        return types[leaf.value]
-
-    return type_of(node, leaf_type)
-
-
 def _check(program: Program, types: Mapping[str, str], shared: set[str]) -> None:
-    def expect(node: Node | None, *wanted: str) -> None:
-        if node and _type(node, types) not in wanted:
-            raise wrong_type(node, {"bool": "true or false", "int": "a whole number", "double": "a number"}[wanted[0]])
+    def expect(node: Node | None, wanted: str) -> None:
+        if node:
+            expect_type(node, wanted, types)
 
     for condition in (*program.labels.values(), program.initial):
         expect(condition, "bool")
@@ -296,7 +189,7 @@ def _check(program: Program, types: Mapping[str, str], shared: set[str]) -> None
         own = {variable.name for variable in module.variables}
         for command in module.commands:
             expect(command.guard, "bool")
-            expect(command.rate, "double", "int")
+            expect(command.rate, "double")
             for position, (name, value) in enumerate(command.assignments):
                 if name not in own and name not in shared:
                     raise unknown_name(f"variable of module {module.name}", name, sorted(own | shared), value.place)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
+from symcheck.formats.network.constants import Settings
 from symcheck.formats.network.model import UNNAMED, InitialCondition, Module, Network, Synchronisation, Variable
 from symcheck.formats.prism.program import program_of
 from symcheck.formats.prism.syntax import VariableDeclaration, parse_items
@@ -13,9 +13,8 @@ from symcheck.models.evaluation import constant_value
 _RANGE_OF_INT = (-(2**31), 2**31 - 1)  # as in PRISM
 
 
-def parse_prism(text: str, file: str, given: Mapping[str, Any], symbolic: Collection[str], offered: bool) -> Network:
-    """See `program_of` for the constants that are `given`, `symbolic` or `offered`."""
-    program = program_of(parse_items(text, file), file, given, symbolic, offered)
+def parse_prism(text: str, file: str, settings: Settings) -> Network:
+    program = program_of(parse_items(text, file), file, settings)
     variables = tuple(map(_variable, program.variables))
     modules = tuple(Module(module.name, module.commands) for module in program.modules)
     initial: dict[str, int] | InitialCondition
@@ -29,10 +28,10 @@ def parse_prism(text: str, file: str, given: Mapping[str, Any], symbolic: Collec
         synchronisations=_synchronisations(modules),
         initial=initial,
         labels=program.labels,
-        parameters=tuple(program.parameters),
+        parameters=program.parameters,
         formulas=program.formulas,
         constants=program.constants,
-        unused_constants=tuple(program.unused_constants),
+        unused_constants=program.unused_constants,
         rewards=tuple(program.rewards),
     )
 

@@ -12,6 +12,7 @@ from typing import Any
 from lark import Lark, Token, v_args
 
 from symcheck.errors import InputError, Place
+from symcheck.formats.network.constants import Definition
 from symcheck.formats.network.model import UNNAMED, Command
 from symcheck.models.reward_blocks import RewardBlock, RewardItem
 from symcheck.syntax.parser import PRISM_POWERS, ExpressionBuilder, build_parser, parsing, place_of
@@ -19,19 +20,6 @@ from symcheck.syntax.tree import Node
 
 _ONE = Node("constant", value=1)
 OTHER_TYPES = "dtmc|probabilistic|mdp|nondeterministic|pta|pomdp|popta|ctmdp|ma|smg|lts|idtmc|imdp|ipomdp"
-
-
-@dataclass(frozen=True)
-class Definition:
-    """A constant (`kind` is its type), a `formula`, a `label`, or `init`, which has no name.
-
-    Only a constant that is left open has no `value`.
-    """
-
-    kind: str
-    name: str
-    value: Node | None
-    place: Place | None
 
 
 @dataclass(frozen=True)
