@@ -9,6 +9,7 @@ import sympy
 from sympy import Expr, S, Symbol
 
 from symcheck.errors import InputError, NoAnswerError, NoFormulaError
+from symcheck.formats.queries.writer import written_query
 from symcheck.models.bindings import Bindings
 from symcheck.models.queries import (
     Automaton,
@@ -38,7 +39,6 @@ from symcheck.views.derivation.acceptance import accepted_runs
 from symcheck.views.derivation.equations import Earning
 from symcheck.views.derivation.long_run import long_run_average
 from symcheck.views.derivation.page import Page, sentences
-from symcheck.views.derivation.wording import written_query
 from symcheck.views.markup import code
 
 _ARITHMETIC: dict[str, Callable[..., Expr]] = {

@@ -1,4 +1,4 @@
-"""Queries as the user would write them, and what they ask in words."""
+"""Queries as the user would write them."""
 
 from __future__ import annotations
 
