@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from symcheck import limits
 from symcheck.errors import NoAnswerError
@@ -91,22 +92,31 @@ class Exponential:
         coupling = math.ceil(self._jumps.norm()) + 1 if self.order else 0
         return _Window(mean, first, last, (1 + coupling * (last + 1 + 2 * self.order)) ** self.order)
 
+    @cached_property
+    def _jumps_in_doubles(self) -> sparse.csr_array:
+        return self._jumps.with_values((self._jumps.values / self._jumps.denominator).astype(float))
+
+    def rough(self, current: np.ndarray, wanted: np.ndarray, bits: int) -> np.ndarray:
+        """From doubles of either sign to doubles, with no bound. The tails that are left out are about 2^-bits."""
+        if not self.matrix.largest:
+            return current[wanted]
+        window = self._window(self.rate, bits, 1)
+        first, last = window.first, window.last
+        weight_bits = bits + (last + 2).bit_length()  # so that all their errors add up to less than 2^-bits
+        weights, total = to_doubles(window.weights(weight_bits), weight_bits).tolist(), np.zeros(len(wanted))
+        for count in tracked(range(last + 1), "uniformisation", last + 1):
+            if count >= first:
+                total += weights[count - first] * current[wanted]
+            current = self._jumps_in_doubles @ current
+        return total
+
     def in_doubles(self, vector: FixedVector, wanted: np.ndarray, bits: int) -> FixedVector:
         """Fast. The bound holds if neither the vector nor the matrix off its diagonal has a negative entry."""
         if not self.matrix.largest:
             return vector[wanted]
-        window = self._window(self.rate, bits, 1)
-        first, last = window.first, window.last
-        weight_bits = bits + (last + 2).bit_length()  # so that all their errors add up to less than 2^-bits
-        weights = to_doubles(window.weights(weight_bits), weight_bits).tolist()
-        jumps = self._jumps.with_values((self._jumps.values / self._jumps.denominator).astype(float))
-        current, total = to_doubles(vector.units, bits), np.zeros(len(wanted))
-        for count in tracked(range(last + 1), "uniformisation", last + 1):
-            if count >= first:
-                total += weights[count - first] * current[wanted]
-            current = jumps @ current
+        window, total = self._window(self.rate, bits, 1), self.rough(to_doubles(vector.units, bits), wanted, bits)
         # Proof: a term is rounded in each product and in the final sum, and as input, as weight, and as their product.
-        roundings = last * (self._jumps.widest_row + 1) + len(weights) + 3
+        roundings = window.last * (self._jumps.widest_row + 1) + (window.last - window.first + 1) + 3
         own = roundings * UNIT_ROUNDOFF / (1 - 2 * roundings * UNIT_ROUNDOFF)
         relative = (vector.relative + own + vector.relative * own) * _ROUNDED_UP
         # Proof: the tails, the weights and underflow each cost at most the largest entry times 2^-bits.
