@@ -18,7 +18,7 @@ from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value
 from symcheck.errors import InputError, InternalError, NoAnswerError, SymcheckError
 from symcheck.numerics.precision import working_precision
-from symcheck.numerics.varying import ANYTHING, INFINITY, Varying
+from symcheck.numerics.varying import INFINITY, Varying
 from symcheck.solvers.numeric import bits_for
 from symcheck.solvers.ranges.box import Box, Point
 from symcheck.solvers.ranges.evaluation import BoxEvaluator, in_range, unknown_solutions
@@ -98,8 +98,10 @@ class Encloser:
         if doubtful:
             self._task.at(box.centre)  # raises if the model is invalid there
             tile.trouble, tile.cut = f"the equations change where {doubtful[0]} is 0", zero_inside(doubtful, box)
-            with working_precision(self.bits):
-                tile.inner = in_range(ANYTHING, self._task_on(box).range)
+            # The plan's range does not hold where the plan changes. Past a critical zero, the model may be invalid.
+            is_probability = self._task.question.is_probability and not self._task.bindings.derivatives
+            if is_probability and set(doubtful).isdisjoint(piece.critical):
+                tile.inner = Varying.between(arb(0), arb(1))
             return
         if not inherited:
             self._task.at(box.centre)
