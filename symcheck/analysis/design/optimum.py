@@ -223,11 +223,22 @@ class _Search:
                 raise InternalError(f"internal error: the value at {written_point(point)} is beyond the proven optimum")
             with working_precision(self._encloser.bits):
                 if not complete or found.low == upper or upper - found.low <= 4 * self._encloser.finest:
+                    point, found = self._moved_to_edges(point, found, upper) if complete else (point, found)
                     return point, self._value(found, upper)
         raise NoAnswerError(
             f"the result jumps at {written_point(self._point)}: it comes ever closer to "
             f"{(self._best if self._largest else -self._best).str(6, radius=False)} there, and never reaches it"
         )
+
+    def _moved_to_edges(self, point: Point, found: Varying, upper: arb) -> tuple[Point, Varying]:
+        """Where the result levels off towards an edge, points inside are as good to all digits, but no optima."""
+        for symbol, ends in zip(self._box.symbols, self._box.ranges, strict=True):
+            for end in () if point[symbol] in ends else ends:
+                there = self._ball_at(moved := point | {symbol: end})
+                if there.high >= found.low and (there.low >= upper or upper - there.low <= 4 * self._encloser.finest):
+                    point, found = moved, there
+                    break
+        return point, found
 
     def _roundings(self, complete: bool) -> list[Point]:
         def rounded(value: Fraction, ends: tuple[Fraction, Fraction], digits: int) -> Fraction:
@@ -242,9 +253,9 @@ class _Search:
         return [*points, self._point]
 
     def _value(self, found: Varying, upper: arb) -> Value:
-        ball = found.low if found.low == upper or not upper.is_finite() else found.low.union(upper)
+        is_bounded = upper.is_finite() and found.low.is_finite()
+        ball = found.low.union(upper) if is_bounded else found.low
         ball = ball if self._largest else -ball
-        if not ball.is_finite():
-            return Value(mpmath.mpf(float(ball)), mpmath.mpf(0), True, self._digits, "numeric")
-        error = to_mpf(ball.rad()) if upper.is_finite() else mpmath.inf
-        return Value(to_mpf(ball), error, True, self._digits, "numeric")
+        error = mpmath.mpf(0) if found.low == upper else to_mpf(ball.rad()) if is_bounded else mpmath.inf
+        value = to_mpf(ball) if ball.is_finite() else mpmath.mpf(float(ball))
+        return Value(value, error, True, self._digits, "numeric")
