@@ -14,6 +14,7 @@ from symcheck.equations.system import System
 from symcheck.errors import NoAnswerError
 from symcheck.lazy import lazy
 from symcheck.models.bindings import Derivative
+from symcheck.models.signs import never_negative
 from symcheck.plans.outputs import (
     Coefficient,
     Constant,
@@ -96,6 +97,12 @@ class Plan:
                     divisor = coefficient(divisor, variable, 0, 0)
                 found.append(divisor)
         return found
+
+    @lazy
+    def may_divide_by_zero(self) -> bool:
+        """At some positive values of the parameters."""
+        below = (node.value.as_numer_denom()[1] for node, _ in self.nodes() if isinstance(node, Constant))
+        return bool(self.doubtful_divisors()) or not all(map(never_negative, below))
 
     def differentiated(self, derivatives: Sequence[Derivative]) -> Plan:
         """With derivatives and elasticities taken, in this order."""

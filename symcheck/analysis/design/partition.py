@@ -166,7 +166,7 @@ class _Search:
 
     def _on(self, tile: Tile) -> bool | None:
         with working_precision(self._encloser.bits):
-            return self._verdict(tile.signs(self._requirement.threshold))
+            return None if tile.may_hold_a_pole else self._verdict(tile.signs(self._requirement.threshold))
 
     def _badness(self, tile: Tile) -> float:
         if self._on(tile) is not None:

@@ -67,6 +67,12 @@ class Tile:
     def high(self) -> arb:
         return max(part.inner.high for part in self.parts())
 
+    @property
+    def may_hold_a_pole(self) -> bool:
+        """An enclosure says nothing of a point at which a divisor is 0, and has an infinite end if there is one."""
+        unbounded = (part for part in self.parts() if not part.inner.is_bounded)
+        return any(part.piece and part.piece.plan.may_divide_by_zero for part in unbounded)
+
     def inner_signs(self, level: Fraction) -> set[int]:
         """Those that the result minus the level may have where `inner` holds. At the working precision."""
         low, high, ball = self.inner.low, self.inner.high, to_ball(level)
