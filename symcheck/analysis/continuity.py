@@ -17,6 +17,7 @@ from symcheck.errors import SymcheckError
 from symcheck.plans.outputs import Constant
 from symcheck.plans.plan import Plan
 from symcheck.solvers.verdicts import compare
+from symcheck.syntax.arithmetic import rational
 
 
 class Continuity:
@@ -34,6 +35,10 @@ class Continuity:
         parts = (part for expr in shaping if expr.has(symbol) for part in expr.as_numer_denom())
         factors = {factor for part in parts for factor, _ in sympy.factor_list(part)[1]}
         self._critical = [sympy.Poly(factor) for factor in factors if factor.free_symbols == {symbol}]
+
+    def special_points(self) -> set[Fraction]:
+        """The rational ones at which the graph may change."""
+        return {rational(-factor.TC() / factor.LC()) for factor in self._critical if factor.degree() == 1}
 
     def between(self, low: Fraction, high: Fraction) -> bool:
         if low == high:

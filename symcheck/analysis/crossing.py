@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from fractions import Fraction
@@ -135,10 +136,14 @@ def first_crossing(task: Task, parameter: object, target: Any, between: tuple[An
 
     points = {low + (high - low) * Fraction(step, _SAMPLES) for step in range(_SAMPLES + 1)}
     points |= {low + (high - low) / _SAMPLES / 4**power for power in range(1, 7)}
+    continuity = Continuity(task, symbol)
+    for special in (point for point in continuity.special_points() if low < point < high):
+        with suppress(InputError, NoAnswerError):  # the result may be on the target just there, or be undefined
+            points.add(sample(special).at)
     ground = Ground(task, symbol, level, (low, high), digits)
     while True:  # samples propose a crossing, and enclosures then rule out earlier ones, or show where one is
         samples = [each for each in map(sample, sorted(points)) if each.sign is not None]
-        found, jumps = _first_among(task, symbol, samples, sample, digits)
+        found, jumps = _first_among(task, symbol, samples, sample, continuity.between, digits)
         end = high if found is None else found.low * (1 - Fraction(1, 10 ** (digits + 2)))
         clearance = ground.up_to(end, lambda *pair: not points.issuperset(pair))
         if not clearance.witnesses:
@@ -164,13 +169,17 @@ def first_crossing(task: Task, parameter: object, target: Any, between: tuple[An
 
 
 def _first_among(
-    task: Task, symbol: Symbol, samples: list[_Sample], sample: Callable[[Fraction], _Sample], digits: int
+    task: Task,
+    symbol: Symbol,
+    samples: list[_Sample],
+    sample: Callable[[Fraction], _Sample],
+    continuous: Callable[[Fraction, Fraction], bool],
+    digits: int,
 ) -> tuple[Crossing | None, list[str]]:
     """The first crossing that the samples show, if any; and where the value jumps past the target before that."""
     found = [(s, s) for s in samples if s.sign == 0]
     found += [(left, right) for left, right in pairwise(samples) if {left.sign, right.sign} == {-1, 1}]
     found.sort(key=lambda pair: pair[0].at)
-    continuous = Continuity(task, symbol).between
     jumps: list[str] = []
     for position, (left, right) in enumerate(found):
         rising = next((s.sign > 0 for s in samples if s.at >= right.at and s.sign), samples[0].sign == -1)
