@@ -5,8 +5,7 @@ Exact values are slow, so an expression is computed only for the `distinct` valu
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,12 +13,14 @@ import numpy as np
 import sympy
 from sympy import Expr
 
+from symcheck.models.combinations import combinations, numbered
 from symcheck.models.evaluation import as_rational, evaluate
 from symcheck.models.letters import rational_function
 from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import Node
 
 Columns = Mapping[str, np.ndarray]
+_RATIONAL_OPERATIONS = ("+", "*", "neg", "inv", "^")
 
 
 def holds(condition: Node, columns: Columns, count: int) -> np.ndarray:
@@ -38,17 +39,14 @@ class Distinct(NamedTuple):
 
 def distinct(names: Iterable[str], columns: Columns, states: np.ndarray) -> Distinct:
     """`states` are positions in the columns; there is at least one. Names without a column are left out."""
-    variables = [name for name in dict.fromkeys(names) if name in columns]
-    firsts, sample_of = np.zeros(1, dtype=np.int64), np.zeros(len(states), dtype=np.int64)
-    for name in variables:
-        values, value_of = np.unique(columns[name][states], return_inverse=True)
-        _, firsts, sample_of = np.unique(sample_of * len(values) + value_of, return_index=True, return_inverse=True)
-    return Distinct({name: columns[name][states[firsts]] for name in variables}, len(firsts), sample_of)
+    own = {name: columns[name][states] for name in dict.fromkeys(names) if name in columns}
+    examples, sample_of = combinations(own.values(), len(states))
+    return Distinct({name: column[examples] for name, column in own.items()}, len(examples), sample_of)
 
 
 def not_rational(rate: Node) -> Iterator[Node]:
     """The parts of a rate or an amount in which a symbol cannot stand."""
-    if rate.kind in ("+", "*", "neg", "inv", "^", "?"):
+    if rate.kind in (*_RATIONAL_OPERATIONS, "?"):
         for position, operand in enumerate(rate.operands):
             is_exponent_or_test = (rate.kind, position) in (("^", 1), ("?", 0))
             yield from [operand] if is_exponent_or_test else not_rational(operand)
@@ -60,17 +58,38 @@ def _parameter(name: Node) -> Expr:
     return arithmetic.parameter(name.value)
 
 
-def exact_values(expression: Node, samples: Columns, count: int) -> list[Expr]:
-    """The value in each of `count` states. A name without a column is a parameter. Slow: take `distinct` first."""
-    names = expression.names()
-    if not any(name in samples for name in names):
-        return [rational_function(expression, _parameter)] * count
-    if all(name in samples for name in names):
-        values = np.broadcast_to(evaluate(expression, lambda leaf: samples[leaf.value]), count).tolist()
-        return [sympy.Rational(*as_rational(value, expression.place).as_integer_ratio()) for value in values]
-    if expression.kind == "*":
-        factors = [exact_values(part, samples, count) for part in expression.operands]
-        return [math.prod(values) for values in zip(*factors, strict=True)]
+class ExactValues(NamedTuple):
+    """What an expression is in some states."""
+
+    values: list[Expr]
+    position: np.ndarray  # for each of the states, that of its value
+
+
+def exact_values(expression: Node, columns: Columns, states: np.ndarray) -> ExactValues:
+    """`states` are positions in the columns; there is at least one. A name without a column is a parameter."""
+    samples, count, sample_of = distinct(expression.names(), columns, states)
+    values, position = _on_samples(expression, samples, count)
+    return ExactValues(values, position[sample_of])
+
+
+def combined(operation: Callable[[list[Expr]], Expr], operands: Sequence[ExactValues]) -> ExactValues:
+    """An operation on the values of several expressions in the same states."""
+    examples, of_state = combinations((each.position for each in operands), len(operands[0].position))
+    cases = zip(*([values[i] for i in position[examples].tolist()] for values, position in operands), strict=True)
+    values, position = numbered([operation(list(case)) for case in cases])
+    return ExactValues(values, position[of_state])
+
+
+def _on_samples(expression: Node, samples: Columns, count: int) -> ExactValues:
+    if not samples:
+        return ExactValues([rational_function(expression, _parameter)], np.zeros(count, dtype=np.int64))
+    if all(name in samples for name in expression.names()):
+        numbers = np.broadcast_to(evaluate(expression, lambda leaf: samples[leaf.value]), count).tolist()
+        ratios, position = numbered([as_rational(number, expression.place).as_integer_ratio() for number in numbers])
+        return ExactValues([sympy.Rational.from_coprime_ints(*ratio) for ratio in ratios], position)
+    if expression.kind in _RATIONAL_OPERATIONS:
+        operands = [exact_values(operand, samples, np.arange(count)) for operand in expression.operands]
+        return combined(lambda values: arithmetic.apply(expression.kind, values, expression.place), operands)
 
     def at(row: int) -> Node:
         def rule(leaf: Node) -> Node | None:
@@ -79,4 +98,4 @@ def exact_values(expression: Node, samples: Columns, count: int) -> list[Expr]:
 
         return expression.rewritten(rule)
 
-    return [rational_function(at(row), _parameter) for row in range(count)]
+    return ExactValues(*numbered([rational_function(at(row), _parameter) for row in range(count)]))

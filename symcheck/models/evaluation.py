@@ -21,6 +21,7 @@ import numpy as np
 from symcheck import limits
 from symcheck.errors import InputError, Place, shortened, warn
 from symcheck.models import irrationals
+from symcheck.models.combinations import once_each
 from symcheck.models.doubles import as_doubles, in_doubles, roundable_parts
 from symcheck.models.irrationals import Enclosed, Number
 from symcheck.syntax.arithmetic import check_bits
@@ -47,6 +48,7 @@ _LOGIC: dict[str, Any] = {
 # The infinities that an operation turns into something finite.
 _ABSORBED: dict[str, Any] = {"min": np.isposinf, "max": np.isneginf, "inv": np.isinf}
 _MACHINE_LIMIT = 2**62  # carries a proof: integers that could reach it are Python's, so none overflows
+_OBJECTS = np.dtype(object)
 _DIVISION_BY_ZERO = "division by zero"
 _roundings: ContextVar[tuple[list[str], ...]] = ContextVar("roundings", default=())
 
@@ -230,10 +232,11 @@ def _operate(node: Node, parts: list[_Partial]) -> tuple[Column, list[_Gap]]:
         return _LOGIC[kind](operands[0]) if kind == "!" else reduce(_LOGIC[kind], operands), []
     if kind in COMPARE:
         if not any(part.double and _has_enclosure(part.values) for part in parts):
-            return COMPARE[kind](*operands), []
-        return np.vectorize(lambda left, right: _compared(node, left, right), otypes=[bool])(*operands)[()], []
+            return _elementwise(COMPARE[kind], *operands), []
+        compared = np.vectorize(lambda left, right: _compared(node, left, right), otypes=[bool])
+        return once_each(compared, *operands)[()], []
     if kind == "neg":
-        return -operands[0], []
+        return _elementwise(operator.neg, *operands), []
     if kind in ("+", "*"):
         return reduce(lambda left, right: _combine(node, left, right), operands), []
     if any(isinstance(operand, np.ndarray) for operand in operands):
@@ -248,6 +251,13 @@ def _operate(node: Node, parts: list[_Partial]) -> tuple[Column, list[_Gap]]:
     return _row_by_row(node, operands, any(part.double for part in parts))
 
 
+def _elementwise(operation: Callable[..., Column], *operands: Column) -> Column:
+    """For an operation that cannot overflow."""
+    if any(isinstance(each, Fraction) or getattr(each, "dtype", None) == _OBJECTS for each in operands):
+        return once_each(operation, *operands)
+    return operation(*operands)
+
+
 def _row_by_row(node: Node, operands: list[Column], double: bool) -> tuple[Column, list[_Gap]]:
     errors: dict[str, UndefinedValue] = {}
 
@@ -258,7 +268,7 @@ def _row_by_row(node: Node, operands: list[Column], double: bool) -> tuple[Colum
             errors.setdefault(error.message, error)
             return 1, error.message  # any number can fill a gap
 
-    values, causes = np.frompyfunc(attempt, len(operands), 2)(*operands)
+    values, causes = once_each(np.frompyfunc(attempt, len(operands), 2), *operands)
     return values, [_Gap(causes == message, error) for message, error in errors.items()]
 
 
@@ -283,7 +293,7 @@ def _combine(node: Node, left: Column, right: Column) -> Column:
         return result
     if operation(_magnitude(left), _magnitude(right)) < _MACHINE_LIMIT:
         return operation(left, right)
-    return operation(np.asarray(left, dtype=object), np.asarray(right, dtype=object))
+    return once_each(lambda *pair: operation(*(np.asarray(each, dtype=object) for each in pair)), left, right)
 
 
 def _bits(value: Number) -> int:

@@ -10,7 +10,7 @@ from sympy import Expr, S, Symbol
 
 from symcheck.errors import InputError, Place, listing, shortened, unknown_name, warn
 from symcheck.models import letters
-from symcheck.models.columns import distinct, exact_values, holds, not_rational
+from symcheck.models.columns import exact_values, holds, not_rational
 from symcheck.models.evaluation import noting_roundings, warn_of_doubles
 from symcheck.models.reward_blocks import Earnings, ListedReward, RewardBlock
 from symcheck.models.table import ChainTable, StateNames
@@ -142,9 +142,7 @@ def _evaluated(block: RewardBlock, chain: ChainTable) -> ListedReward:
         _refuse_open_constants([guard, *not_rational(value)], chain)
         earning = _holds_in(guard, states, chain)
         if earning.any():
-            found = distinct(value.names(), chain.variables, states[earning])
-            amounts = exact_values(value, found.samples, found.size)
-            earnings.add(item.action is not None, rows[earning], amounts, found.sample_of)
+            earnings.add(item.action is not None, rows[earning], *exact_values(value, chain.variables, states[earning]))
     return earnings.listed(block.name)
 
 
@@ -188,12 +186,11 @@ def state_values(chain: ChainTable, node: Node) -> Reward:
             raise InputError(f"'{shortened(part)}' needs a value for '{symbolic[0]}'", part.place)
     columns = {**chain.variables, **{f'"{name}"': mask for name, mask in chain.labels.items()}}
     states = np.arange(len(chain.states))
-    found = distinct(expression.names(), columns, states)
     with noting_roundings() as rounded:
-        amounts = exact_values(expression, found.samples, found.size)
+        amounts, position = exact_values(expression, columns, states)
     own = {arithmetic.parameter(name): symbol for name, symbol in symbols.items()}
     earnings = Earnings(len(states), len(chain.sources))
-    earnings.add(False, states, [amount.xreplace(own) for amount in amounts], found.sample_of)
+    earnings.add(False, states, [amount.xreplace(own) for amount in amounts], position)
     listed = earnings.listed(str(node))
     return _as_reward(listed, listed.name, rounded)
 

@@ -14,7 +14,7 @@ import numpy as np
 from sympy import Expr
 
 from symcheck.errors import InputError, Place
-from symcheck.models.columns import Columns, distinct, exact_values
+from symcheck.models.columns import Columns, combined, distinct, exact_values
 from symcheck.models.doubles import may_round
 from symcheck.models.evaluation import Column, UndefinedValue, evaluate
 from symcheck.models.signs import never_negative
@@ -54,15 +54,14 @@ class RateProducts:
         for factors, rows in zip(self._factors, np.split(order, counts.cumsum()[:-1]), strict=True):
             if not len(rows):
                 continue
-            names = (name for rate in factors for name in rate.names())
-            samples, count, sample_of = distinct(names, columns, sources[rows])
-            exact = [exact_values(rate, samples, count) for rate in factors]
-            for rate, values in zip(factors, exact, strict=True):
+            exact = [exact_values(rate, columns, sources[rows]) for rate in factors]
+            for rate, (values, _) in zip(factors, exact, strict=True):
                 if negative := next((value for value in values if never_negative(-value)), None):
                     raise InputError(f"the rate {arithmetic.written(negative)} is negative", rate.place)
-            own = [positions.setdefault(math.prod(values), len(positions)) for values in zip(*exact, strict=True)]
+            products, position = combined(math.prod, exact)
+            own = [positions.setdefault(product, len(positions)) for product in products]
             places += [factors[0].place] * (len(positions) - len(places))
-            index[rows] = np.array(own)[sample_of]
+            index[rows] = np.array(own)[position]
         return index, list(positions), places
 
 
@@ -106,7 +105,6 @@ def _nonzero_on(rate: Node, sources: np.ndarray, columns: Columns) -> Column:
         return found
     # Zero at the trial values need not mean zero at all.
     found = np.broadcast_to(found, len(sources)).copy()
-    samples, count, sample_of = distinct(names, columns, sources[~found])
-    values = exact_values(rate, samples, count)
-    found[~found] = np.array([not arithmetic.vanishes(value) for value in values])[sample_of]
+    values, position = exact_values(rate, columns, sources[~found])
+    found[~found] = np.array([not arithmetic.vanishes(value) for value in values])[position]
     return found
