@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr
 from sympy.solvers.simplex import InfeasibleLPError, linprog
 
-from symcheck.syntax.arithmetic import expanded_lengths
+from symcheck.syntax.arithmetic import expanded_lengths, vanishes
 
 _MOST_TERMS = 2000  # tunes speed: the sign of a longer expansion is left unproven
 
@@ -36,6 +36,13 @@ def never_negative(expr: Expr, facts: Sequence[Expr] = ()) -> bool:
     except InfeasibleLPError:
         return False
     return all(value >= 0 for value in [*multiples, *(room - columns * sympy.Matrix(multiples))])
+
+
+def is_negative(expr: Expr) -> bool:
+    """Whether it is proven never to be positive, and is not always 0."""
+    if expr.is_Rational:
+        return bool(expr.p < 0)
+    return never_negative(-expr) and not vanishes(expr)
 
 
 def _is_monomial(expr: Expr) -> bool:

@@ -13,7 +13,7 @@ from sympy import Expr, Symbol
 
 from symcheck.errors import InputError, Place, shortened, warn
 from symcheck.models.reward_blocks import ListedReward, RewardBlock
-from symcheck.models.signs import never_negative
+from symcheck.models.signs import is_negative, never_negative
 from symcheck.models.timers import TimelessCycle, Timer
 from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import Node
@@ -119,10 +119,10 @@ class ChainTable:
 
     def validated(self) -> ChainTable:
         for index, rate in enumerate(self.rates):
-            if never_negative(-rate) and not arithmetic.vanishes(rate):
+            if is_negative(rate):
                 raise InputError(f"the rate {shortened(arithmetic.written(rate))} is negative", self.rate_place(index))
         for timer in self.timers:
-            if never_negative(-timer.delay) and not arithmetic.vanishes(timer.delay):
+            if is_negative(timer.delay):
                 raise InputError(f"the delay {shortened(arithmetic.written(timer.delay))} is negative", timer.place)
         self.refuse_timeless_cycle([timer for timer in self.timers if arithmetic.vanishes(timer.delay)])
         for weight, state in {weight: state for state, weight in self.initial.items()}.items():

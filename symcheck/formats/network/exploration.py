@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from symcheck.errors import InputError, Place
 from symcheck.formats.network.differences import warn_of_differences
 from symcheck.formats.network.encoding import Encoding
 from symcheck.formats.network.model import InitialCondition, Network
+from symcheck.formats.network.rates import rate_table
 from symcheck.formats.network.search import batches
 from symcheck.formats.network.transitions import Generator, Transitions
 from symcheck.formats.rows import too_many_states
@@ -21,28 +23,49 @@ from symcheck.progress import report
 from symcheck.syntax import arithmetic
 
 _LARGEST_ENUMERATED = 5_000_000  # limits memory: an initial condition is tried on every code
+_CODES_PER_STATE = 32  # tunes speed and memory: with no more, a table finds a code's state, and not a search
 
 
 def explored(network: Network, most_states: int, file: str) -> CTMC:
     """The states are sorted by the values of their variables. `file` serves in messages."""
-    encoding = Encoding(network.variables)
-    generator = Generator(network, encoding)
-    starts = _initial_codes(network.initial, encoding)
+    generator = Generator(network)
+    starts = np.array(_initial_codes(network.initial, generator.encoding), dtype=generator.encoding.dtype)
     parts = []
     count = 0
     for codes, found in batches(generator, starts):
-        parts.append((codes, found._replace(source=found.source + count)))
+        parts.append((codes, found._replace(source=found.source.astype(np.min_scalar_type(len(codes))))))
         count += len(codes)
         report("exploring states", count)
         if count > most_states:
             raise too_many_states(most_states, Place(file))
-    codes = np.concatenate([codes for codes, _ in parts])
-    found = Transitions.joined([found for _, found in parts])
-    order = np.argsort(codes)
-    rank = np.empty_like(order)
-    rank[order] = np.arange(count)
-    targets = np.searchsorted(codes[order], codes[found.source] + found.change)
-    return _chain(network, generator, codes[order], starts, found._replace(source=rank[found.source]), targets)
+    return _chain(network, generator, starts, _numbered(parts, generator.encoding))
+
+
+class _Graph(NamedTuple):
+    """The sorted codes of the states, and for each transition its kind and its ends as positions among those."""
+
+    codes: np.ndarray
+    sources: np.ndarray
+    targets: np.ndarray
+    kinds: np.ndarray
+
+
+def _numbered(parts: list[tuple[np.ndarray, Transitions]], encoding: Encoding) -> _Graph:
+    """It uses up the `parts`, so that the transitions are never held twice."""
+    codes = np.sort(np.concatenate([own for own, _ in parts]))
+    position_of: Callable[[np.ndarray], np.ndarray] = codes.searchsorted
+    if encoding.size <= _CODES_PER_STATE * len(codes):
+        table = np.zeros(encoding.size, dtype=np.min_scalar_type(len(codes)))
+        table[codes] = np.arange(len(codes))
+        position_of = table.take
+    end = sum(len(found.kind) for _, found in parts)
+    graph = _Graph(codes, np.empty(end, dtype=np.int64), np.empty(end, dtype=np.int64), np.empty(end, dtype=np.int32))
+    while parts:
+        own, found = parts.pop()
+        rows = slice(end - len(found.kind), end)
+        graph.sources[rows], graph.targets[rows] = position_of(own)[found.source], position_of(found.target)
+        graph.kinds[rows], end = found.kind, rows.start
+    return graph
 
 
 def _initial_codes(initial: Mapping[str, int] | InitialCondition, encoding: Encoding) -> list[int]:
@@ -61,21 +84,15 @@ def _initial_codes(initial: Mapping[str, int] | InitialCondition, encoding: Enco
     return list(matches.tolist())
 
 
-def _chain(
-    network: Network,
-    generator: Generator,
-    codes: np.ndarray,
-    starts: list[int],
-    found: Transitions,
-    targets: np.ndarray,
-) -> CTMC:
-    columns, count = generator.encoding.columns(codes), len(codes)
+def _chain(network: Network, generator: Generator, starts: np.ndarray, graph: _Graph) -> CTMC:
+    columns, count = generator.encoding.columns(graph.codes), len(graph.codes)
+    factors = [[move.rate for move in kind.moves] for kind in generator.kinds]
     with noting_roundings() as rounded:
-        rate_index, rates, places = generator.rates.table(found.rate, found.source, columns)
-    initial = np.searchsorted(codes, np.array(starts, dtype=codes.dtype))
+        rates, places, rate_index = rate_table(factors, graph.kinds, graph.sources, columns)
+    initial = np.searchsorted(graph.codes, starts)
     labels = {
         "init": np.bincount(initial, minlength=count) > 0,
-        "deadlock": np.bincount(found.source, minlength=count) == 0,
+        "deadlock": np.bincount(graph.sources, minlength=count) == 0,
     }
     partial_labels = {}
     for name, condition in network.labels.items():
@@ -86,11 +103,11 @@ def _chain(
     warn_of_differences(network, columns, count)
     table = ChainTable(
         states=StateNames(count, columns),
-        sources=found.source,
-        targets=targets,
+        sources=graph.sources,
+        targets=graph.targets,
         rate_index=rate_index,
         rates=tuple(rates),
-        action_index=found.action,
+        action_index=np.array([kind.action for kind in generator.kinds], dtype=np.int32)[graph.kinds],
         actions=tuple(generator.actions),
         initial=uniform(initial),
         any_start=len(starts) > 1,

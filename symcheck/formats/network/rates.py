@@ -7,62 +7,67 @@ of the variables in the rate, so that nothing is computed per transition or for 
 from __future__ import annotations
 
 import math
+from collections.abc import Container, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from sympy import Expr
 
 from symcheck.errors import InputError, Place
-from symcheck.models.columns import Columns, combined, distinct, exact_values
+from symcheck.models.columns import Columns, ExactValues, combined, distinct, exact_values
 from symcheck.models.doubles import may_round
 from symcheck.models.evaluation import Column, UndefinedValue, evaluate
-from symcheck.models.signs import never_negative
+from symcheck.models.signs import is_negative
 from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import Node
 
-EMPTY_PRODUCT = 0
 _ZERO = Node("constant", value=0)
 
 
-class RateProducts:
-    """The rates of synchronising commands, not yet multiplied. Products are numbered as they come up."""
+class RateTable(NamedTuple):
+    """A chain's distinct rates, where they were written, and each transition's position among them."""
 
-    def __init__(self) -> None:
-        self._factors: list[tuple[Node, ...]] = [()]
-        self._numbers: dict[tuple[int, int], int] = {}  # by a shorter product's number and the last factor's identity
+    rates: list[Expr]
+    places: list[Place | None]
+    position: np.ndarray
 
-    def times(self, numbers: np.ndarray, rate: Node) -> np.ndarray:
-        """The numbers of these products with one more factor."""
-        counts = np.bincount(numbers)
-        longer = np.zeros(len(counts), dtype=np.int32)
-        for number in np.flatnonzero(counts).tolist():
-            if (number, id(rate)) not in self._numbers:
-                self._numbers[number, id(rate)] = len(self._factors)
-                self._factors.append((*self._factors[number], rate))
-            longer[number] = self._numbers[number, id(rate)]
-        return longer[numbers]
 
-    def table(
-        self, numbers: np.ndarray, sources: np.ndarray, columns: Columns
-    ) -> tuple[np.ndarray, list[Expr], list[Place | None]]:
-        """Each transition's position in a table of the distinct rates, that table, and where its rates were written."""
-        index = np.zeros(len(numbers), dtype=np.int64)
-        positions: dict[Expr, int] = {}
-        places: list[Place | None] = []
-        order, counts = np.argsort(numbers, kind="stable"), np.bincount(numbers, minlength=len(self._factors))
-        for factors, rows in zip(self._factors, np.split(order, counts.cumsum()[:-1]), strict=True):
-            if not len(rows):
-                continue
-            exact = [exact_values(rate, columns, sources[rows]) for rate in factors]
-            for rate, (values, _) in zip(factors, exact, strict=True):
-                if negative := next((value for value in values if never_negative(-value)), None):
-                    raise InputError(f"the rate {arithmetic.written(negative)} is negative", rate.place)
-            products, position = combined(math.prod, exact)
-            own = [positions.setdefault(product, len(positions)) for product in products]
-            places += [factors[0].place] * (len(positions) - len(places))
-            index[rows] = np.array(own)[position]
-        return index, list(positions), places
+def rate_table(
+    factors_of_kind: Sequence[Sequence[Node]], kinds: np.ndarray, sources: np.ndarray, columns: Columns
+) -> RateTable:
+    """For transitions of these `kinds` out of these states. Each rate is the product of its kind's factors."""
+    positions: dict[Expr, int] = {}
+    places: list[Place | None] = []
+    varies = np.array([any(name in columns for rate in own for name in rate.names()) for own in factors_of_kind], bool)
+    counts = np.bincount(kinds, minlength=len(varies))
+    varying = np.flatnonzero(varies[kinds])
+    by_kind = varying[np.argsort(kinds[varying].astype(np.min_scalar_type(len(varies))), kind="stable")]
+    rows_of_kind = np.split(by_kind, (counts * varies).cumsum()[:-1])
+    fixed, varied = np.zeros(len(varies), dtype=np.int64), []
+    for kind in np.flatnonzero(counts).tolist():
+        factors, rows = factors_of_kind[kind], rows_of_kind[kind]
+        rates, rate_of_row = _products(factors, columns, sources[rows] if varies[kind] else sources[:1])
+        own = np.array([positions.setdefault(rate, len(positions)) for rate in rates])
+        places += [factors[0].place] * (len(positions) - len(places))
+        if varies[kind]:
+            varied.append((rows, own[rate_of_row]))
+        else:
+            fixed[kind] = own[0]
+    position = fixed[kinds]
+    for rows, own in varied:
+        position[rows] = own
+    return RateTable(list(positions), places, position)
+
+
+def _products(factors: Sequence[Node], columns: Columns, states: np.ndarray) -> ExactValues:
+    exact = [exact_values(rate, columns, states) for rate in factors]
+    for rate, (values, _) in zip(factors, exact, strict=True):
+        if negative := next(filter(is_negative, values), None):
+            raise InputError(f"the rate {arithmetic.written(negative)} is negative", rate.place)
+    exact = [each for each in exact if each.values != [1]] or exact[:1]
+    return exact[0] if len(exact) == 1 else combined(math.prod, exact)
 
 
 def nonzero(rate: Node, sources: np.ndarray, columns: Columns) -> Column:
@@ -83,14 +88,13 @@ def nonzero(rate: Node, sources: np.ndarray, columns: Columns) -> Column:
     return np.broadcast_to(_nonzero_on(rate, np.arange(count), samples), count)[sample_of]
 
 
-def _trial_value(position: int) -> Fraction:
-    """Any value of a parameter is sound. An unremarkable one is seldom a root, which would cost time."""
-    return Fraction(7 + 4 * position, 101)
+def trial_values(rate: Node, variables: Container[str]) -> dict[str, Fraction]:
+    """For a rate's parameters. Any values are sound; unremarkable ones are seldom a root, which would cost time."""
+    return {name: Fraction(7 + 4 * i, 101) for i, name in enumerate(rate.names()) if name not in variables}
 
 
 def _nonzero_on(rate: Node, sources: np.ndarray, columns: Columns) -> Column:
-    names = rate.names()
-    parameters = {name: _trial_value(position) for position, name in enumerate(names) if name not in columns}
+    parameters = trial_values(rate, columns)
 
     def leaf(node: Node) -> Column:
         return parameters[node.value] if node.value in parameters else columns[node.value][sources]

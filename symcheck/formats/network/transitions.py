@@ -2,40 +2,67 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from symcheck.errors import Place
 from symcheck.formats.network.encoding import Encoding
+from symcheck.formats.network.extents import Extent
 from symcheck.formats.network.model import UNNAMED, Command, Network
-from symcheck.formats.network.rates import EMPTY_PRODUCT, RateProducts, nonzero
+from symcheck.formats.network.moves import Assignment, Move
+from symcheck.formats.network.rates import nonzero
 from symcheck.models.columns import Columns, holds
 from symcheck.models.evaluation import Column, evaluate
 from symcheck.models.table import NO_ACTION
-from symcheck.syntax.tree import Node
 
-NO_FAULT = -1
+
+class Fault(NamedTuple):
+    """An update that leaves a range. It is no error yet: its state may be unreachable."""
+
+    message: str
+    place: Place | None
+
+
+class Kind(NamedTuple):
+    """What the transitions share that come from the same commands.
+
+    Attributes
+    ----------
+    action
+        A position in `Generator.actions`, or NO_ACTION.
+    moves
+        One for each module that takes part. The rate is the product of theirs.
+    """
+
+    action: int
+    moves: tuple[Move, ...] = ()
+    fault: Fault | None = None
 
 
 class Transitions(NamedTuple):
     """Arrays with one entry for each transition."""
 
     source: np.ndarray  # the position of its source among the states that were expanded
-    change: np.ndarray  # the target's code minus the source's
-    rate: np.ndarray  # its number in `Generator.rates`
-    fault: np.ndarray  # its position in `Generator.faults`, or NO_FAULT
-    action: np.ndarray  # its position in `Generator.actions`, or NO_ACTION
+    target: np.ndarray  # its target's code
+    kind: np.ndarray  # its number in `Generator.kinds`
 
     def where(self, chosen: np.ndarray) -> Transitions:
         return Transitions(*(column[chosen] for column in self))
 
-    @staticmethod
-    def joined(parts: Sequence[Transitions]) -> Transitions:
-        if len(parts) == 1:
-            return parts[0]
-        return Transitions(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+class _Bundle(NamedTuple):
+    """Transitions of one kind. Their `change` is the target's code less the source's."""
+
+    kind: Kind
+    sources: np.ndarray
+    change: Column = 0
+
+    def where(self, chosen: np.ndarray) -> _Bundle:
+        change = self.change[chosen] if isinstance(self.change, np.ndarray) else self.change
+        return _Bundle(self.kind, self.sources[chosen], change)
 
 
 class Generator:
@@ -43,78 +70,99 @@ class Generator:
 
     Attributes
     ----------
-    rates
-        The products of rates that have come up.
-    faults
-        The message and place of each update that left a range. It is no error yet: its state may be unreachable.
+    kinds
+        The number of each kind of transition that has come up.
     actions
         The names of the chain's actions.
     """
 
-    def __init__(self, network: Network, encoding: Encoding) -> None:
-        self.encoding = encoding
-        self.rates = RateProducts()
-        self.faults: list[tuple[str, Place | None]] = []
+    def __init__(self, network: Network) -> None:
+        self.encoding = encoding = Encoding(network.variables)
+        self.kinds: dict[Kind, int] = {}
+        self._faulty: list[int] = []
         self.actions = list(dict.fromkeys(each.action for each in network.synchronisations if each.action != UNNAMED))
         numbers = {UNNAMED: NO_ACTION} | {action: number for number, action in enumerate(self.actions)}
-        # The action of each synchronisation, and each party's commands. The unnamed commands act as one party.
-        unnamed = tuple(command for command in network.commands if command.action == UNNAMED)
-        self._synchronisations = [(NO_ACTION, [unnamed])] + [
-            (numbers[each.action], [party.commands for party in network.parties(each)])
-            for each in network.synchronisations
+        ranges = {variable.name: Extent(variable.low, variable.high) for variable in network.variables}
+        move_of = {id(command): Move.of(command, encoding, ranges) for command in network.commands}
+
+        def moves(commands: Sequence[Command]) -> list[Move]:
+            return [move_of[id(command)] for command in commands]
+
+        # The action of each synchronisation, and each party's moves. An unnamed command is a party of its own.
+        self._synchronisations = [
+            *((NO_ACTION, [moves([command])]) for command in network.commands if command.action == UNNAMED),
+            *(
+                (numbers[each.action], [moves(party.commands) for party in network.parties(each)])
+                for each in network.synchronisations
+            ),
         ]
 
     def transitions(self, codes: np.ndarray) -> Transitions:
-        columns, count = self.encoding.columns(codes), len(codes)
-        nothing = self._staying(np.zeros(0, dtype=np.int64), NO_ACTION)
-        found = [nothing]
-        for action, parties in self._synchronisations:
-            guards = [[holds(command.guard, columns, count) for command in commands] for commands in parties]
-            ready = np.ones(count, dtype=bool)
-            for own in guards:
-                ready &= np.logical_or.reduce(own) if len(own) != 1 else own[0]
-            if not ready.any():
-                continue
-            so_far = self._staying(np.flatnonzero(ready), action)
-            for commands, own in zip(parties, guards, strict=True):
-                options = (
-                    self._taking(command, so_far.where(np.flatnonzero(guard[so_far.source])), columns)
-                    for command, guard in zip(commands, own, strict=True)
-                )
-                so_far = Transitions.joined([option for option in options if len(option.source)] or [nothing])
-            found.append(so_far)
-        return Transitions.joined(found)
-
-    def _staying(self, sources: np.ndarray, action: int) -> Transitions:
-        """Transitions in which no module has taken a command yet."""
-        count = len(sources)
+        columns = self.encoding.columns(codes)
+        bundles = [
+            bundle
+            for action, parties in self._synchronisations
+            for bundle in self._joint(action, parties, columns, len(codes))
+        ]
+        lengths = [len(bundle.sources) for bundle in bundles]
         return Transitions(
-            source=sources,
-            change=np.zeros(count, dtype=self.encoding.dtype),
-            rate=np.full(count, EMPTY_PRODUCT, dtype=np.int32),
-            fault=np.full(count, NO_FAULT, dtype=np.int32),
-            action=np.full(count, action, dtype=np.int32),
+            source=np.concatenate([np.zeros(0, dtype=np.int64), *(bundle.sources for bundle in bundles)]),
+            target=np.concatenate([codes[:0], *(codes[bundle.sources] + bundle.change for bundle in bundles)]),
+            kind=np.repeat(np.array([self._number(bundle.kind) for bundle in bundles], dtype=np.int32), lengths),
         )
 
-    def _taking(self, command: Command, before: Transitions, columns: Columns) -> Transitions:
-        """The transitions `before`, with one more module taking an enabled command."""
-        if len(before.source) and not np.all(live := nonzero(command.rate, before.source, columns)):
-            before = before.where(np.broadcast_to(live, len(before.source)))
-        if not len(before.source):
-            return before
-        sources, change, fault = before.source, before.change, before.fault
+    def faulty(self, found: Transitions) -> np.ndarray:
+        """Whether each transition's kind has a fault."""
+        return np.isin(found.kind, self._faulty) if self._faulty else np.zeros(len(found.kind), dtype=bool)
 
-        def leaf(node: Node) -> Column:
-            return columns[node.value][sources]
+    def _number(self, kind: Kind) -> int:
+        if kind.fault and kind not in self.kinds:
+            self._faulty.append(len(self.kinds))
+        return self.kinds.setdefault(kind, len(self.kinds))
 
-        for name, expression in command.assignments:
-            variable = self.encoding.variables[name]
-            value = evaluate(expression, leaf)
-            if not variable.boolean and np.any(outside := (value < variable.low) | (value > variable.high)):
-                message = f"the update {name}' = {expression} leaves the range [{variable.low}..{variable.high}]"
-                fault = np.where(outside, len(self.faults), fault).astype(np.int32)
-                self.faults.append((message, expression.place))
-                value = np.where(outside, variable.low, np.asarray(value, dtype=object))
-            difference = np.asarray(value).astype(np.int64) - columns[name][sources]
-            change = change + difference.astype(self.encoding.dtype, copy=False) * self.encoding.strides[name]
-        return Transitions(sources, change, self.rates.times(before.rate, command.rate), fault, before.action)
+    def _joint(self, action: int, parties: list[list[Move]], columns: Columns, count: int) -> list[_Bundle]:
+        """The transitions in which each party takes one of its moves."""
+        guards = [[holds(move.guard, columns, count) for move in moves] for moves in parties]
+        ready = reduce(np.logical_and, (_any_of(own, count) for own in guards))
+        bundles = [_Bundle(Kind(action), sources)] if len(sources := np.flatnonzero(ready)) else []
+        for moves, own in zip(parties, guards, strict=True):
+            bundles = [
+                longer
+                for move, guard in zip(moves, own, strict=True)
+                for bundle in bundles
+                for longer in self._taking(
+                    move, bundle.where(guard[bundle.sources]) if len(own) > 1 else bundle, columns
+                )
+            ]
+        return bundles
+
+    def _taking(self, move: Move, before: _Bundle, columns: Columns) -> list[_Bundle]:
+        """The transitions `before`, with one more module taking an enabled move."""
+        if move.may_vanish and len(before.sources) and not np.all(live := nonzero(move.rate, before.sources, columns)):
+            before = before.where(np.broadcast_to(live, len(before.sources)))
+        if not len(before.sources):
+            return []
+        action, moves, fault = before.kind
+        bundles = [_Bundle(Kind(action, (*moves, move), fault), before.sources, before.change + move.shift)]
+        for assignment in move.assignments:
+            bundles = [part for bundle in bundles for part in self._assigning(assignment, bundle, columns)]
+        return bundles
+
+    def _assigning(self, assignment: Assignment, bundle: _Bundle, columns: Columns) -> Iterator[_Bundle]:
+        """Those transitions that leave the variable's range are set apart."""
+        (name, expression, in_range), variable = assignment, self.encoding.variables[assignment.name]
+        value = evaluate(expression, lambda leaf: columns[leaf.value][bundle.sources])
+        if not (in_range or variable.boolean) and np.any(outside := (value < variable.low) | (value > variable.high)):
+            message = f"the update {name}' = {expression} leaves the range [{variable.low}..{variable.high}]"
+            outside = np.broadcast_to(outside, len(bundle.sources))
+            yield bundle.where(outside)._replace(kind=bundle.kind._replace(fault=Fault(message, expression.place)))
+            if outside.all():
+                return
+            bundle, value = bundle.where(~outside), value[~outside]
+        difference = np.asarray(value).astype(np.int64, copy=False) - columns[name][bundle.sources]
+        change = difference.astype(self.encoding.dtype, copy=False) * self.encoding.strides[name]
+        yield bundle._replace(change=bundle.change + change)
+
+
+def _any_of(masks: list[np.ndarray], count: int) -> np.ndarray:
+    return reduce(np.logical_or, masks) if masks else np.zeros(count, dtype=bool)
