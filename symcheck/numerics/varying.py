@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import zip_longest
 
 from flint import arb
@@ -135,6 +136,21 @@ class Varying:
 
 
 ANYTHING = Varying(UNKNOWN, (), -INFINITY, INFINITY)
+
+
+def hull(values: Sequence[Varying]) -> Varying:
+    """For a value that is, at each point, one of these or between two of them. It has the mean of their slopes."""
+    low, high = min(value.low for value in values), max(value.high for value in values)
+    if not all(value.is_bounded for value in values):
+        return Varying.between(low, high)
+    by_axis = zip_longest(*(value.slopes for value in values), fillvalue=ZERO)
+    slopes = [(sum(own, ZERO) / len(values)).mid() for own in by_axis]
+
+    def centre_for_these_slopes(value: Varying) -> arb:
+        pairs = zip_longest(value.slopes, slopes, fillvalue=ZERO)
+        return value.centre + arb(0, _reach([own - common for own, common in pairs]))
+
+    return Varying.of(reduce(arb.union, map(centre_for_these_slopes, values)), slopes, low, high)
 
 
 def _reach(slopes: Sequence[arb]) -> arb:
