@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -40,6 +40,25 @@ class LiveRates(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Suppositions:
+    """What a plan for a whole box of parameters takes for granted.
+
+    Attributes
+    ----------
+    verdicts
+        The states in which nested operators hold. If it is None, they need numbers.
+    scope
+        Tells apart the operands of arithmetic on results, in which one operator may have different verdicts.
+    """
+
+    verdicts: Mapping[Hashable, np.ndarray] | None = None
+    scope: tuple[Hashable, ...] = ()
+
+
+_NO_SUPPOSITIONS = Suppositions()
+
+
+@dataclass(frozen=True, eq=False)
 class Bindings:
     """Each parameter of the model as a function of the free parameters and of the derivatives' increments.
 
@@ -59,6 +78,8 @@ class Bindings:
         The number of each placeholder.
     facts
         Expressions in the free parameters that are never negative where the answer is wanted.
+    supposed
+        What else is taken for granted there.
     """
 
     forms: Mapping[Symbol, Expr]
@@ -66,6 +87,7 @@ class Bindings:
     linked: frozenset[str] = frozenset()
     held: Mapping[Dummy, Expr] = field(default_factory=dict)
     facts: tuple[Expr, ...] = ()
+    supposed: Suppositions = _NO_SUPPOSITIONS
 
     def __post_init__(self) -> None:
         if math.prod(derivative.order + 1 for derivative in self.derivatives) > limits.DERIVATIVE_TERMS:
@@ -120,7 +142,7 @@ class Bindings:
         return bool(self.at_point(expr) == 0 and self.near_point(expr) != 0)
 
     def without_derivatives(self) -> Bindings:
-        return Bindings(self.point, facts=self.facts)
+        return Bindings(self.point, facts=self.facts, supposed=self.supposed)
 
     def for_the_limit(self) -> Bindings:
         """With derivatives of order 0, which stand for the limit of the values near the point."""
@@ -158,7 +180,10 @@ class Bindings:
         shared = [*self.free, *(placeholder for placeholder in self.held if placeholder.name in numbered)]
         taken_over = {symbol: bound[symbol.name] for symbol in shared}
         forms = {symbol: form.xreplace({**self.held, **taken_over}) for symbol, form in self.forms.items()}
-        return Bindings(forms, (*self.derivatives, *outer.derivatives), facts=outer.facts)
+        supposed = outer.supposed
+        if supposed.verdicts is not None:
+            supposed = replace(supposed, scope=(*supposed.scope, self))
+        return Bindings(forms, (*self.derivatives, *outer.derivatives), facts=outer.facts, supposed=supposed)
 
     def given_numbers(self) -> dict[str, Expr]:
         """The parameters that were given a number themselves, and can still be varied on their own."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
@@ -38,6 +39,7 @@ from symcheck.queries.ltl.products import untimed_product, with_listed_family
 from symcheck.queries.operations import operated, term
 from symcheck.queries.paths import endless_product, timed_product
 from symcheck.queries.starts import Starts
+from symcheck.queries.suppositions import NeedsVerdicts
 from symcheck.queries.timed.products import Purpose, Timing, formula_product
 from symcheck.queries.timer_refusals import refuse_a_deadline_at_once
 from symcheck.queries.validation import CheckedQuery
@@ -177,7 +179,7 @@ class Translation:
         left_out = [low for interval, (low, high) in timing.ends.items() if interval.open and high is None]
         for deadline in (*(high for _, high in timing.ends.values()), *timing.delays.values(), *left_out):
             refuse_a_deadline_at_once(chain, bindings, deadline, path.place)
-        key: object = dict(bindings.values)
+        key: object = (dict(bindings.values), bindings.facts, bindings.supposed)
         if not any(isinstance(part, Measure | Filter) for part in queries_in(path)):
             key = (timing, [mask.tobytes() for mask in bindings.live_rates(chain)])
 
@@ -221,6 +223,8 @@ class Translation:
         """The states in which a nested operator, a filter or a comparison holds."""
         if isinstance(part, Filter):
             return self._filter_verdicts(part)
+        if (known := self._supposed(part)) is not None:
+            return known
         everywhere = Starts.everywhere(self._chain)
         bound: Node | None
         if isinstance(part, Measure):
@@ -235,13 +239,48 @@ class Translation:
             if bound is None:
                 pairs = zip(outputs, at_point.values(right, everywhere), strict=True)
                 outputs = [operated("-", pair, part.place) for pair in pairs]
-        return COMPARE[relation](self._signs(outputs, self._query.numbers[bound] if bound else S.Zero), 0)
+        threshold = self._query.numbers[bound] if bound else S.Zero
+        if self._vary(outputs, threshold):
+            raise NeedsVerdicts(self._key(part), outputs, relation, self._bindings.at_point(threshold))
+        return COMPARE[relation](self._signs(outputs, threshold), 0)
+
+    def _vary(self, outputs: Sequence[Output], threshold: Expr = S.Zero) -> bool:
+        """Whether they depend on parameters that range over a box, so that their verdicts must be supposed."""
+        if self._bindings.supposed.verdicts is None:
+            return False
+        return bool(self._bindings.at_point(threshold).free_symbols or Plan(outputs).symbols())
+
+    def _key(self, name: Hashable) -> Hashable:
+        return self._bindings.supposed.scope, self._query, name
+
+    def _supposed(self, name: Hashable) -> np.ndarray | None:
+        return (self._bindings.supposed.verdicts or {}).get(self._key(name))
+
+    def _supposed_best(self, part: Filter, outputs: Sequence[Output]) -> list[int]:
+        """The positions of the best outputs, by comparisons with one leader after the other."""
+        better, rivals = ">" if part.operation == "argmax" else "<", list(range(len(outputs)))
+
+        def standing(relation: str, leader: int, others: list[int]) -> list[int]:
+            name = (part, relation, leader)
+            if not others:
+                return []
+            if (known := self._supposed(name)) is None:
+                gaps = [operated("-", (outputs[other], outputs[leader]), part.place) for other in others]
+                raise NeedsVerdicts(self._key(name), gaps, relation, S.Zero)
+            return list(itertools.compress(others, known))
+
+        while ahead := standing(better, rivals[0], rivals[1:]):
+            rivals = ahead
+        return [rivals[0], *standing(f"{better}=", rivals[0], rivals[1:])]
 
     def _filter_verdicts(self, part: Filter) -> np.ndarray:
         operand, states, count = part.operands[0], self.filter_states(part), len(self._chain.states)
         if part.operation in ("argmin", "argmax"):
             plan = Plan(self._at_point(part).values(operand, Starts(states)))
-            best = states[best_of(plan, part.operation == "argmax", self._budget)]
+            if self._vary(plan.outputs):
+                best = states[self._supposed_best(part, plan.outputs)]
+            else:
+                best = states[best_of(plan, part.operation == "argmax", self._budget)]
             if self._bindings.increments and len(best) > 1:
                 raise NoAnswerError("several states tie in a filter, so the result may jump here and has no derivative")
             return np.isin(np.arange(count), best)
@@ -254,7 +293,7 @@ class Translation:
         """For deciding a nested part, which needs numbers and must come out the same everywhere near the point."""
         bindings, delays = self._bindings, [timer.delay for timer in self._chain.timers]
         deciding = [*self._chain.rates, *delays, *self._query.expressions_in(part)]
-        if free := arithmetic.symbols_in(map(bindings.at_point, deciding)):
+        if (free := arithmetic.symbols_in(map(bindings.at_point, deciding))) and bindings.supposed.verdicts is None:
             raise NoFormulaError(f"a nested operator needs values for its parameters: {listing(free)}")
         if any(map(bindings.leaves_zero, deciding)):
             raise NoAnswerError("a rate or a nested bound or threshold is zero here, so the result may jump")

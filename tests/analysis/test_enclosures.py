@@ -18,6 +18,7 @@ from symcheck.solvers.ranges import patch
 DUPLEX = {"lambda": "1/4", "nu": "1/2"}
 AGEING = {"a": "1/10", "b": "1/4", "mu": "1/2", "nu": 2}
 STAGES = "parameters a, b\ninitial x\nx -> y : a\ny -> z : b\ny -> x : 1/2"
+NESTED = 'P=? [ F<=2 P>=0.5 [ F<=1 "z" ] ]'
 
 
 def duplex(spec, engine="numeric", **values):
@@ -56,6 +57,10 @@ QUESTIONS = {
         lambda: checked("heartbeat.ctmc", "watchdogs2.dta", {"b": 1, "d": 1}),
         {"a": (0.8, 1.2)},
     ),
+    "a nested operator": (lambda: stages(NESTED, b=2), {"a": (0, 3)}),
+    "twice nested": (lambda: stages('P=? [ X P>0.3 [ X P>b/4 [ F<=1 "z" ] ] ]', a=1), {"b": (0, 3)}),
+    "a best state": (lambda: stages('P=? [ F<=1 filter(argmax, P=? [ F=1 "y" ], !"z") ]', a=1), {"b": (0, 4)}),
+    "one operator with two verdicts": (lambda: stages(NESTED, b=1) - stages(NESTED, b=2), {"a": (0.5, 3)}),
 }
 
 

@@ -67,7 +67,7 @@ class Ground:
         while self._pending and self._pending[-1].box.ranges[0][0] < end:
             tile = self._pending[-1]
             ((low, high),) = tile.box.ranges
-            if high > end and tile.is_regular:
+            if high > end and tile.piece:
                 self._pending[-1:] = [encloser.tile(half, tile) for half in reversed(tile.box.cut(0, end))]
                 continue
             encloser.sharpen(tile, self._may_meet)

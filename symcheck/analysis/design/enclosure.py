@@ -10,14 +10,15 @@ from fractions import Fraction
 
 from flint import arb
 
+from symcheck.analysis.design.cases import Cases, Finding, Wish
 from symcheck.analysis.design.effort import Effort
-from symcheck.analysis.design.pieces import NoPiece, Piece, is_never_zero_inside, zero_inside
+from symcheck.analysis.design.pieces import NoPiece, faces_with_a_zero, zero_inside
 from symcheck.analysis.design.ranges import written_point
 from symcheck.analysis.design.tiles import Tile
 from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value
 from symcheck.errors import InputError, InternalError, NoAnswerError, SymcheckError
-from symcheck.numerics.precision import working_precision
+from symcheck.numerics.precision import to_ball, working_precision
 from symcheck.numerics.varying import INFINITY, Varying
 from symcheck.solvers.numeric import bits_for
 from symcheck.solvers.ranges.box import Box, Point
@@ -48,8 +49,7 @@ class Encloser:
         self._task, self._whole, self._digits, self._effort = task, whole, digits, effort
         self.bits = bits_for(digits) + _SPARE_BITS
         self.scale, self.finest = arb(1), arb(0)
-        self._restricted: dict[tuple[object, ...], Task] = {(): task}
-        self._unconfined: dict[tuple[object, ...], Piece | NoPiece] = {}
+        self._cases: dict[tuple[object, ...], Cases] = {}  # by the values that a face fixes
         self._tiles = 0
         self._faces: dict[Box, Tile] = {}
         self._values: dict[tuple[Fraction, ...], Value] = {}
@@ -75,63 +75,43 @@ class Encloser:
                 tile.inner = Varying.of(ball) if ball.is_finite() else Varying.between(ball, ball)
             return tile
         self._find_piece(tile)
-        if tile.is_regular:
+        if tile.piece:
             tile.patch = min(filter(None, (each.patch for each in tile.lineage())), key=_tolerance, default=None)
             self._enclose(tile)
         return tile
 
     def _find_piece(self, tile: Tile) -> None:
         box, parent = tile.box, tile.parent
-        try:
-            piece = tile.piece = parent.piece if parent and parent.piece else self._new_piece(box)
-        except NoPiece as refusal:
-            if refusal.gaps is None:
-                raise Unbounded(f"the result cannot be bounded over a range here: {refusal.reason}") from None
-            tile.trouble, tile.cut = refusal.reason, zero_inside(refusal.gaps, box)
-            return
-        critical = piece.critical_on(box)
+        if parent and parent.piece:
+            found = Finding(parent.critical, parent.piece)
+        else:
+            try:
+                found = self._finding(box)
+            except NoPiece as refusal:
+                if refusal.gaps is None:
+                    raise Unbounded(f"the result cannot be bounded over a range here: {refusal.reason}") from None
+                tile.trouble, tile.cut = refusal.reason, zero_inside(refusal.gaps, box)
+                return
+        tile.piece, tile.critical, tile.inner, tile.trouble = found.piece, found.critical, found.hull, found.trouble
         with working_precision(self.bits):
-            inherited = parent is not None and parent.is_regular
-            doubtful = [] if inherited else [each for each in critical if not is_never_zero_inside(each, box)]
-            sides = [] if doubtful else [(axis, end) for axis in box.axes for end in box.ranges[axis]]
-            faces = [side for side in sides if piece.may_change_on(box, *side, critical)]
-        if doubtful:
-            self._task.at(box.centre)  # raises if the model is invalid there
-            tile.trouble, tile.cut = f"the equations change where {doubtful[0]} is 0", zero_inside(doubtful, box)
-            # The plan's range does not hold where the plan changes. Past a critical zero, the model may be invalid.
-            is_probability = self._task.question.is_probability and not self._task.bindings.derivatives
-            if is_probability and set(doubtful).isdisjoint(piece.critical):
-                tile.inner = Varying.between(arb(0), arb(1))
-            return
-        if not inherited:
-            self._task.at(box.centre)
-        tile.is_regular = True
+            faces = list(faces_with_a_zero(found.critical, box))
         for axis, end in faces:
             if (face := box.with_range(axis, end, end)) not in self._faces:
                 self._faces[face] = self.tile(face, parent.faces.get((axis, end)) if parent else None)
             tile.faces[axis, end] = self._faces[face]
 
-    def _task_on(self, box: Box) -> Task:
-        key = tuple(box.fixed.items())
-        if key not in self._restricted:
-            self._restricted[key] = self._task.at(box.fixed)
-        return self._restricted[key]
-
-    def _new_piece(self, box: Box) -> Piece:
-        key, task = tuple(box.fixed.items()), self._task_on(box)
-        if key not in self._unconfined:
-            try:
-                self._unconfined[key] = Piece(task, box, False, self._effort)
-            except NoPiece as refusal:
+    def _finding(self, box: Box) -> Finding:
+        self._task.at(box.centre)  # raises if the model is invalid there
+        if is_first := (key := tuple(box.fixed.items())) not in self._cases:
+            self._cases[key] = Cases(self._task.at(box.fixed), self.bits, self._effort)
+        width = max(self.share(box, axis) for axis in box.axes)
+        try:
+            with working_precision(self.bits):
+                return self._cases[key].on(Wish(box, to_ball(width).upper(), self.scale, self.finest))
+        except NoPiece as refusal:
+            if is_first or refusal.gaps is None:
                 self.value_at(box.centre)  # raises if the fault is not one of symbols
-                self._effort.check()
-                self._unconfined[key] = refusal
-        found = self._unconfined[key]
-        if isinstance(found, Piece):
-            return found
-        if found.gaps is None or zero_inside(found.gaps, box):
-            raise found
-        return Piece(task, box, True, self._effort)
+            raise
 
     def _enclose(self, tile: Tile) -> None:
         piece = tile.piece
@@ -140,7 +120,7 @@ class Encloser:
             found = [piece.by_formula(tile.box)]
             if tile.patch or not found[0].is_bounded:
                 found.append(self._by_patch(tile, tile.patch))
-            if tile.parent and tile.parent.is_regular:
+            if tile.parent and tile.parent.piece:
                 found.append(Varying.between(tile.parent.inner.low, tile.parent.inner.high))
             low, high = max(each.low for each in found), min(each.high for each in found)
             if low > high:
@@ -156,7 +136,7 @@ class Encloser:
     def sharpen(self, tile: Tile, is_open: Callable[[Tile], bool]) -> None:
         """Solve the equations on new grids, where that helps a part that `is_open` more than cuts would."""
         for part in tile.parts():
-            may_gain = part.is_regular and part.piece and part.piece.leaves and part.inner.noise > self.finest
+            may_gain = part.piece and part.piece.leaves and part.inner.noise > self.finest
             if may_gain and is_open(part) and (tolerance := self._tolerance_to_try(part)) is not None:
                 self._patch(part, tolerance)
 
@@ -192,7 +172,7 @@ class Encloser:
 
     def _patch(self, tile: Tile, tolerance: arb) -> None:
         assert tile.piece and tile.piece.leaves
-        lineage = list(itertools.takewhile(lambda each: each.is_regular, tile.lineage()))
+        lineage = list(itertools.takewhile(lambda each: each.piece, tile.lineage()))
         # The largest that will do comes first, so that neighbours share it.
         for host in reversed([each for each in lineage if each is tile or each.depth % len(tile.box.axes) == 0]):
             if not (host.patch and host.patch.tolerance <= 4 * tolerance):

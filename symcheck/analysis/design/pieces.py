@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 
 import sympy
 from sympy import Expr, Symbol
@@ -27,14 +28,16 @@ from symcheck.syntax.arithmetic import rational
 # These tune speed: where the systems can be bounded, a formula is only a short cut.
 _LARGEST_FOR_A_FORMULA, _SECONDS_FOR_A_FORMULA = 60, 3
 
+_ORDER_CHANGES = "the order of the time bounds changes"
+
 
 class NoPiece(Exception):
-    """No one plan is known to hold on the box. Smaller boxes may help if the reason is the order of time bounds.
+    """No one plan is known to hold on the box.
 
     Attributes
     ----------
     gaps
-        Differences of time bounds, at whose zeros to cut; None if cutting does not help.
+        Differences of time bounds whose signs may settle the plan; None if the fault is not their order.
     """
 
     def __init__(self, reason: str, gaps: list[Expr] | None) -> None:
@@ -42,21 +45,14 @@ class NoPiece(Exception):
 
 
 class Piece:
-    """A task's plan and formula, for the inside of any box in which none of the `critical` polynomials is 0.
+    """A task's plan and formula, for the inside of any box in which its facts hold and no rate or bound is 0."""
 
-    If it is `confined`, it rests on the ranges of the time bounds in that box too, and holds only strictly inside them.
-    """
-
-    def __init__(self, task: Task, box: Box, confined: bool, effort: Effort) -> None:
-        self.times = _time_symbols(task) & {box.symbols[axis] for axis in box.axes}
-        self.confined = box if confined else None
-        self.task = _confined(task, box, self.times) if confined else task
+    def __init__(self, task: Task, box: Box, effort: Effort) -> None:
+        self.task = task
         try:
-            self.plan = self.task.plan
+            self.plan = task.plan
         except (NoAnswerError, InputError) as error:
             raise self._no_piece(error) from None
-        self.critical = list(_factors(relation.rhs - relation.lhs for relation in task.conditions(every_start=True)))
-        self.critical = [each for each in self.critical if each.free_symbols & set(box.symbols)]
         self.leaves: list[Leaf] | None = None
         self.formula: Formula | None = None
         try:
@@ -73,12 +69,12 @@ class Piece:
 
     def _no_piece(self, error: Exception) -> NoPiece:
         """Only the order of bounds makes symbols an input error where numbers are none."""
-        if not self.times or not isinstance(error, OpenOrder | InputError):
+        if not time_symbols(self.task) or not isinstance(error, OpenOrder | InputError):
             return NoPiece(getattr(error, "message", str(error)), None)
-        bounds = dict.fromkeys(_bounds(self.task))
-        gaps = [first - second for first, second in itertools.combinations(bounds, 2)]
-        open_gap = error.gap if isinstance(error, OpenOrder) else None
-        return NoPiece("the order of the time bounds changes", gaps if open_gap is None else [open_gap, *gaps])
+        if isinstance(error, OpenOrder) and error.gap is not None:
+            return NoPiece(_ORDER_CHANGES, [error.gap])
+        pairs = itertools.combinations(dict.fromkeys(_bounds(self.task)), 2)
+        return NoPiece(_ORDER_CHANGES, [first - second for first, second in pairs])
 
     def _require_a_formula(self, box: Box, refusal: str, seconds: float) -> None:
         try:
@@ -105,39 +101,44 @@ class Piece:
         except ValueError:  # a root that may be imaginary
             return ANYTHING
 
-    def critical_on(self, box: Box) -> list[Expr]:
-        """With the kinks of the systems near the box."""
-        return [*self.critical, *_factors(kink for leaf in self.leaves or () for kink in leaf.kinks(box))]
 
-    def may_change_on(self, box: Box, axis: int, value: Fraction, critical: list[Expr]) -> bool:
-        """Whether the plan may fail somewhere on this face of a box inside which it holds."""
-        if value == 0:
-            return True
-        if self.confined and box.symbols[axis] in self.times and value in self.confined.ranges[axis]:
-            return True
-        face = box.with_range(axis, value, value).variables() if critical else {}
-        return not all(_has_a_sign(over(each, face)) for each in critical)
+def critical_for(task: Task, box: Box) -> list[Expr]:
+    """Polynomials at whose zeros a rate or a bound is 0, or an assumption or a fact is a tie."""
+    gaps = (relation.rhs - relation.lhs for relation in task.conditions(every_start=True))
+    return [each for each in factors([*gaps, *task.bindings.facts]) if each.has(*box.symbols)]
+
+
+def kinks_of(leaves: Iterable[Leaf], box: Box) -> list[Expr]:
+    """The polynomials of those on either side of the box's middle."""
+    return list(factors(kink for leaf in leaves for kink in leaf.kinks(box)))
+
+
+def faces_with_a_zero(critical: Sequence[Expr], box: Box) -> Iterator[tuple[int, Fraction]]:
+    """By axis and value, those on which a parameter or one of these polynomials may be 0."""
+    for axis in box.axes:
+        for end in box.ranges[axis]:
+            face = box.with_range(axis, end, end).variables() if critical else {}
+            if end == 0 or not all(_has_a_sign(over(each, face)) for each in critical):
+                yield axis, end
 
 
 def _bounds(task: Task) -> Iterator[Expr]:
     return (bindings.at_point(bound) for part, bindings in task.question.parts(task.bindings) for bound in part.bounds)
 
 
-def _time_symbols(task: Task) -> set[Symbol]:
+def time_symbols(task: Task) -> set[Symbol]:
     return {symbol for bound in _bounds(task) for symbol in bound.free_symbols}
 
 
-def _confined(task: Task, box: Box, symbols: set[Symbol]) -> Task:
-    ranges = ((symbol, *map(sympy.Rational, own)) for symbol, own in zip(box.symbols, box.ranges, strict=True))
-    facts = [gap for symbol, low, high in ranges if symbol in symbols for gap in (symbol - low, high - symbol)]
-    return replace(task, bindings=replace(task.bindings, facts=tuple(facts)))
-
-
-def _factors(expressions: Iterable[Expr]) -> Iterator[Expr]:
+def factors(expressions: Iterable[Expr]) -> Iterator[Expr]:
     """Those of numerators and denominators, each once, without the parameters themselves."""
-    sides = (side for expr in expressions for side in expr.as_numer_denom() if side.free_symbols)
-    found = (factor for side in sides for factor, _ in sympy.factor_list(side)[1])
-    return (factor for factor in dict.fromkeys(found) if not factor.is_Symbol)
+    return iter(dict.fromkeys(factor for expr in expressions for factor in _factors(expr)))
+
+
+@lru_cache(maxsize=1024)
+def _factors(expr: Expr) -> list[Expr]:
+    sides = (side for side in expr.as_numer_denom() if side.free_symbols)
+    return [factor for side in sides for factor, _ in sympy.factor_list(side)[1] if not factor.is_Symbol]
 
 
 def _is_elementary(formula: Formula, box: Box) -> bool:
@@ -160,8 +161,12 @@ def _has_a_sign(value: Varying) -> bool:
     return bool(value.low > 0 or value.high < 0)
 
 
-def is_never_zero_inside(polynomial: Expr, box: Box) -> bool:
-    """Strictly inside, that is. False means unproven."""
+def doubtful(expressions: Iterable[Expr], box: Box) -> list[Expr]:
+    """Their factors that may be 0 strictly inside the box. At the working precision."""
+    return [factor for factor in factors(expressions) if not _is_never_zero_inside(factor, box)]
+
+
+def _is_never_zero_inside(polynomial: Expr, box: Box) -> bool:
     if not polynomial.free_symbols <= set(box.symbols):
         return False
     if _has_a_sign(over(polynomial, box.variables())):
@@ -175,7 +180,7 @@ def is_never_zero_inside(polynomial: Expr, box: Box) -> bool:
 
 def zero_inside(expressions: Iterable[Expr], box: Box) -> tuple[int, Fraction] | None:
     """An axis and a value strictly inside its range, at which one of the expressions is 0 or has a pole."""
-    for factor in _factors(expressions):
+    for factor in factors(expressions):
         if len(factor.free_symbols) == 1 and factor.free_symbols <= set(box.symbols) and sympy.degree(factor) == 1:
             slope, constant = sympy.Poly(factor).all_coeffs()
             axis, root = box.symbols.index(*factor.free_symbols), rational(-constant / slope)

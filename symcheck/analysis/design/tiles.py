@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 from flint import arb
+from sympy import Expr
 
 from symcheck.analysis.design.pieces import Piece
 from symcheck.numerics.precision import to_ball
@@ -25,14 +26,14 @@ class Tile:
         Holds on the whole box but for its `faces`.
     faces
         By axis and value: those on which the result may leave the limit of the values inside, as where a rate is 0.
-    piece, is_regular
-        The plan for it, if one is known; and whether that is proven to hold inside.
+    piece, critical
+        The plan that is proven to hold inside, if there is one; and the polynomials at whose zeros it may fail.
     patch
         Polynomials on this box or on a larger one.
     cut
         An axis and a value at which the plan changes, if one is known.
     trouble
-        Why there is no regular piece.
+        Why there is no piece.
     """
 
     box: Box
@@ -41,7 +42,7 @@ class Tile:
     inner: Varying = ANYTHING
     faces: dict[tuple[int, Fraction], Tile] = field(default_factory=dict)
     piece: Piece | None = None
-    is_regular: bool = False
+    critical: Sequence[Expr] = ()
     patch: Patch | None = None
     cut: tuple[int, Fraction] | None = None
     trouble: str = ""
@@ -60,6 +61,11 @@ class Tile:
             tile = tile.parent
 
     @property
+    def is_unknown(self) -> bool:
+        """Whether `inner` says no more than that the result is a number, or a probability."""
+        return not self.inner.is_bounded or (self.inner.low == 0 and self.inner.high == 1)
+
+    @property
     def low(self) -> arb:
         return min(part.inner.low for part in self.parts())
 
@@ -71,7 +77,7 @@ class Tile:
     def may_hold_a_pole(self) -> bool:
         """An enclosure says nothing of a point at which a divisor is 0, and has an infinite end if there is one."""
         unbounded = (part for part in self.parts() if not part.inner.is_bounded)
-        return any(part.piece and part.piece.plan.may_divide_by_zero for part in unbounded)
+        return any(part.piece.plan.may_divide_by_zero if part.piece else part.trouble for part in unbounded)
 
     def inner_signs(self, level: Fraction) -> set[int]:
         """Those that the result minus the level may have where `inner` holds. At the working precision."""
@@ -79,7 +85,7 @@ class Tile:
         signs = {-1, 0, 1} - ({-1} if low >= ball else set()) - ({1} if high <= ball else set())
         if low > ball or high < ball:
             signs.discard(0)
-        piece = self.piece if len(signs) > 1 and self.is_regular else None
+        piece = self.piece if len(signs) > 1 else None
         comparison = piece and compare_on_graph(piece.plan.output, level)
         return {comparison.sign} if comparison else signs
 

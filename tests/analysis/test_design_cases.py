@@ -1,0 +1,51 @@
+"""Searches over boxes in which no one plan holds. `test_enclosures.py` holds their tiles against certified values."""
+
+import math
+from fractions import Fraction
+
+import pytest
+
+import symcheck as sc
+
+FORK = "parameters a, b\ninitial s\ns -> m : 1\ns -> bad : 1\nm -> goal : a\nm -> bad : b\ns -> goal : a/10"
+LIKELY = 'P=? [ F<=2 P>=0.5 [ F "goal" ] ]'  # in m, the inner value is a/(a + b)
+
+
+def asked(model, query, **values):
+    return sc.check(sc.parse(model), query, values)
+
+
+def test_a_partition_finds_where_a_nested_verdict_changes():
+    parts = asked(FORK, LIKELY, b="7/5").partition(">=0.4", {"a": (0, 4)}, coverage=0.999).boxes
+    assert [part.holds for part in parts] == [False, None, True]
+    low, high = parts[1].box["a"]
+    assert low <= Fraction(7, 5) <= high < low + Fraction(4, 1000)
+
+
+def test_a_conjunction_of_thresholds_is_partitioned():
+    query = 'P>=0.3 [ X "goal" ] & P>0.25 [ X "bad" ]'  # a/(20 + a) and 10/(20 + a)
+    parts = asked(FORK, query, b=1).partition(None, {"a": (1, 30)}, coverage=0.99).boxes
+    assert [part.holds for part in parts] == [False, None, True, None, False]
+    for part, change in zip(parts[1::2], (Fraction(60, 7), 20), strict=True):
+        assert part.box["a"][0] <= change <= part.box["a"][1]
+
+
+def test_an_optimum_at_a_jump_is_proven():
+    # From a = b on, the run need only leave s by one of the two good jumps within the time 2.
+    best = (asked(FORK, LIKELY, b="7/5") - "a/5").maximise({"a": (0, 4)}, digits=8)
+    assert best.complete
+    assert float(best) == pytest.approx(1.14 / 2.14 * -math.expm1(-4.28) - 0.28, abs=1e-8)
+
+
+@pytest.mark.parametrize("rate", ["a", "1"])
+@pytest.mark.parametrize(("relation", "expected"), [(">=", -math.expm1(-2)), (">", 0)])
+def test_a_nested_value_may_equal_its_threshold_everywhere(rate, relation, expected):
+    fair = f"parameters a\ninitial s\ns -> m : a\nm -> g : {rate}\nm -> h : {rate}"
+    result = asked(fair, f'P=? [ F<=1 (P{relation}0.5 [ F "g" ] & "m") ]')
+    assert float(result.maximise({"a": (1, 2)}, digits=8)) == pytest.approx(expected, abs=1e-8)
+
+
+def test_verdicts_that_change_together_may_defeat_an_optimum():
+    mirrored = "parameters a\ninitial s\ns -> m : 1\ns -> n : 1\nm -> g : a\nm -> h : 1\nn -> h : a\nn -> g : 1"
+    with pytest.raises(sc.NoAnswerError, match="near a = 1; the result may jump"):
+        asked(mirrored, 'P=? [ X P>0.5 [ X "g" ] ]').maximise({"a": (0.3, 2)}, digits=3)
