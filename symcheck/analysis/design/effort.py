@@ -23,6 +23,10 @@ class OutOfTime(Exception):
     pass
 
 
+class OutOfReach(OutOfTime):
+    """More time would gain next to nothing. Its argument says why."""
+
+
 class Effort:
     """`progress` is what is reported: the activity, how much is done, and of how much."""
 
@@ -72,6 +76,8 @@ def stopped(search: Callable[[], None]) -> str | None:
     """Run a search. If it does not come to its end, say why."""
     try:
         search()
+    except OutOfReach as reason:
+        return f"{reason}; the search gives what it has proven"
     except OutOfTime:
         return "the search ran out of time; it gives what it has proven"
     except KeyboardInterrupt:
