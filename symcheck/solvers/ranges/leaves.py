@@ -59,16 +59,21 @@ class Leaf:
 
     def logarithm(self, box: Box, disc: float, axis: int | None = None, distance: Fraction = Fraction(0)) -> float:
         """Of a bound on the solution, with the increments in a disc, and one parameter that far from its range."""
+        distances = [distance if own == axis else Fraction(0) for own in range(len(box.symbols))]
         with working_precision(_BOUNDING_BITS):
-            values: dict[Expr, acb] = dict.fromkeys(self.expansion.variables, acb(arb(0, disc), arb(0, disc)))
-            for own, (symbol, (low, high)) in enumerate(zip(box.symbols, box.ranges, strict=True)):
-                beyond = distance if own == axis else 0
-                real = to_ball(low - beyond).union(to_ball(high + beyond))
-                values[symbol] = acb(real, arb(0, to_ball(beyond)))
-            return self._majorant.logarithm(values, self.steps(box))
+            return self._majorant.logarithm(self._around(box, disc, distances), self.steps(box))
+
+    def _around(self, box: Box, disc: float, distances: Sequence[Fraction]) -> dict[Expr, acb]:
+        """Rectangles that hold all complex values within these distances of the ranges."""
+        values: dict[Expr, acb] = dict.fromkeys(self.expansion.variables, acb(arb(0, disc), arb(0, disc)))
+        for symbol, (low, high), beyond in zip(box.symbols, box.ranges, distances, strict=True):
+            values[symbol] = acb(to_ball(low - beyond).union(to_ball(high + beyond)), arb(0, to_ball(beyond)))
+        return values
 
     def disc(self, box: Box) -> float | None:
         """A radius for the increments on which the solution stays moderate; None if it has no bound at all."""
+        with working_precision(_BOUNDING_BITS):
+            self._majorant.fit(self._around(box, 0, [(high - low) / 2 for low, high in box.ranges]))
         if not math.isfinite(plain := self.logarithm(box, 0)):
             return None
         if not self.expansion.variables:

@@ -22,7 +22,7 @@ from symcheck.equations.system import GOAL, SETTLED, STAY, System, Terms
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.graphs import reachable
 from symcheck.solvers.ranges.rows import MOST_TERMS_IN_A_ROW, ROUNDING, Rows, Shapes
-from symcheck.solvers.ranges.supersolution import Supersolution
+from symcheck.solvers.ranges.slices import Slices
 
 
 class NotAnalytic(NoAnswerError):
@@ -45,8 +45,9 @@ class Majorant:
         times = [*durations, *(sympy.S(offset) for update in system.updates for offset in update.offsets)]
         if system.live_clocks > 1 and any(time.free_symbols for time in times):
             raise NotAnalytic("a time bound varies while several clocks are live")
-        if np.bincount(system.terms.row, minlength=1).max() >= MOST_TERMS_IN_A_ROW:
-            raise NotAnalytic(f"a state has {MOST_TERMS_IN_A_ROW:,} transitions or more")
+        rows = np.concatenate([system.terms.row, system.source.row, system.ends.row])
+        if np.bincount(rows, minlength=1).max() >= MOST_TERMS_IN_A_ROW:
+            raise NotAnalytic(f"the equation of a state has {MOST_TERMS_IN_A_ROW:,} terms or more")
         self._durations, self.period = durations, None
         if system.horizon is not None and durations and any(time.free_symbols for time in (system.horizon, *durations)):
             if any(time.has(*increments) for time in (system.horizon, *durations)):
@@ -57,9 +58,17 @@ class Majorant:
         self._rows = Rows.of(system, system.terms if system.order else system.terms_and_source(), self._shapes)
         self._sources = Rows.of(system, system.source.as_terms(), self._shapes) if system.order else None
         self._endless = _endless(system) if system.horizon is None else np.zeros(system.size, dtype=bool)
-        if self._endless.any():
-            self._all_rows = Rows.of(system, system.terms_and_source(), self._shapes)
-            self._supersolution = Supersolution(system, self._all_rows, self._endless)
+        self._slices = Slices(system, self._shapes, self._endless) if self._endless.any() else None
+        self._slice_count = 1
+
+    def fit(self, values: Mapping[Expr, acb]) -> None:
+        """From now on, use the fewest slices that give a bound for these balls."""
+        counts = self._slices.counts if self._slices else [1]
+        for count in counts if len(counts) > 1 else ():
+            self._slice_count = count
+            if math.isfinite(self.logarithm(values)):
+                return
+        self._slice_count = 1
 
     def logarithm(self, values: Mapping[Expr, acb], steps: int = 0) -> float:
         """Of a bound on every vertex's value, for symbols in these balls; infinity if none is found.
@@ -79,8 +88,8 @@ class Majorant:
         last = max(1.0, np.bincount(system.at_horizon.row, sizes[system.at_horizon.weight_index], 1).max())
         if system.horizon is None:
             lengths = [enclosure(min(cell.durations, default=sympy.S.One), values, {}) for cell in system.cells]
-            if self._endless.any():
-                last = self._supersolution.largest(self._all_rows.extents(balls, lengths), sizes)
+            if self._slices:
+                last = self._slices.largest(self._slice_count, balls, lengths)
             # Each of the other cells is passed at most once.
             rates, earned = (self._by_cell(each) for each in self._in_time(balls, lengths))
             growth, earnings, ends = rates.sum(), earned.sum(), len(np.unique(system.cell_of_vertex[bounded]))
@@ -148,4 +157,4 @@ def _at_an_end(system: System, ends: Terms, sizes: np.ndarray) -> tuple[float, f
     pays = (ends.column == GOAL) & bool(system.order)
     block = ends.row * (system.live_clocks + 1) + np.array([u.ending or 0 for u in system.updates])[ends.update_index]
     factor, paid = (np.bincount(block[own], sizes[ends.weight_index[own]], 1).max() for own in (~pays, pays))
-    return max(1.0, float(factor)), float(paid)
+    return max(1.0, float(factor) * (1 + ROUNDING)), float(paid)  # the factor may be raised to a high power

@@ -15,8 +15,8 @@ from sympy import Expr
 from symcheck.algebra.residue_sum import enclosure
 from symcheck.equations.system import STAY, System, Terms
 
-# Proof: a sum in doubles here has at most a few times MOST_TERMS_IN_A_ROW terms, so this share of their sizes covers
-# its rounding, and that of the conversions to doubles.
+# Proof: a sum in doubles here is rounded fewer than 5 MOST_TERMS_IN_A_ROW times, the conversions to doubles included,
+# so this share of its terms' sizes covers the error.
 ROUNDING = 2.0**-34
 MOST_TERMS_IN_A_ROW = 100_000
 

@@ -23,6 +23,9 @@ from scipy.sparse.linalg import MatrixRankWarning, spsolve
 from symcheck.equations.system import GOAL, SETTLED, STAY, System, Terms
 from symcheck.solvers.ranges.rows import ROUNDING, Extents, Rows
 
+# Proof: times the largest bound, more than underflow takes from a row. It also makes the inequalities strict.
+_UNDERFLOW = 2.0**-500
+
 # These tune the search; the verification does not rest on them.
 _MOST_POLICIES = 30
 _LARGEST_DENSE = 150
@@ -31,7 +34,7 @@ _LARGEST_EXPONENT = 600
 
 
 class _Equations(NamedTuple):
-    """Linear forms in V, one for each row, that should not be positive."""
+    """Linear forms in V, one for each row, that should be negative."""
 
     row: np.ndarray
     column: np.ndarray
@@ -47,8 +50,10 @@ class _Equations(NamedTuple):
     def padded(self, share: float) -> _Equations:
         return self._replace(value=self.value + share * abs(self.value))
 
-    def at(self, bounds: np.ndarray) -> np.ndarray:
-        return np.bincount(self.row, self.value * bounds[self.column], len(bounds))
+    def hold(self, bounds: np.ndarray) -> np.ndarray:
+        """For each row, whether its form is proven to be negative."""
+        summands = self.padded(ROUNDING).value * bounds[self.column]
+        return np.bincount(self.row, summands, len(bounds)) < -_UNDERFLOW * bounds.max()
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,7 @@ class Supersolution:
 
     def __init__(self, system: System, rows: Rows, inside: np.ndarray) -> None:
         self._system, self._rows, self._size = system, rows, system.size
-        self._timed = np.array([bool(cell.levels) for cell in system.cells])[system.cell_of_vertex] & inside
+        self._timed = timed_vertices(system) & inside
         # The numbers for any moment come first. Those for the start of an interval follow, for timed vertices only.
         self._free = np.concatenate([inside, self._timed])
         self._ends = system.ends.where(inside[system.ends.row])
@@ -98,8 +103,7 @@ class Supersolution:
         ends_at_once = np.zeros(2 * size, dtype=bool)
         for attempt in range(_MOST_POLICIES):
             waiting, ending = self._worst(ranges, bounds)
-            by_waiting = self._free & ~(waiting.padded(ROUNDING).at(bounds) <= 0)
-            by_ending = may_end_at_once & ~(ending.padded(ROUNDING).at(bounds) <= 0)
+            by_waiting, by_ending = self._free & ~waiting.hold(bounds), may_end_at_once & ~ending.hold(bounds)
             if attempt and not by_waiting.any() and not by_ending.any():
                 return float(bounds.max())
             ends_at_once = (ends_at_once | by_ending) & ~by_waiting if attempt else ends_at_once
@@ -151,6 +155,10 @@ class Supersolution:
         bounds[GOAL], bounds[self._free] = 1, _linear_solve(count, row, column, value, right)
         assert not self._free[:SETTLED].any()
         return bounds
+
+
+def timed_vertices(system: System) -> np.ndarray:
+    return np.array([bool(cell.levels) for cell in system.cells])[system.cell_of_vertex]
 
 
 def _rate_of_end(exit_rates: np.ndarray) -> np.ndarray:
