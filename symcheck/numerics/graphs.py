@@ -37,6 +37,18 @@ def bottom_components(size: int, sources: np.ndarray, targets: np.ndarray) -> tu
     return component, bottom
 
 
+def breadth(graph: sparse.csr_array) -> int:
+    """About the size of a cut across a graph: the longest queue of a breadth-first search that ignores directions.
+
+    Of the vertices that the search from the first one misses nothing is known, so they all count.
+    """
+    order, predecessors = csgraph.breadth_first_order(graph, 0, directed=False)
+    position = np.zeros(graph.shape[0], dtype=np.int64)
+    position[order] = np.arange(len(order))
+    waiting = position[order[1:]] - position[predecessors[order[1:]]]
+    return max(int(waiting.max(initial=0)), graph.shape[0] - len(order))
+
+
 def renumbering(kept: np.ndarray) -> np.ndarray:
     """New numbers for the kept vertices, and NOWHERE for the rest."""
     return np.where(kept, np.cumsum(kept) - 1, NOWHERE)

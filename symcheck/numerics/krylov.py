@@ -1,11 +1,13 @@
-"""GMRES, and a plain series, for an operator that is dear to apply and of moderate size. Nothing here is proven."""
+"""GMRES, and a plain series, for an operator in doubles. Nothing here is proven."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
 
-from symcheck.numerics.proposals import Approximation, IllConditioned
+Approximation = Callable[[np.ndarray], np.ndarray]
 
 # Speed, all of these: the most steps, and the most numbers in the vectors that are kept between restarts.
 _MOST_STEPS, _MOST_NUMBERS = 600, 30_000_000
@@ -15,16 +17,25 @@ _NOISE = 2.0**-51
 _MOST_GROWTH = 2.0**10
 
 
+class IllConditioned(Exception):
+    """Doubles cannot even point in the right direction."""
+
+
 class Diverges(IllConditioned):
     """The terms of a series grow."""
 
 
-def minimal_residual(apply: Approximation, right: np.ndarray, tolerance: float) -> np.ndarray:
-    """An x for which apply(x) misses `right` by a share `tolerance` of it, or by as little as doubles allow."""
+def minimal_residual(
+    apply: Approximation, right: np.ndarray, tolerance: float, restart: int = _MOST_STEPS
+) -> np.ndarray:
+    """An x for which apply(x) misses `right` by a share `tolerance` of it, or by as little as doubles allow.
+
+    It starts anew after `restart` steps, which pays if `apply` is cheaper than keeping so many directions apart.
+    """
     if not (scale := abs(right).max()):
         return right
     right, solution = right / scale, np.zeros(len(right))
-    steps = min(len(right), _MOST_STEPS, _MOST_NUMBERS // len(right) + 2)
+    steps = min(len(right), restart, _MOST_NUMBERS // len(right) + 2)
     aim, remainder = tolerance * float(np.linalg.norm(right)), right
     for _ in range(_MOST_STEPS // steps):
         change, done = _cycle(apply, remainder, max(aim, _NOISE * float(np.linalg.norm(solution))), steps)
@@ -33,6 +44,13 @@ def minimal_residual(apply: Approximation, right: np.ndarray, tolerance: float) 
             break
         remainder = right - apply(solution)
     return solution * scale
+
+
+def preconditioned(
+    apply: Approximation, helper: Approximation, right: np.ndarray, tolerance: float, restart: int = _MOST_STEPS
+) -> np.ndarray:
+    """The same, with a linear `helper` that is near the inverse."""
+    return helper(minimal_residual(lambda vector: apply(helper(vector)), right, tolerance, restart))
 
 
 def neumann_sum(apply: Approximation, right: np.ndarray, tolerance: float) -> np.ndarray:

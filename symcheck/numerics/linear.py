@@ -15,8 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from symcheck.numerics.fixed_point import FixedVector
+from symcheck.numerics.krylov import Approximation, IllConditioned
 from symcheck.numerics.matrices import RationalMatrix, magnitude, to_doubles, to_integers
-from symcheck.numerics.proposals import GMRES_TOLERANCE, Approximation, IllConditioned, RoughInverse, RoughInverses
+from symcheck.numerics.proposals import GMRES_TOLERANCE, RoughInverse, RoughInverses
 from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES, UNIT_ROUNDOFF
 from symcheck.progress import report
 
@@ -68,7 +69,7 @@ class Absorption:
         self._exits = -matrix.diagonal()
 
     @cached_property
-    def _scaled(self) -> sparse.csr_array:
+    def scaled(self) -> sparse.csr_array:
         """Each row divided by its exit rate, correctly rounded. An entry that is too large for a double is cut down."""
         values = self._matrix.values
         exits = self._exits.astype(values.dtype)[self._matrix.rows]
@@ -81,11 +82,11 @@ class Absorption:
 
     @cached_property
     def _inverse(self) -> RoughInverse:
-        return self._inverses.of(-self._scaled[:, : self._size])
+        return self._inverses.of(-self.scaled[:, : self._size])
 
     def rough(self, known: np.ndarray) -> np.ndarray:
         """In doubles, with no bound."""
-        return self._inverse(self._scaled[:, self._size :] @ known)
+        return self._inverse(self.scaled[:, self._size :] @ known)
 
     def solve(
         self, known: np.ndarray, source: np.ndarray | int = 0, start: np.ndarray | None = None, aim: int = _RESIDUAL_AIM
@@ -154,9 +155,9 @@ class Absorption:
     ) -> tuple[np.ndarray, float]:
         """That of the scaled rows, and a proven bound on the exact one. Only the diagonal of A may be negative."""
         values = np.concatenate([solution, known])
-        remainder = self._scaled @ values + source
+        remainder = self.scaled @ values + source
         # Proof: a term is rounded as an entry, as a known value, as their product, and in each addition.
-        roundings = np.diff(self._scaled.indptr) + 3
+        roundings = np.diff(self.scaled.indptr) + 3
         bounds = abs(remainder) + 2 * UNIT_ROUNDOFF * roundings * solution
         return remainder, float((bounds.max() + _UNDERFLOW * (1 + values.max())) * _SECOND_ORDER)
 
@@ -168,7 +169,7 @@ class Absorption:
     @cached_property
     def _proven_jumps(self) -> np.ndarray | None:
         """For each row, a bound on the error of x per unit of residual, if doubles can prove one."""
-        if self._is_signed or self._scaled.data.max() > _LARGEST_IN_DOUBLES:
+        if self._is_signed or self.scaled.data.max() > _LARGEST_IN_DOUBLES:
             return None
         try:
             jumps = self._inverse.jumps

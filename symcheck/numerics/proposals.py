@@ -4,43 +4,33 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-Approximation = Callable[[np.ndarray], np.ndarray]
+from symcheck.numerics.graphs import breadth
+from symcheck.numerics.krylov import Approximation, IllConditioned, preconditioned
 
 # Speed, all of these.
 GMRES_TOLERANCE = 1e-7
-_GMRES_STEPS, _GMRES_RESTARTS = 60, 6
+_GMRES_RESTART = 60
 _LARGEST_FACTORED_AT_ONCE = 3000
+# A larger matrix is factored if its graph is like a line or a plane: its breadth, squared, is at most so many rows.
+_FLATNESS = 16
 # The residual to aim for in the expected numbers of jumps, well within the 1/2 that a proof needs.
 _JUMPS_TOLERANCE = 0.2
 
 
-class IllConditioned(Exception):
-    """Doubles cannot even point in the right direction."""
-
-
-def krylov(
-    apply: Approximation, size: int, tolerance: float, preconditioner: Approximation | None = None
-) -> Approximation:
-    """An approximate inverse of `apply`, by GMRES."""
-    operator = linalg.LinearOperator((size, size), apply, dtype=float)
-    helper = linalg.LinearOperator((size, size), preconditioner, dtype=float) if preconditioner else None
-    steps = min(size, _GMRES_STEPS)
-    return lambda right: linalg.gmres(
-        operator, right, rtol=tolerance, restart=steps, maxiter=_GMRES_RESTARTS, M=helper
-    )[0]
+def _factors(matrix: sparse.sparray, ordering: str, panel_size: int = 4) -> linalg.SuperLU:
+    # Speed: with relaxed supernodes, SuperLU can take minutes over a grid that it otherwise factors in a moment.
+    return linalg.splu(matrix.tocsc(), permc_spec=ordering, diag_pivot_thresh=0.0, relax=1, panel_size=panel_size)
 
 
 def _gauss_seidel(matrix: sparse.csr_array) -> Approximation:
     """A pass forwards and one backwards, for a unit diagonal. Factoring a triangle fills nothing in."""
-    plain = {"permc_spec": "NATURAL", "diag_pivot_thresh": 0.0, "relax": 1, "panel_size": 1}
-    lower, upper = (linalg.splu(sparse.tril(part).tocsc(), **plain) for part in (matrix, matrix.T))
+    lower, upper = (_factors(sparse.tril(part), "NATURAL", panel_size=1) for part in (matrix, matrix.T))
     return lambda vector: upper.solve(lower.solve(vector), "T")
 
 
@@ -49,28 +39,34 @@ class RoughInverse:
 
     def __init__(self, square: sparse.csr_array) -> None:
         self._square, self._size = square, square.shape[0]
-        self.iterative = self._size > _LARGEST_FACTORED_AT_ONCE
 
     @cached_property
-    def _preconditioner(self) -> Approximation:
+    def iterative(self) -> bool:
+        return self._size > _LARGEST_FACTORED_AT_ONCE and breadth(self._square) ** 2 > _FLATNESS * self._size
+
+    @cached_property
+    def _swept(self) -> Approximation:
         return _gauss_seidel(self._square)
 
     @cached_property
     def _factored(self) -> Approximation:
         # An M-matrix needs no pivoting, which lets the ordering do its work.
-        return linalg.splu(self._square.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve
+        return _factors(self._square, "MMD_AT_PLUS_A").solve
 
-    def __call__(self, right: np.ndarray, tolerance: float = GMRES_TOLERANCE) -> np.ndarray:
+    def step(self, right: np.ndarray) -> np.ndarray:
+        """Linear in `right`, and cheap: a preconditioner."""
         try:
-            if self.iterative:
-                solution = krylov(self._square.dot, self._size, tolerance, self._preconditioner)(right)
-            else:
-                solution = self._factored(right)
+            solution = self._swept(right) if self.iterative else self._factored(right)
         except RuntimeError:
             raise IllConditioned from None
         if not np.isfinite(solution).all():
             raise IllConditioned
         return solution
+
+    def __call__(self, right: np.ndarray, tolerance: float = GMRES_TOLERANCE) -> np.ndarray:
+        if self.iterative:
+            return preconditioned(self._square.dot, self.step, right, tolerance, _GMRES_RESTART)
+        return self.step(right)
 
     @cached_property
     def jumps(self) -> np.ndarray:

@@ -18,7 +18,8 @@ from symcheck.equations.derivatives import differentiated
 from symcheck.equations.plain_ends import with_plain_ends
 from symcheck.equations.system import GOAL, System
 from symcheck.errors import NoAnswerError
-from symcheck.numerics.proposals import IllConditioned, RoughInverses
+from symcheck.numerics.krylov import IllConditioned
+from symcheck.numerics.proposals import RoughInverses
 from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES
 from symcheck.solvers.horizon.solver import HorizonSolver
 from symcheck.solvers.irrational_weights import enclose_by_rounding
@@ -118,9 +119,8 @@ class PreparedSystem:
         cyclic = any(len(group.unknowns) for group in self.schedule)
         most_bits = bits + _SPARE_BITS + _SPARE_BITS_FOR_CYCLES
         signed = self.system.is_signed()
-        # Proof: the bound for doubles needs numbers that are never negative, which rules out a cycle's corrections,
-        # and a unit far above underflow.
-        doubles = quick and not cyclic and not signed and most_bits < MOST_BITS_IN_DOUBLES
+        # Proof: the bound for doubles needs numbers that are never negative, and a unit far above underflow.
+        doubles = quick and not signed and most_bits < MOST_BITS_IN_DOUBLES
         working_bits = most_bits if cyclic else bits + _SPARE_BITS
         accuracy = bits - _DISPENSABLE_BITS if doubles and bits > _DISPENSABLE_BITS else None
         return SparseBackend(
@@ -129,6 +129,7 @@ class PreparedSystem:
             signed,
             doubles,
             accuracy=accuracy,
+            spare_bits=working_bits - bits,
             operators=self._operators,
             inverses=self._inverses,
         )

@@ -1,4 +1,4 @@
-"""Several clocks, 12 certified digits: this checkout with measured bounds, against a commit with round ones.
+"""This checkout against an earlier commit: several clocks to 12 certified digits, and resets on large chains to 9.
 
 python tests/benchmarks/against_release.py [COMMIT]
 """
@@ -22,12 +22,15 @@ class Case(NamedTuple):
     rates: dict
     others: dict
     within: str | None = None
+    digits: int = 12
+    folder: Path = ROOT / "examples"
 
     def but(self, **others):
         return self._replace(others=self.others | others)
 
     def faster(self):
-        return self._replace(rates={name: f"10*({rate})" for name, rate in self.rates.items()})
+        rates = {name: f"10*({rate})" for name, rate in self.rates.items()}
+        return self._replace(rates=rates) if rates else None
 
     def longer(self):
         return self.but(T=f"10*({self.others['T']})") if "T" in self.others else None
@@ -40,6 +43,8 @@ YEAR = MISSION._replace(rates={"lambda": "1e-4", "mu": "1/4", "nu": "1e-3"}).but
 WATCHDOGS = Case("heartbeat.ctmc", "watchdogs.dta", {"a": 2, "b": 1, "d": 1}, {"A": 1, "B": 2})
 ROBOT = Case("robot.ctmc", "robot_free.dta", {"r": 2}, {"D": 2, "T": 10})
 THREE = Case("heartbeat.ctmc", "watchdogs3.dta", {"a": 3, "b": 3, "d": 1}, {})
+TANDEM = Case("tandem100.prism", "periodic_look.dta", {}, {"D": 200}, digits=9, folder=Path(__file__).parent)
+KANBAN = TANDEM._replace(model="kanban3.prism").but(D=5)
 
 # Ours, and the nearest case that a common time step allows.
 PAIRS = {
@@ -48,18 +53,22 @@ PAIRS = {
     "Two watchdogs, B=2.371": (WATCHDOGS.but(B="2.371"), WATCHDOGS),
     "Robot, D=1.9, T=10.37": (ROBOT.but(D="1.9", T="10.37"), ROBOT),
     "Three clocks, a=b=3": (THREE, THREE),
+    "Periodic look at a tandem queue, D=200": (TANDEM, TANDEM),
+    "Periodic look at a tandem queue, D=2": (TANDEM.but(D=2), TANDEM.but(D=2)),
+    "Periodic look at a Kanban system, D=5": (KANBAN, KANBAN),
 }
 
 
-def solve(case, digits=12):
+def solve(case):
     import symcheck as sc  # from whichever folder is first on the path
 
-    chain, automaton = (sc.load(ROOT / "examples" / name) for name in (case.model, case.automaton))
-    return float(sc.check(chain, automaton, case.rates | case.others, within=case.within).evaluate(digits=digits))
+    chain, automaton = (sc.load(case.folder / name) for name in (case.model, case.automaton))
+    result = sc.check(chain, automaton, case.rates | case.others, within=case.within)
+    return float(result.evaluate(digits=case.digits))
 
 
 def warm_up():
-    solve(Case("steps3.ctmc", "overlapping_windows.dta", {"a": 1, "b": 2, "c": 3}, {}), 3)
+    solve(Case("steps3.ctmc", "overlapping_windows.dta", {"a": 1, "b": 2, "c": 3}, {}, digits=3))
 
 
 def timed_in(folder, case, cap):

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,12 +12,9 @@ from symcheck.equations.system import GOAL, System
 
 Vector = Any  # anything that can be read and written by arrays of indices
 
-# One pass through coupled cells, as a function of their unknowns. If the last argument is true, only its linear part.
-CyclePass = Callable[["Backend", Vector, bool], Vector]
 
-
-class Backend(Protocol):
-    """A transient vector and a linear solve; the latter for a matrix, and for an operator."""
+class CellSolver(Protocol):
+    """A transient vector and a linear solve."""
 
     def filled(self, size: int, value: int) -> Vector:
         """A vector whose entries all have this value."""
@@ -28,6 +24,10 @@ class Backend(Protocol):
 
     def absorption(self, equations: CellEquations, inputs: Vector) -> Vector:
         """The wanted rows of the x with generator [x; inputs] = 0."""
+
+
+class Backend(CellSolver, Protocol):
+    """The same, and a linear solve for an operator."""
 
     def fixed_point(self, cycle_pass: CyclePass, size: int) -> Vector:
         """The vector of `size` unknowns that a pass through the cycle leaves unchanged."""
@@ -39,23 +39,33 @@ def solve_one_clock(system: System, backend: Backend, schedule: list[CoupledCell
     values[[GOAL]] = backend.filled(1, 1)
     for group in schedule or solving_order(system):
         if len(group.unknowns):
-            cycle_pass = partial(_pass_through, group, values, system.size)
+            cycle_pass = CyclePass(group, values, system.size)
             values[group.unknowns] = backend.fixed_point(cycle_pass, len(group.unknowns))
         _advance(group, backend, values, None)
     return values[system.starts]
 
 
-def _pass_through(
-    group: CoupledCells, known: Vector, size: int, backend: Backend, unknowns: Vector, homogeneous: bool
-) -> Vector:
-    values = backend.filled(size, 0) if homogeneous else known[np.arange(size)]
-    values[group.unknowns] = unknowns
-    image = backend.filled(size, 0)
-    _advance(group, backend, values, image)
-    return image[group.unknowns]
+@dataclass(frozen=True, eq=False)
+class CyclePass:
+    """One pass through a `group` of coupled cells, as a function of its unknowns.
+
+    Of the system's `size` vertices, those of earlier groups have their values in `known`.
+    """
+
+    group: CoupledCells
+    known: Vector
+    size: int
+
+    def __call__(self, backend: CellSolver, unknowns: Vector, homogeneous: bool) -> Vector:
+        """If `homogeneous`, only its linear part, in which the known values play no role."""
+        values = backend.filled(self.size, 0) if homogeneous else self.known[np.arange(self.size)]
+        values[self.group.unknowns] = unknowns
+        image = backend.filled(self.size, 0)
+        _advance(self.group, backend, values, image)
+        return image[self.group.unknowns]
 
 
-def _advance(group: CoupledCells, backend: Backend, values: Vector, image: Vector | None) -> None:
+def _advance(group: CoupledCells, backend: CellSolver, values: Vector, image: Vector | None) -> None:
     """Solve the cells in order. The unknowns keep their values; what the cells make of them goes to `image`."""
     for equations in group.members:
         entered = equations.vertices[equations.wanted]

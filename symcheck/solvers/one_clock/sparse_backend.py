@@ -2,31 +2,28 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from symcheck.equations.cells import CellEquations
+from symcheck.numerics.cycles import Cycle
 from symcheck.numerics.fixed_point import FixedVector
-from symcheck.numerics.linear import Absorption, refined
-from symcheck.numerics.matrices import magnitude, to_doubles, to_integers
-from symcheck.numerics.proposals import IllConditioned, RoughInverses, krylov
+from symcheck.numerics.linear import Absorption
+from symcheck.numerics.proposals import RoughInverses
 from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES, Exponential
 from symcheck.solvers.one_clock.algorithm import CyclePass
+from symcheck.solvers.one_clock.rough_cycles import RoughCycle
 
-# Proof: the check in `_amplification` runs in doubles, so it must stay within their limit. The margin is free.
+# Proof: the check of a cycle's conditioning runs in doubles, so it must stay within their limit. The margin is free.
 _MOST_CHECKING_BITS = MOST_BITS_IN_DOUBLES - 100
-# Speed: what doubles propose is checked afterwards.
-_ROUGH_BITS = 100
-_CORRECTION_TOLERANCE = 1e-12
-# Speed: the residual to aim for, in units and per expected pass through the cycle.
-_RESIDUAL_AIM = 1 << 16
-# Speed: the residual to aim for in the expected number of passes, well within the 1/2 that the proof needs.
-_PASSES_TOLERANCE = 0.05
+# Speed: the unit of that check without derivatives.
+_CHECKING_BITS = 100
+# Speed: a cycle amplifies the errors of the linear solves in it, so they aim at more correct bits.
+_ACCURACY_FOR_CYCLES = 8
+# Speed: if doubles leave a larger relative error in a cycle, integers take over at once.
+_LARGEST_ERROR_OF_DOUBLES = 2.0**-30
 
 
 @dataclass(frozen=True)
@@ -43,14 +40,15 @@ class SparseBackend:
         Whether values may be negative.
     doubles
         Trades digits for speed. The error bounds then hold only where nothing is negative.
-    rough
-        Linear solves give no error bound. `fixed_point` uses this for proposals that it checks afterwards.
     comparison
         Entries off the diagonal count by their absolute values, so that the solutions dominate the system's own.
     accuracy
         If set, a linear solve may stop at so many correct bits.
+    spare_bits
+        So many of the `bits` are there for the error allowances. The solution of a cycle need not reach them.
     operators
-        Each cell's `Exponential` or `Absorption`, by the cell and `comparison`. They serve every precision.
+        Each cell's `Exponential` or `Absorption`, by the cell and `comparison`. For each cycle, its `RoughCycle`
+        and its latest solution. They serve every precision.
     inverses
         What proposes the solutions of linear systems. Other systems may share them.
     """
@@ -59,10 +57,10 @@ class SparseBackend:
     order: int
     signed: bool
     doubles: bool = False
-    rough: bool = False
     comparison: bool = False
     accuracy: int | None = None
-    operators: dict[tuple[CellEquations, bool], Any] = field(default_factory=dict)
+    spare_bits: int = 0
+    operators: dict[Any, Any] = field(default_factory=dict)
     inverses: RoughInverses = field(default_factory=RoughInverses)
 
     def filled(self, size: int, value: int) -> FixedVector:
@@ -88,10 +86,6 @@ class SparseBackend:
 
     def absorption(self, equations: CellEquations, inputs: FixedVector) -> FixedVector:
         solver: Absorption = self._operator(equations)
-        if self.rough:
-            return FixedVector(
-                to_integers(solver.rough(to_doubles(inputs.units, self.bits))[equations.wanted], self.bits)
-            )
         if self.accuracy and (result := solver.to_accuracy(inputs, equations.wanted, self.bits, self.accuracy)):
             return result
         units, residual = solver.solve(inputs.units)
@@ -101,45 +95,37 @@ class SparseBackend:
         return FixedVector(units[equations.wanted], inputs.relative, 2 * error)
 
     def fixed_point(self, cycle_pass: CyclePass, size: int) -> FixedVector:
-        """GMRES in doubles proposes corrections, and passes at full precision measure what is left."""
-        rough = replace(self, bits=_ROUGH_BITS, doubles=True, rough=True)
-        amplification = _amplification(cycle_pass, size, replace(rough, comparison=True))
-        worst = 0
+        """Passes in plain doubles propose, and passes with error bounds check."""
+        key, aim = (cycle_pass.group, "solution"), self.bits - self.spare_bits
+        earlier, earlier_bits = self.operators.get(key, (np.zeros(size, dtype=object), 0))
+        start = (earlier << self.bits) >> earlier_bits
+        if self.doubles:
+            solution = self._cycle(cycle_pass).in_doubles(start, aim)
+            start = solution.units
+        if not self.doubles or solution.relative > _LARGEST_ERROR_OF_DOUBLES:
+            solution = replace(self, doubles=False, accuracy=None)._cycle(cycle_pass).in_integers(start, aim)
+            solution.units = solution.units if self.signed else np.maximum(solution.units, 0)
+        self.operators[key] = solution.units, self.bits
+        return solution
 
-        def residual(units: np.ndarray) -> np.ndarray:
-            nonlocal worst
-            image = cycle_pass(self, FixedVector(units), False)
-            worst = max(worst, image.worst_error())
-            return image.units - units
+    def _cycle(self, cycle_pass: CyclePass) -> Cycle:
+        own = replace(self, accuracy=self.accuracy and self.accuracy + _ACCURACY_FOR_CYCLES)
+        # Speed: each cell with derivatives multiplies the allowance for truncation, so the check takes more bits.
+        bits = self.bits if self.doubles else min(_CHECKING_BITS * (1 + 2 * self.order), _MOST_CHECKING_BITS)
+        checker = replace(self, bits=bits, doubles=True, comparison=True)
+        return Cycle(
+            one_pass=lambda units: cycle_pass(own, FixedVector(units), False),
+            dominating_pass=lambda units, aim: cycle_pass(replace(checker, accuracy=aim), FixedVector(units), True),
+            bits=self.bits,
+            dominating_bits=bits,
+            inverse=self._rough_cycle(cycle_pass).inverse,
+            dominating_inverse=checker._rough_cycle(cycle_pass).inverse,
+        )
 
-        correction = _rough_inverse(cycle_pass, size, rough, _CORRECTION_TOLERANCE)
-        units, left = refined(residual, correction, np.zeros(size, dtype=object), _RESIDUAL_AIM * amplification)
-        return FixedVector(np.maximum(units, 0) if not self.signed else units, 0.0, amplification * (left + worst))
-
-
-def _rough_inverse(
-    cycle_pass: CyclePass, size: int, backend: SparseBackend, tolerance: float
-) -> Callable[[np.ndarray], np.ndarray]:
-    def apply(vector: np.ndarray) -> np.ndarray:
-        if not np.isfinite(vector).all():
-            raise IllConditioned
-        image = cycle_pass(backend, FixedVector(to_integers(vector, backend.bits)), True)
-        return vector - to_doubles(image.units, backend.bits)
-
-    return krylov(apply, size, tolerance)
-
-
-def _amplification(cycle_pass: CyclePass, size: int, backend: SparseBackend) -> int:
-    """A proven bound on the norm of (I - A)^-1: a positive h with h - |A| h >= 1/2 shows that it is at most 2 max h."""
-    estimate = _rough_inverse(cycle_pass, size, backend, _PASSES_TOLERANCE / math.sqrt(size))(np.ones(size))
-    if not (np.isfinite(estimate).all() and estimate.min() > 0):
-        raise IllConditioned
-    # Speed: each cell with derivatives multiplies the allowance for truncation, so the check takes more bits.
-    bits = min(backend.bits * (1 + 2 * backend.order), _MOST_CHECKING_BITS)
-    backend = replace(backend, bits=bits)
-    passes = to_integers(estimate, backend.bits)
-    image = cycle_pass(replace(backend, rough=False), FixedVector(passes), True)
-    half = 1 << (backend.bits - 1)
-    if (passes - image.units).min() - image.worst_error() < half:
-        raise IllConditioned
-    return math.ceil(Fraction(2 * magnitude(passes), 1 << backend.bits))
+    def _rough_cycle(self, cycle_pass: CyclePass) -> RoughCycle:
+        group = cycle_pass.group
+        key = (group, self.comparison and self.signed)
+        if key not in self.operators:
+            self.operators[key] = RoughCycle(cycle_pass, {member: self._operator(member) for member in group.members})
+        rough: RoughCycle = self.operators[key]
+        return rough

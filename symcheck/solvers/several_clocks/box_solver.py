@@ -19,8 +19,7 @@ from symcheck import limits
 from symcheck.equations.system import GOAL, System
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.arrangements import Arrangement, TooManyPieces
-from symcheck.numerics.krylov import Diverges
-from symcheck.numerics.proposals import IllConditioned
+from symcheck.numerics.krylov import Diverges, IllConditioned
 from symcheck.numerics.wide import WIDEST_LIMB, Overflow, Wide
 from symcheck.solvers.several_clocks.approximation import Approximation, Residual, roundings
 from symcheck.solvers.several_clocks.faces import Faces, Function

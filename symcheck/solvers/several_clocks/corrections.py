@@ -10,8 +10,7 @@ import numpy as np
 from scipy.sparse import linalg
 
 from symcheck.numerics.divided_powers import FIRST_VARIABLE, largest_powers, total_degrees, truncated
-from symcheck.numerics.krylov import minimal_residual, neumann_sum
-from symcheck.numerics.proposals import IllConditioned
+from symcheck.numerics.krylov import IllConditioned, minimal_residual, neumann_sum
 from symcheck.numerics.wide import Doubles
 from symcheck.progress import report
 from symcheck.solvers.several_clocks.face_equations import FaceEquation, UntimedEquation
