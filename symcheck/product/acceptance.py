@@ -56,7 +56,7 @@ def prospects(graph: RegionGraph) -> Prospects:
     elif graph.in_boxes:
         accepted, settled = _recurring_in_boxes(graph, rejecting)
     else:
-        accepted, settled = _recurring(graph), None
+        accepted, settled = _recurring(graph) | np.isin(graph.mode_of_vertex, graph.won_modes), None
     hopeful = Places(graph, accepted).approaches()
     if settled is None and hopeful.part:
         settled = accepted | ~hopeful.touched

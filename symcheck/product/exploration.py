@@ -32,9 +32,14 @@ def region_graph(
     return _graph(product, bindings, states, forgetful, in_boxes=False)
 
 
-def coarsest_graph(product: Product, bindings: Bindings, states: np.ndarray | None = None) -> RegionGraph:
-    """The one to solve: for several live clocks it has boxes, unless these mix runs that are trapped with others."""
-    graph = _graph(product, bindings, states, forgetful=True, in_boxes=True)
+def coarsest_graph(
+    product: Product, bindings: Bindings, states: np.ndarray | None = None, until_decided: bool = False
+) -> RegionGraph:
+    """The one to solve: for several live clocks it has boxes, unless these mix runs that are trapped with others.
+
+    If it is wanted only `until_decided`, it may end at the modes in which acceptance is impossible or certain.
+    """
+    graph = _graph(product, bindings, states, forgetful=True, in_boxes=True, until_decided=until_decided)
     if graph.in_boxes and prospects(graph).traps:
         # Unless clocks are kept, a jump could change a region's levels, and so leave its cell with no block ending.
         return region_graph(product, bindings, states, forgetful=False)
@@ -57,7 +62,12 @@ def graph_of_boxes(boxes: Boxes, bindings: Bindings) -> RegionGraph:
 
 
 def _graph(
-    product: Product, bindings: Bindings, states: np.ndarray | None, forgetful: bool, in_boxes: bool | None
+    product: Product,
+    bindings: Bindings,
+    states: np.ndarray | None,
+    forgetful: bool,
+    in_boxes: bool | None,
+    until_decided: bool = False,
 ) -> RegionGraph:
     """It depends only on the bounds and on which rates are zero. If `in_boxes` is None, it must have one clock."""
     product, chain = with_timers(product), product.chain
@@ -66,20 +76,24 @@ def _graph(
     bounds = [bindings.near_point(bound) for bound in product.bounds()]
     facts = bindings.facts_with(product.automaton.facts())
     key = (present.tobytes(), bounds, facts, starts.tobytes(), forgetful)
-    if (latest := product.latest_graph) and latest[0] == key:
+    if bindings.increments and product.automaton.accept is None:
+        until_decided = False  # a rate that is zero at the point may change what recurs, wherever it stands
+    if (latest := product.latest_graph) and latest[0] in ((key, False), (key, until_decided)):
         graph: RegionGraph = latest[1]
         if not graph.regions.several or graph.in_boxes == in_boxes:
             return graph
     checkpoint(len(chain.sources) / _TRANSITIONS_PER_UNIT_OF_WORK)
     transitions = present[chain.rate_index]
     try:
-        graph = _Explorer(product, Regions(product, bindings, False, forgetful), transitions).graph(starts)
+        graph = _Explorer(product, Regions(product, bindings, False, forgetful), transitions).graph(
+            starts, until_decided
+        )
     except SeveralLiveClocks:
         if in_boxes is None:
             raise
         regions = Boxes(product, bindings) if in_boxes else Regions(product, bindings, True, forgetful)
-        graph = _Explorer(product, regions, transitions).graph(starts)
-    product.latest_graph = (key, graph)
+        graph, until_decided = _Explorer(product, regions, transitions).graph(starts), False
+    product.latest_graph = ((key, until_decided), graph)
     return graph
 
 
@@ -108,6 +122,15 @@ class _Laid(NamedTuple):
         kept, (link, row) = source != NOWHERE, self.expiries
         expiries = Expiries(renumbering(kept)[link[kept[link]]], row[kept[link]]) if len(link) else self.expiries
         return _Laid(source[kept], renumbered(self.target[kept], number), self.rows[kept], self.step[kept], expiries)
+
+
+def _taken(*links: _Laid) -> tuple[np.ndarray, np.ndarray]:
+    """The sources and targets of those that lead somewhere. `limits.REGION_JUMPS` keeps them within 32 bits."""
+    sources, targets = (
+        np.concatenate(ends, dtype=np.int32) for ends in zip(*(each[:2] for each in links), strict=True)
+    )
+    taken = targets != NOWHERE
+    return sources[taken], targets[taken]
 
 
 class _Suspicion(NamedTuple):
@@ -139,7 +162,7 @@ class _Explorer:
         ]
         self.coverage: dict[tuple[int, ...], tuple[np.ndarray, np.ndarray]] = {}
 
-    def graph(self, start_states: np.ndarray) -> RegionGraph:
+    def graph(self, start_states: np.ndarray, until_decided: bool = False) -> RegionGraph:
         openings = []
         for arrival in self.moments.arrivals(self.product.automaton.initial, self.regions.origin()):
             chosen = np.flatnonzero(np.ones(len(start_states)) if arrival.mask is None else arrival.mask[start_states])
@@ -152,7 +175,38 @@ class _Explorer:
             report("building the region graph", number)
             self._add_jumps(number, mode)
             self._add_delays(number, mode)
-        return self._reachable_part(self._laid_out(openings, start_states, start_states))
+        won = self._drop_links_of_decided_modes() if until_decided else []
+        return self._reachable_part(self._laid_out(openings, start_states, start_states), won)
+
+    def _drop_links_of_decided_modes(self) -> list[int]:
+        """Returns those of them that are won by what recurs. A mode that leads to a suspicion keeps its links."""
+        suspected = [suspicion.mode for suspicion in self.suspicions]
+        if self.product.automaton.accept is None:
+            won = [number for number in self._endless_loops() if number not in suspected]
+            needed = ~np.isin(np.arange(len(self.modes)), won)
+        else:
+            accepting = [number for mode, number in self.modes.items() if mode.location in self.product.accepting]
+            links = [(each.source, each.target) for each in (*self.jumps, *self.delays) if each.target != NOWHERE]
+            sources, targets = np.array(links, dtype=np.int64).reshape(-1, 2).T
+            seeds = np.array([*accepting, *suspected], dtype=np.int64)
+            won, needed = [], reachable(len(self.modes), targets, sources, seeds)
+        self.jumps, self.delays = ([each for each in own if needed[each.source]] for own in (self.jumps, self.delays))
+        return won
+
+    def _endless_loops(self) -> list[int]:
+        """The modes in which a run jumps for ever, from whatever state, and so is accepted."""
+        if self.product.waiting or not np.bincount(self.chain.sources[self.present], minlength=self.count).all():
+            return []
+        steps, left = list(self.steps), {each.source for each in self.delays}
+        for each in self.jumps:
+            visited = {self.product.edges[index].target for index in steps[each.step].edges}
+            if len(each.rows) and (each.target != each.source or len(visited) > 1):
+                left.add(each.source)
+        return [
+            number
+            for mode, number in self.modes.items()
+            if number not in left and self.product.accepts_recurring(frozenset([mode.location]))
+        ]
 
     def _number(self, mode: Mode) -> int:
         if mode not in self.modes:
@@ -236,19 +290,19 @@ class _Explorer:
                 positions, taken = np.arange(end - len(each.rows), end), fired[entered[each.rows]]
                 states[positions] = self.chain.targets[taken]
                 expiries.append(Expiries(positions, taken))
-        target = np.where(after == NOWHERE, NOWHERE, after * self.count + states)
+        target = np.add(states, after * self.count, out=states)
+        target[after == NOWHERE] = NOWHERE
         joined = Expiries(*map(np.concatenate, zip(*expiries, strict=True)))
         return _Laid(before * self.count + left[rows], target, rows, step, joined)
 
-    def _reachable_part(self, openings: _Laid) -> RegionGraph:
+    def _reachable_part(self, openings: _Laid, won_modes: list[int]) -> RegionGraph:
         count, states = self.count, np.arange(self.count)
         jumps = self._laid_out(self.jumps, self.chain.sources, self.chain.targets)
         delays = self._laid_out(self.delays, states, states)
-        sources, targets = np.concatenate([jumps.source, delays.source]), np.concatenate([jumps.target, delays.target])
-        taken = targets != NOWHERE
-        kept = reachable(len(self.modes) * count, sources[taken], targets[taken], openings.target)
+        kept = reachable(len(self.modes) * count, *_taken(jumps, delays), openings.target)
         number, vertices = renumbering(kept), np.flatnonzero(kept)
-        jumps, delays = jumps.among(number), delays.among(number)
+        if not kept.all():
+            jumps, delays = jumps.among(number), delays.among(number)
         graph = RegionGraph(
             product=self.product,
             regions=self.regions,
@@ -267,6 +321,7 @@ class _Explorer:
             jump_expiries=jumps.expiries,
             delay_expiries=delays.expiries,
             start_expiries=Expiries(openings.rows[openings.expiries.link], openings.expiries.row),
+            won_modes=won_modes,
         )
         for suspicion in self.suspicions:
             suspects = number[suspicion.mode * count + suspicion.states]

@@ -61,6 +61,8 @@ class RegionGraph:
         The vertex in which a run starts, for each of the states that the graph was built from.
     jump_expiries, delay_expiries, start_expiries
         A timer expires as a delay ends; or, if its own delay is 0, with the jump or the start that starts it.
+    won_modes
+        Those whose jumps are left out, since every run that gets there is accepted by what recurs.
     """
 
     product: Product
@@ -80,6 +82,7 @@ class RegionGraph:
     jump_expiries: Expiries
     delay_expiries: Expiries
     start_expiries: Expiries
+    won_modes: list[int]
 
     @property
     def size(self) -> int:

@@ -15,8 +15,8 @@ from symcheck.queries.deadlines import UnderDeadline
 
 
 def smooth_graph(product: Product, bindings: Bindings, states: np.ndarray) -> RegionGraph:
-    """The graph from these states, on which the bindings' derivatives exist."""
-    graph = coarsest_graph(product, bindings, states)
+    """The graph from these states until runs are decided, on which the bindings' derivatives exist."""
+    graph = coarsest_graph(product, bindings, states, until_decided=True)
     if bindings.increments:
         check_smooth(graph, bindings)
     return graph
