@@ -9,6 +9,7 @@ import symcheck as sc
 
 FORK = "parameters a, b\ninitial s\ns -> m : 1\ns -> bad : 1\nm -> goal : a\nm -> bad : b\ns -> goal : a/10"
 LIKELY = 'P=? [ F<=2 P>=0.5 [ F "goal" ] ]'  # in m, the inner value is a/(a + b)
+RACE = "parameters D, E\ninitial u\nu -> v after D\nu -> w after E\nu -> bad : 1"  # v has exp(-D) if D <= E, else 0
 
 
 def asked(model, query, **values):
@@ -49,3 +50,18 @@ def test_verdicts_that_change_together_may_defeat_an_optimum():
     mirrored = "parameters a\ninitial s\ns -> m : 1\ns -> n : 1\nm -> g : a\nm -> h : 1\nn -> h : a\nn -> g : 1"
     with pytest.raises(sc.NoAnswerError, match="near a = 1; the result may jump"):
         asked(mirrored, 'P=? [ X P>0.5 [ X "g" ] ]').maximise({"a": (0.3, 2)}, digits=3)
+
+
+def test_a_partition_crosses_the_line_where_two_timers_tie():
+    found = asked(RACE, 'P=? [ F "v" ]').partition(">=0.3", {"D": (0.5, 2), "E": (0.5, 2)}, coverage=0.7)
+    for part in found.boxes:
+        verdicts = {D <= E and math.exp(-D) >= 0.3 for D in part.box["D"] for E in part.box["E"]}
+        assert part.holds is None or verdicts == {part.holds}
+    assert any(part.holds is False and part.box["D"][0] < part.box["E"][1] for part in found.boxes)
+
+
+def test_an_optimum_on_that_line_is_proven():
+    best = (asked(RACE, 'P=? [ F "v" ]') * "D/(1 + E/8)").maximise({"D": (0.5, 2), "E": (0.6, 2)}, digits=4)
+    tie = math.sqrt(24) - 4  # along D = E, the derivative is 0 where D^2 + 8 D = 8
+    assert best.complete
+    assert float(best) == pytest.approx(math.exp(-tie) * tie / (1 + tie / 8), abs=1e-4)

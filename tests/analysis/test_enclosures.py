@@ -57,6 +57,10 @@ QUESTIONS = {
         lambda: checked("heartbeat.ctmc", "watchdogs2.dta", {"b": 1, "d": 1}),
         {"a": (0.8, 1.2)},
     ),
+    "bounds that pass each other": (
+        lambda: stages('P=? [ (F<=A "y") & (G<=B !"z") ]', a=1, b=1),
+        {"A": (1, 2), "B": (1, 2)},
+    ),
     "a nested operator": (lambda: stages(NESTED, b=2), {"a": (0, 3)}),
     "twice nested": (lambda: stages('P=? [ X P>0.3 [ X P>b/4 [ F<=1 "z" ] ] ]', a=1), {"b": (0, 3)}),
     "a best state": (lambda: stages('P=? [ F<=1 filter(argmax, P=? [ F=1 "y" ], !"z") ]', a=1), {"b": (0, 4)}),

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 
 from flint import arb
+from sympy import Expr
 
 from symcheck.analysis.design.cases import Cases, Finding, Wish
 from symcheck.analysis.design.effort import Effort
-from symcheck.analysis.design.pieces import NoPiece, faces_with_a_zero, zero_inside
+from symcheck.analysis.design.pieces import NoPiece, faces_with_a_zero, factors, zero_inside
 from symcheck.analysis.design.ranges import written_point
+from symcheck.analysis.design.shears import Shear, sides_of
 from symcheck.analysis.design.tiles import Tile
 from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value
@@ -33,6 +35,7 @@ _FIRST_TOLERANCE, _NEXT_TOLERANCE = {1: 2.0**-8, 2: 2.0**-7, 3: 2.0**-4}, {1: 2.
 _STALLED = 0.7  # a tile whose noise is above this share of its parent's has gained little
 _TILES_BY_FORMULA = {1: 1000, 2: 4000, 3: 40_000}  # after so many, polynomials are tried beside it
 _WORTHWHILE_CUT = 0.9
+_MOST_SHEARS, _WIDEST_FOR_SEVERAL_SHEARS = 3, Fraction(1, 16)  # one after the other, where lines cross
 
 
 class Unbounded(NoAnswerError):
@@ -41,15 +44,17 @@ class Unbounded(NoAnswerError):
 
 class Encloser:
     """Makes tiles for one task. A search sets `scale`, the size of the values that matter to it, and `finest`, an
-    accuracy beyond which it gains nothing."""
+    accuracy beyond which it gains nothing. `shears` counts the changes of coordinates that led to the task."""
 
-    def __init__(self, task: Task, whole: Box, digits: int, effort: Effort) -> None:
+    def __init__(self, task: Task, whole: Box, digits: int, effort: Effort, shears: int = 0) -> None:
         if task.engine == "mpmath":  # its values are estimates
             task = replace(task, engine="numeric")
         self._task, self._whole, self._digits, self._effort = task, whole, digits, effort
         self.bits = bits_for(digits) + _SPARE_BITS
         self.scale, self.finest = arb(1), arb(0)
         self._cases: dict[tuple[object, ...], Cases] = {}  # by the values that a face fixes
+        self._shears = shears
+        self._sheared: dict[Shear, Encloser] = {}
         self._tiles = 0
         self._faces: dict[Box, Tile] = {}
         self._values: dict[tuple[Fraction, ...], Value] = {}
@@ -82,16 +87,7 @@ class Encloser:
 
     def _find_piece(self, tile: Tile) -> None:
         box, parent = tile.box, tile.parent
-        if parent and parent.piece:
-            found = Finding(parent.critical, parent.piece)
-        else:
-            try:
-                found = self._finding(box)
-            except NoPiece as refusal:
-                if refusal.gaps is None:
-                    raise Unbounded(f"the result cannot be bounded over a range here: {refusal.reason}") from None
-                tile.trouble, tile.cut = refusal.reason, zero_inside(refusal.gaps, box)
-                return
+        found = Finding(parent.critical, parent.piece) if parent and parent.piece else self._finding(tile)
         tile.piece, tile.critical, tile.inner, tile.trouble = found.piece, found.critical, found.hull, found.trouble
         with working_precision(self.bits):
             faces = list(faces_with_a_zero(found.critical, box))
@@ -100,18 +96,55 @@ class Encloser:
                 self._faces[face] = self.tile(face, parent.faces.get((axis, end)) if parent else None)
             tile.faces[axis, end] = self._faces[face]
 
-    def _finding(self, box: Box) -> Finding:
+    def _finding(self, tile: Tile) -> Finding:
+        """In sheared coordinates, it raises NoPiece where that is no help."""
+        box = tile.box
         self._task.at(box.centre)  # raises if the model is invalid there
         if is_first := (key := tuple(box.fixed.items())) not in self._cases:
             self._cases[key] = Cases(self._task.at(box.fixed), self.bits, self._effort)
-        width = max(self.share(box, axis) for axis in box.axes)
+        wish = Wish(box, to_ball(self.width(box)).upper(), self.scale, self.finest)
         try:
             with working_precision(self.bits):
-                return self._cases[key].on(Wish(box, to_ball(width).upper(), self.scale, self.finest))
+                return self._cases[key].on(wish)
         except NoPiece as refusal:
-            if is_first or refusal.gaps is None:
+            reason, gaps = refusal.reason, refusal.gaps
+        if not self._shears:
+            if is_first or gaps is None:
                 self.value_at(box.centre)  # raises if the fault is not one of symbols
+            tile.cut = zero_inside(gaps or (), box)
+        if not tile.cut and self._find_sides(tile, gaps or ()):
+            with working_precision(self.bits):
+                return Finding((), hull=_over_the_sides(tile), trouble=reason)
+        if self._shears:
+            raise NoPiece(reason, gaps)
+        if gaps is None:
+            raise Unbounded(f"the result cannot be bounded over a range here: {reason}")
+        return Finding((), trouble=reason)
+
+    def _find_sides(self, tile: Tile, gaps: Iterable[Expr]) -> bool:
+        """Whether the box can be covered from both sides of a line on which one of the gaps is 0."""
+        is_narrow = self.width(tile.box) <= _WIDEST_FOR_SEVERAL_SHEARS
+        if self._shears >= (_MOST_SHEARS if is_narrow else 1):
+            return False
+        inherited = tile.parent.sides if tile.parent else {}
+        try:
+            tile.sides = {
+                shear: self._after(shear).tile(box, inherited.get(shear))
+                for shear, box in sides_of(factors(gaps), tile.box).items()
+            }
+        except InternalError:
             raise
+        except (NoPiece, SymcheckError):  # the sides reach beyond the box, so the fault may lie outside it
+            return False
+        return bool(tile.sides)
+
+    def _after(self, shear: Shear) -> Encloser:
+        if shear not in self._sheared:
+            task = self._task.at({shear.symbol: shear.value}, chained=False)
+            self._sheared[shear] = Encloser(task, self._whole, self._digits, self._effort, self._shears + 1)
+        encloser = self._sheared[shear]
+        encloser.scale, encloser.finest = self.scale, self.finest
+        return encloser
 
     def _enclose(self, tile: Tile) -> None:
         piece = tile.piece
@@ -139,6 +172,11 @@ class Encloser:
             may_gain = part.piece and part.piece.leaves and part.inner.noise > self.finest
             if may_gain and is_open(part) and (tolerance := self._tolerance_to_try(part)) is not None:
                 self._patch(part, tolerance)
+            if part.sides and is_open(part):
+                for shear, side in part.sides.items():
+                    self._after(shear).sharpen(side, is_open)
+                with working_precision(self.bits):
+                    part.inner = _over_the_sides(part)
 
     def _tolerance_to_try(self, tile: Tile) -> arb | None:
         assert tile.piece
@@ -196,7 +234,7 @@ class Encloser:
             return [self.tile(half, tile) for half in tile.box.cut(*tile.cut)]
         widest, *others = sorted(tile.box.axes, key=lambda axis: -self.share(tile.box, axis))
         best = [self.tile(half, tile) for half in tile.box.cut(widest)]
-        for axis in others if tile.inner.noise < INFINITY else ():
+        for axis in others if tile.piece and tile.inner.noise < INFINITY else ():
             halves = [self.tile(half, tile) for half in tile.box.cut(axis)]
             if sum(map(badness, halves)) < _WORTHWHILE_CUT * sum(map(badness, best)):
                 best = halves
@@ -206,6 +244,14 @@ class Encloser:
         """How wide the box is there: relative to its values, or at 0 to the whole range."""
         low, high = box.ranges[axis]
         return (high - low) / (low + high if low else self._whole.ranges[axis][1])
+
+    def width(self, box: Box) -> Fraction:
+        return max(self.share(box, axis) for axis in box.axes)
+
+
+def _over_the_sides(tile: Tile) -> Varying:
+    sides = tile.sides.values()
+    return Varying.between(min(side.low for side in sides), max(side.high for side in sides))
 
 
 def _tolerance(patch: Patch) -> arb:

@@ -214,7 +214,7 @@ class _Search:
 
     def _require_hope(self, tile: Tile) -> None:
         """Without a piece, the bound may never come down, as at a jump; or only with ever more tiles for each digit."""
-        width, gap = max(self._encloser.share(tile.box, axis) for axis in tile.box.axes), self._gap(self._upper)
+        width, gap = self._encloser.width(tile.box), self._gap(self._upper)
         if 2 * gap < self._last_gap:
             self._last_gap, self._last_width, self._cuts_in_vain = gap, width, 0
         with working_precision(self._encloser.bits):

@@ -10,6 +10,7 @@ from flint import arb
 from sympy import Expr
 
 from symcheck.analysis.design.pieces import Piece
+from symcheck.analysis.design.shears import Shear
 from symcheck.numerics.precision import to_ball
 from symcheck.numerics.varying import ANYTHING, Varying
 from symcheck.solvers.ranges.box import Box
@@ -26,6 +27,8 @@ class Tile:
         Holds on the whole box but for its `faces`.
     faces
         By axis and value: those on which the result may leave the limit of the values inside, as where a rate is 0.
+    sides
+        If the plan changes on a slanted line through the box: tiles in other coordinates, which cover it together.
     piece, critical
         The plan that is proven to hold inside, if there is one; and the polynomials at whose zeros it may fail.
     patch
@@ -41,6 +44,7 @@ class Tile:
     depth: int = 0
     inner: Varying = ANYTHING
     faces: dict[tuple[int, Fraction], Tile] = field(default_factory=dict)
+    sides: dict[Shear, Tile] = field(default_factory=dict)
     piece: Piece | None = None
     critical: Sequence[Expr] = ()
     patch: Patch | None = None
