@@ -164,6 +164,11 @@ class Task:
     def range(self) -> Range:
         return self.plan.output.range
 
+    @property
+    def is_probability(self) -> bool:
+        """At all values of the parameters, whatever a plan knows of its range."""
+        return self.question.is_probability and not self.bindings.derivatives
+
     def name(self, latex: bool) -> str:
         """That of the quantity, or of the derivative of it that this is."""
         own = self.question.name(list(map(str, self.bindings.free)))

@@ -4,6 +4,7 @@ import math
 import warnings
 
 import pytest
+from support import checked
 
 import symcheck as sc
 
@@ -53,3 +54,9 @@ def test_an_infinite_value_is_no_minimum_without_a_search():
     with warnings.catch_warnings(action="ignore"):
         best = sc.check(STUCK_AT_ONE, 'T=? [ F "y" ]').minimise({"a": (0, 2)}, budget=0)
     assert best.value.error == math.inf and not best.value.certified and "no minimum" in str(best)
+
+
+def test_the_least_probability_under_a_deadline_is_not_negative():
+    """No gap of more than 3 fits."""
+    least = checked("poisson.ctmc", "gap.dta", {"lambda": 1}, within=3).minimise({"D": (2, 4)}, digits=4)
+    assert (least.value.value, least.value.error) == (0, 0)

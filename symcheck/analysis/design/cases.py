@@ -157,8 +157,7 @@ class Cases:
         return Finding(finding.critical, hull=in_range(value, piece.plan.output.range))
 
     def _anything(self) -> Varying:
-        is_probability = self._task.question.is_probability and not self._task.bindings.derivatives
-        return Varying.between(arb(0), arb(1)) if is_probability else ANYTHING
+        return Varying.between(arb(0), arb(1)) if self._task.is_probability else ANYTHING
 
 
 def _require_no_zero(polynomials: Sequence[Expr], box: Box) -> None:

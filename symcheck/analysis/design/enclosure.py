@@ -22,6 +22,7 @@ from symcheck.analysis.value import Value
 from symcheck.errors import InputError, InternalError, NoAnswerError, SymcheckError
 from symcheck.numerics.precision import to_ball, working_precision
 from symcheck.numerics.varying import INFINITY, Varying
+from symcheck.plans.outputs import Range
 from symcheck.solvers.numeric import bits_for
 from symcheck.solvers.ranges.box import Box, Point
 from symcheck.solvers.ranges.evaluation import BoxEvaluator, in_range, unknown_solutions
@@ -159,7 +160,8 @@ class Encloser:
             if low > high:
                 raise InternalError(f"internal error: two enclosures near {written_point(tile.box.centre)} disagree")
             best = min(found, key=lambda each: (each.noise, not each.slopes))
-            tile.inner = in_range(best.within(low, high), piece.plan.output.range)
+            known = Range.PROBABILITY if self._task.is_probability else piece.plan.output.range
+            tile.inner = in_range(best.within(low, high), known)
 
     def _by_patch(self, tile: Tile, patch: Patch | None, with_errors: bool = True) -> Varying:
         assert tile.piece
