@@ -127,3 +127,11 @@ def test_the_mean_time_to_failure_under_periodic_tests_needs_no_formula():
     result = checked("proof_test.ctmc", 'T=? [ F "down" ]', {"lambda": "1/2"}, engine="numeric")
     lost = 1 - math.exp(-0.5)
     assert float(result.maximise({"tau": (1, 3)}, digits=6)) == pytest.approx((4 * lost - 1 + math.exp(-1)) / lost**2)
+
+
+def test_a_range_may_start_at_a_rate_of_zero_that_is_the_only_way_out():
+    """The chance is 1/(2 + a), but 0 where nothing leaves x."""
+    chain = sc.parse("parameters a\ninitial x\nx -> y : a\ny -> x : 1\ny -> z : 1\ny -> w : 1 + a")
+    result = sc.check(chain, 'P=? [ F "z" ]', engine="numeric")
+    assert result.partition("<0.51", {"a": (0, 1)}).holds is True
+    assert result.partition("<0.499", {"a": (0, 1)}).holds is None

@@ -32,6 +32,8 @@ _LARGEST_DENSE = 150
 _SLACK = 8 * ROUNDING
 _LARGEST_EXPONENT = 600
 
+_EXTENTS_OF_ONE = (1.0, 1.0, 1.0, 1.0, 0.0)
+
 
 class _Equations(NamedTuple):
     """Linear forms in V, one for each row, that should be negative."""
@@ -72,6 +74,8 @@ class Supersolution:
     def __init__(self, system: System, rows: Rows, inside: np.ndarray) -> None:
         self._system, self._rows, self._size = system, rows, system.size
         self._timed = timed_vertices(system) & inside
+        # Without a clock, a factor of a whole row cancels. It may then be 0, at the edge of a box.
+        self._cancels = (np.bincount(rows.row)[rows.row] == 1) & ~timed_vertices(system)[rows.row]
         # The numbers for any moment come first. Those for the start of an interval follow, for timed vertices only.
         self._free = np.concatenate([inside, self._timed])
         self._ends = system.ends.where(inside[system.ends.row])
@@ -88,6 +92,7 @@ class Supersolution:
     def largest(self, z: Extents, weight_sizes: np.ndarray) -> float:
         """A bound on all |u|, or infinity if none is found."""
         rows, size = self._rows, self._size
+        z = Extents(*(np.where(self._cancels, one, own) for one, own in zip(_EXTENTS_OF_ONE, z, strict=True)))
         ends = (-rows.diagonal * z.least_real, -rows.diagonal * z.real)
         margin = ROUNDING * np.bincount(rows.row, abs(rows.diagonal) * z.size, size)
         least, most = (np.bincount(rows.row, choose(*ends), size) for choose in (np.minimum, np.maximum))
