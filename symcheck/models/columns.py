@@ -16,6 +16,7 @@ from sympy import Expr
 from symcheck.models.combinations import combinations, numbered
 from symcheck.models.evaluation import as_rational, evaluate
 from symcheck.models.letters import rational_function
+from symcheck.models.ratios import ratios_of
 from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import Node
 
@@ -84,8 +85,7 @@ def _on_samples(expression: Node, samples: Columns, count: int) -> ExactValues:
     if not samples:
         return ExactValues([rational_function(expression, _parameter)], np.zeros(count, dtype=np.int64))
     if all(name in samples for name in expression.names()):
-        numbers = np.broadcast_to(evaluate(expression, lambda leaf: samples[leaf.value]), count).tolist()
-        ratios, position = numbered([as_rational(number, expression.place).as_integer_ratio() for number in numbers])
+        ratios, position = _distinct_ratios(expression, samples, count)
         return ExactValues([sympy.Rational.from_coprime_ints(*ratio) for ratio in ratios], position)
     if expression.kind in _RATIONAL_OPERATIONS:
         operands = [exact_values(operand, samples, np.arange(count)) for operand in expression.operands]
@@ -99,3 +99,13 @@ def _on_samples(expression: Node, samples: Columns, count: int) -> ExactValues:
         return expression.rewritten(rule)
 
     return ExactValues(*numbered([rational_function(at(row), _parameter) for row in range(count)]))
+
+
+def _distinct_ratios(expression: Node, samples: Columns, count: int) -> tuple[list[tuple[int, int]], np.ndarray]:
+    """For an expression without parameters: numerators with their denominators, and each sample's position."""
+    if ratios := ratios_of(expression, samples):
+        above, below = (np.broadcast_to(part, count) for part in ratios)
+        examples, position = combinations([above, below], count)
+        return list(zip(above[examples].tolist(), below[examples].tolist(), strict=True)), position
+    numbers = np.broadcast_to(evaluate(expression, lambda leaf: samples[leaf.value]), count).tolist()
+    return numbered([as_rational(number, expression.place).as_integer_ratio() for number in numbers])

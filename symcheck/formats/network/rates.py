@@ -7,7 +7,7 @@ of the variables in the rate, so that nothing is computed per transition or for 
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Container, Hashable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
@@ -38,7 +38,7 @@ def rate_table(
     factors_of_kind: Sequence[Sequence[Node]], kinds: np.ndarray, sources: np.ndarray, columns: Columns
 ) -> RateTable:
     """For transitions of these `kinds` out of these states. Each rate is the product of its kind's factors."""
-    positions: dict[Expr, int] = {}
+    found: dict[Hashable, tuple[int, Expr]] = {}  # each distinct rate with its position
     places: list[Place | None] = []
     varies = np.array([any(name in columns for rate in own for name in rate.names()) for own in factors_of_kind], bool)
     counts = np.bincount(kinds, minlength=len(varies))
@@ -49,8 +49,8 @@ def rate_table(
     for kind in np.flatnonzero(counts).tolist():
         factors, rows = factors_of_kind[kind], rows_of_kind[kind]
         rates, rate_of_row = _products(factors, columns, sources[rows] if varies[kind] else sources[:1])
-        own = np.array([positions.setdefault(rate, len(positions)) for rate in rates])
-        places += [factors[0].place] * (len(positions) - len(places))
+        own = np.array([found.setdefault(_key(rate), (len(found), rate))[0] for rate in rates])
+        places += [factors[0].place] * (len(found) - len(places))
         if varies[kind]:
             varied.append((rows, own[rate_of_row]))
         else:
@@ -58,7 +58,12 @@ def rate_table(
     position = fixed[kinds]
     for rows, own in varied:
         position[rows] = own
-    return RateTable(list(positions), places, position)
+    return RateTable([rate for _, rate in found.values()], places, position)
+
+
+def _key(rate: Expr) -> Hashable:
+    """Speed: SymPy takes many times as long to hash and compare a number."""
+    return (rate.p, rate.q) if rate.is_Rational else rate
 
 
 def _products(factors: Sequence[Node], columns: Columns, states: np.ndarray) -> ExactValues:
