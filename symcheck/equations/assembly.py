@@ -28,6 +28,7 @@ from symcheck.product.acceptance import prospects
 from symcheck.product.geometry import NO_UPDATE
 from symcheck.product.graph import RegionGraph
 from symcheck.product.races import has_races
+from symcheck.syntax.arithmetic import negated
 
 
 def acceptance_system(graph: RegionGraph, bindings: Bindings, timing_matters: bool = False) -> System:
@@ -117,7 +118,7 @@ class Assembly:
             terms=Terms.joined([jumps.where(jumps.column >= SETTLED), self.diagonal(jumps)]),
             source=Source(jumps.row, jumps.weight_index).where(jumps.column == GOAL),
             ends=self.ends(self.number),
-            weights=[*self._rates, *(-rate for rate in self._rates), sympy.S.One],
+            weights=[*self._rates, *map(negated, self._rates), sympy.S.One],
             updates=self._updates,
             starts=self.number[graph.starts],
             racing=self.races(),

@@ -19,7 +19,8 @@ def has_plain_ends(system: System) -> bool:
 def _special(system: System) -> np.ndarray:
     """The vertices whose ends are not plain."""
     ends, special = system.ends, np.zeros(system.size, dtype=bool)
-    special[ends.row[np.array([weight != 1 for weight in system.weights], dtype=bool)[ends.weight_index]]] = True
+    others = [index for index in np.flatnonzero(np.bincount(ends.weight_index)).tolist() if system.weights[index] != 1]
+    special[ends.row[np.isin(ends.weight_index, others)]] = True
     blocks = np.array([update.ending or 0 for update in system.updates])[ends.update_index]
     for block in np.unique(blocks):
         special |= np.bincount(ends.row[blocks == block], minlength=system.size) > 1

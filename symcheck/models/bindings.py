@@ -127,7 +127,7 @@ class Bindings:
 
     def near_point(self, expr: Expr) -> Expr:
         """An expression of the model, in the free parameters and the increments."""
-        return self._put_in(expr, bool(self.increments))
+        return self._put_in(expr, bool(self.derivatives))
 
     def at_point(self, expr: Expr) -> Expr:
         """The same with the increments at 0."""

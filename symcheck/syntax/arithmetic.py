@@ -106,6 +106,11 @@ def apply(kind: str, operands: list[Expr], place: Place | None) -> Expr:
     return base**exponent
 
 
+def negated(expr: Expr) -> Expr:
+    """As -expr, which for a number is slow to find again that it is in lowest terms."""
+    return sympy.Rational.from_coprime_ints(-expr.p, expr.q) if expr.is_Rational else -expr
+
+
 def check_bits(bits: int, place: Place | None) -> None:
     if bits > _MOST_BITS:
         raise InputError(f"this number would be longer than the limit of {limits.NUMBER_DIGITS:,} digits", place)
@@ -135,7 +140,7 @@ def _degree(expr: Expr) -> int:
 def vanishes(expr: Expr) -> bool:
     """Whether a rational function is identically zero. One nonzero sample settles it without multiplying out."""
     if expr.is_Atom:
-        return bool(expr == 0)
+        return bool(expr.p == 0 if expr.is_Rational else expr == 0)  # speed: SymPy is slow to compare
     if expr.is_Mul or expr.is_Pow:
         return any(vanishes(factor.as_base_exp()[0]) for factor in sympy.Mul.make_args(expr))
     sample = expr.xreplace({s: sympy.Rational(7 + 4 * i, 101) for i, s in enumerate(symbols_in([expr]))})
