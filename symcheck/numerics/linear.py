@@ -84,6 +84,16 @@ class Absorption:
     def _inverse(self) -> RoughInverse:
         return self._inverses.of(-self.scaled[:, : self._size])
 
+    @property
+    def iterative(self) -> bool:
+        """Whether proposals come from GMRES."""
+        return self._inverse.iterative
+
+    @property
+    def suits_doubles(self) -> bool:
+        """Whether doubles can prove that runs end."""
+        return self._proven_jumps is not None
+
     def rough(self, known: np.ndarray) -> np.ndarray:
         """In doubles, with no bound."""
         return self._inverse(self.scaled[:, self._size :] @ known)
@@ -105,6 +115,16 @@ class Absorption:
                 if not self._inverse.iterative:
                     raise
                 self._inverse.iterative = False
+
+    def enclosure(self, known: FixedVector, wanted: np.ndarray, bits: int, accuracy: int | None = None) -> FixedVector:
+        """The wanted rows. With an `accuracy`, it may stop at so many correct bits."""
+        if accuracy and (result := self.to_accuracy(known, wanted, bits, accuracy)):
+            return result
+        units, residual = self.solve(known.units)
+        units = units if self.is_signed or known.units.min(initial=0) < 0 else np.maximum(units, 0)
+        error = self.amplification * (residual + self.spread * known.absolute)
+        # Proof: the relative error refers to the exact solution; doubling covers its distance from the computed one.
+        return FixedVector(units[wanted], known.relative, 2 * error)
 
     def to_accuracy(self, known: FixedVector, wanted: np.ndarray, bits: int, accuracy: int) -> FixedVector | None:
         """The wanted rows, aiming at only `accuracy` correct bits. None if signs or sizes do not suit doubles."""
@@ -162,14 +182,14 @@ class Absorption:
         return remainder, float((bounds.max() + _UNDERFLOW * (1 + values.max())) * _SECOND_ORDER)
 
     @cached_property
-    def _is_signed(self) -> bool:
+    def is_signed(self) -> bool:
         matrix = self._matrix
         return bool(((matrix.values < 0) != (matrix.rows == matrix.columns)).any())
 
     @cached_property
     def _proven_jumps(self) -> np.ndarray | None:
         """For each row, a bound on the error of x per unit of residual, if doubles can prove one."""
-        if self._is_signed or self.scaled.data.max() > _LARGEST_IN_DOUBLES:
+        if self.is_signed or self.scaled.data.max() > _LARGEST_IN_DOUBLES:
             return None
         try:
             jumps = self._inverse.jumps

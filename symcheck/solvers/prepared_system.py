@@ -26,6 +26,7 @@ from symcheck.solvers.irrational_weights import enclose_by_rounding
 from symcheck.solvers.one_clock.algorithm import solve_one_clock
 from symcheck.solvers.one_clock.dense_backends import BallBackend
 from symcheck.solvers.one_clock.sparse_backend import SparseBackend
+from symcheck.solvers.one_clock.untimed_system import UntimedSystem
 from symcheck.solvers.several_clocks.box_solver import BoxSolver
 
 # Speed: the order beyond which a dense matrix takes too long.
@@ -81,6 +82,10 @@ class PreparedSystem:
         return max((equations.width for group in self.schedule for equations in group.members), default=0)
 
     @cached_property
+    def _untimed(self) -> UntimedSystem | None:
+        return UntimedSystem.of(self.system, self.schedule, self._inverses)
+
+    @cached_property
     def polynomials(self) -> BoxSolver:
         return BoxSolver(self.system)
 
@@ -105,6 +110,8 @@ class PreparedSystem:
         if not self._ill_conditioned and not self._dense_is_cheaper(bits, quick):
             backend = self._sparse_backend(bits, quick)
             try:
+                if self._untimed:
+                    return self._untimed.enclose(backend.bits, backend.accuracy)
                 return solve_one_clock(self.system, backend, self.schedule).balls(backend.bits)
             except IllConditioned:
                 self._ill_conditioned = True

@@ -86,13 +86,7 @@ class SparseBackend:
 
     def absorption(self, equations: CellEquations, inputs: FixedVector) -> FixedVector:
         solver: Absorption = self._operator(equations)
-        if self.accuracy and (result := solver.to_accuracy(inputs, equations.wanted, self.bits, self.accuracy)):
-            return result
-        units, residual = solver.solve(inputs.units)
-        units = np.maximum(units, 0) if not self.signed or self.comparison else units
-        error = solver.amplification * (residual + solver.spread * inputs.absolute)
-        # Proof: the relative error refers to the exact solution; doubling covers its distance from the computed one.
-        return FixedVector(units[equations.wanted], inputs.relative, 2 * error)
+        return solver.enclosure(inputs, equations.wanted, self.bits, self.accuracy)
 
     def fixed_point(self, cycle_pass: CyclePass, size: int) -> FixedVector:
         """Passes in plain doubles propose, and passes with error bounds check."""
