@@ -24,12 +24,15 @@ class RewardItem:
     guard
         The states in which, or on leaving which, it is earned.
     value
-        How much is earned there.
+        How much is earned there. On a transition, a primed variable is read in the target.
+    rows
+        If not all the transitions with the action earn it, the positions of those that do.
     """
 
     action: str | None
     guard: Node
     value: Node
+    rows: np.ndarray | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True)

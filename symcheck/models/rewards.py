@@ -10,7 +10,7 @@ from sympy import Expr, S, Symbol
 
 from symcheck.errors import InputError, Place, listing, shortened, unknown_name, warn
 from symcheck.models import letters
-from symcheck.models.columns import exact_values, holds, not_rational
+from symcheck.models.columns import ExactValues, exact_values, holds, not_rational
 from symcheck.models.evaluation import noting_roundings, warn_of_doubles
 from symcheck.models.reward_blocks import Earnings, ListedReward, RewardBlock
 from symcheck.models.table import ChainTable, StateNames
@@ -134,7 +134,7 @@ def _evaluated(block: RewardBlock, chain: ChainTable) -> ListedReward:
         if item.action is None:
             rows = states = np.arange(len(chain.states))
         else:
-            rows = chain.rows_with(item.action)
+            rows = chain.rows_with(item.action) if item.rows is None else item.rows
             states = chain.sources[rows]
         if not len(rows):
             continue
@@ -142,8 +142,20 @@ def _evaluated(block: RewardBlock, chain: ChainTable) -> ListedReward:
         _refuse_open_constants([guard, *not_rational(value)], chain)
         earning = _holds_in(guard, states, chain)
         if earning.any():
-            earnings.add(item.action is not None, rows[earning], *exact_values(value, chain.variables, states[earning]))
+            on_jumps, rows = item.action is not None, rows[earning]
+            amounts = _on_jumps(value, rows, chain) if on_jumps else exact_values(value, chain.variables, rows)
+            earnings.add(on_jumps, rows, *amounts)
     return earnings.listed(block.name)
+
+
+def _on_jumps(value: Node, rows: np.ndarray, chain: ChainTable) -> ExactValues:
+    leaves = {str(leaf): leaf for leaf in value.walk() if leaf.kind == "name" and leaf.value in chain.variables}
+    columns = {
+        spelling: chain.variables[leaf.value][(chain.targets if leaf.primed else chain.sources)[rows]]
+        for spelling, leaf in leaves.items()
+    }
+    by_spelling = value.rewritten(lambda leaf: replace(leaf, value=str(leaf), primed=False) if leaf.primed else None)
+    return exact_values(by_spelling, columns, np.arange(len(rows)))
 
 
 def _holds_in(guard: Node, states: np.ndarray, chain: ChainTable) -> np.ndarray:
