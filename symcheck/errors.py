@@ -12,11 +12,12 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class Place:
-    """Where something stands in the user's input. Lines and columns count from 1."""
+    """Where something stands in the user's input. Lines and columns count from 1; a `path` leads into JSON."""
 
     file: str
     line: int | None = None
     column: int | None = None
+    path: str | None = None
 
     def right(self, characters: int) -> Place:
         return replace(self, column=(self.column or 1) + characters)
@@ -28,7 +29,8 @@ class Place:
         return start.right(len(last))
 
     def __str__(self) -> str:
-        return ":".join(str(part) for part in (self.file, self.line, self.column) if part is not None)
+        position = ":".join(str(part) for part in (self.file, self.line, self.column) if part is not None)
+        return f"{position}: {self.path}" if self.path else position
 
 
 class SymcheckError(Exception):
@@ -39,7 +41,7 @@ class SymcheckError(Exception):
     message
         What went wrong.
     place
-        Where in the input, with a `file`, a `line` and a `column`; or None.
+        Where in the input, with a `file`, and a `line` and a `column` or, in JANI, a `path`; or None.
 
     Examples
     --------

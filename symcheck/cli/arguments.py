@@ -27,39 +27,34 @@ def build() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"symcheck {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
-    def command(
-        name: str, module: str, summary: str, spec: str | None = "required", aliases: Sequence[str] = ()
-    ) -> Any:
+    def command(name: str, module: str, summary: str, aliases: Sequence[str] = ()) -> Any:
         description = f"{summary[0].upper()}{summary[1:]}."
         sub = commands.add_parser(name, aliases=aliases, help=summary, description=description, epilog=_EPILOG)
         sub.set_defaults(command=name)  # also under an alias
         sub.set_defaults(module=module, engine="auto", budget=30.0, diff=[], within=None, disabled="reject", spec=None)
         sub.set_defaults(mean=None, variance=None, moment=None, laplace=None, assume=None, over=[])
-        sub.add_argument("model", metavar="MODEL", help="a .ctmc, PRISM, .tra or .drn file")
-        if spec:
-            sub.add_argument(
-                "spec",
-                metavar="SPEC",
-                nargs=None if spec == "required" else "?",
-                help="a .dta file, a query, or a property file",
-            )
-            sub.add_argument("--property", metavar="NAME|NUMBER", help="one property of the file, numbered from 1")
-            sub.add_argument(
-                "--disabled", choices=["reject", "wait"], help="what a jump that no edge allows does (default: reject)"
-            )
-            sub.add_argument("--within", metavar="T", help="count only acceptance by this time")
-            sub.add_argument(
-                "--assume",
-                action="append",
-                metavar="ORDER",
-                help="an order of the time bounds, such as '2*D < T < 3*D'",
-            )
+        sub.add_argument("model", metavar="MODEL", help="a .ctmc, PRISM, JANI, .tra or .drn file")
+        # With nargs="?", argparse would not find a SPEC that comes after an option.
+        sub.add_argument(
+            "spec", metavar="[SPEC]", help="a .dta file, a query, or a property file; default: a JANI model's own"
+        ).required = False
+        sub.add_argument("--property", metavar="NAME|NUMBER", help="one property of the file, numbered from 1")
+        sub.add_argument(
+            "--disabled", choices=["reject", "wait"], help="what a jump that no edge allows does (default: reject)"
+        )
+        sub.add_argument("--within", metavar="T", help="count only acceptance by this time")
+        sub.add_argument(
+            "--assume",
+            action="append",
+            metavar="ORDER",
+            help="an order of the time bounds, such as '2*D < T < 3*D'",
+        )
         sub.add_argument(
             "--set",
             action="append",
             default=[],
             metavar="NAME=VALUE,...",
-            help="values of parameters, and of the constants of a PRISM model or a property file",
+            help="values of parameters, and of the constants of a model or a property file",
         )
         sub.add_argument(
             "--symbolic", action="append", default=[], metavar="NAME,...", help="defined constants to keep symbolic"
@@ -198,9 +193,7 @@ def build() -> argparse.ArgumentParser:
     )
     sub.add_argument("--budget", type=float, metavar="SECONDS", help="time allowed for a closed form (default: 30)")
 
-    sub = command(
-        "draw", "documents", "a picture of a chain, an automaton, their product or its region graph", "optional"
-    )
+    sub = command("draw", "documents", "a picture of a chain, an automaton, their product or its region graph")
     sub.add_argument(
         "--what", choices=["chain", "automaton", "product", "regions"], help="default: regions, or the one model given"
     )
@@ -221,9 +214,7 @@ def build() -> argparse.ArgumentParser:
     workers(sub)
     solving(sub, 15)
 
-    sub = command(
-        "convert", "documents", "write a model as .ctmc, .dta or PRISM source, or a query's automaton", "optional"
-    )
+    sub = command("convert", "documents", "write a model as .ctmc, .dta or PRISM source, or a query's automaton")
     output(sub)
     formats(sub, "prism", "ctmc", "dta", by_suffix=True)
     return parser

@@ -78,9 +78,9 @@ def _automaton(options: Namespace) -> DTA:
 
 
 def draw(options: Namespace) -> None:
-    if options.spec is None or options.what == "chain":
+    if not inputs.has_spec(options) or options.what == "chain":
         subject, unused = inputs.model(options)
-        _refuse_values({} if options.spec else unused)
+        _refuse_values({} if inputs.has_spec(options) else unused)
         if options.what and options.what != ("chain" if isinstance(subject, CTMC) else "automaton"):
             raise InputError(f"drawing the {options.what} needs both a chain and a specification")
     elif options.what == "automaton":
@@ -112,7 +112,7 @@ def plot(options: Namespace) -> None:
 
 
 def convert(options: Namespace) -> None:
-    model, unused = inputs.model(options) if options.spec is None else (_automaton(options), {})
+    model, unused = (_automaton(options), {}) if inputs.has_spec(options) else inputs.model(options)
     _refuse_values(unused)
     if options.output and not options.format:
         loading.save(model, options.output)

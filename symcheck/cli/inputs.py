@@ -139,6 +139,8 @@ def _is_file(text: str) -> bool:
 def chain_and_spec(options: Namespace) -> tuple[CTMC, Specification, dict[str, str]]:
     """The two arguments, and the values from `--set` that the model did not take as constants."""
     _require_model_first(options)
+    if options.spec is None:
+        return _chain_with_its_properties(options)
     properties = _properties(options)
     theirs = source_of(properties[1])[1].constants if properties else {}
     chain, given = model(options, besides=theirs)
@@ -154,15 +156,36 @@ def chain_and_spec(options: Namespace) -> tuple[CTMC, Specification, dict[str, s
             f"{fault}: the chain comes first, then the automaton",
             Place(options.model if isinstance(chain, DTA) else options.spec),
         )
-    if properties and options.property is not None:
-        return chain, properties[_bare_name(options.property)], given
-    return chain, spec, given
+    return chain, _picked(properties, options) if properties else spec, given
+
+
+def _chain_with_its_properties(options: Namespace) -> tuple[CTMC, Specification, dict[str, str]]:
+    chain, given = model(options)
+    if not isinstance(chain, CTMC):
+        raise InputError("this is an automaton: the chain comes first, then the automaton", Place(options.model))
+    if not chain.properties:
+        raise InputError(
+            "SPEC is required, as this model brings no properties: give an automaton, a query or a property file",
+            Place(options.model),
+        )
+    return chain, _picked(chain.properties, options), given
+
+
+def _picked(properties: Properties, options: Namespace) -> Property | Properties:
+    return properties if options.property is None else properties[_bare_name(options.property)]
+
+
+def has_spec(options: Namespace) -> bool:
+    """For the commands that also take a model alone."""
+    return options.spec is not None or options.property is not None
 
 
 def _properties(options: Namespace) -> Properties | None:
     if not is_property_file(options.spec):
         if options.property is not None:
-            raise InputError("--property picks from a property file (.props, .csl or .pctl), and SPEC is none")
+            raise InputError(
+                "--property picks from a property file (.props, .csl or .pctl), or without SPEC from a JANI model"
+            )
         return None
     properties = read_properties(Path(options.spec), {}, names(options.symbolic), offered=True)
     ranged = [clean(text).partition("=")[0].strip() for text in options.over]
@@ -182,7 +205,8 @@ def posed(
     if isinstance(spec, Properties):
         if len(spec) > 1:
             raise InputError(
-                f"this needs one of the {len(spec)} properties; pick it with --property", Place(options.spec)
+                f"this needs one of the {len(spec)} properties; pick it with --property",
+                Place(options.spec or options.model),
             )
         spec = spec[1]
     harmless = set(table_of(chain).unused_constants)

@@ -17,6 +17,8 @@ from symcheck.formats.drn import parse_drn
 from symcheck.formats.dta import parse_dta, write_dta
 from symcheck.formats.explicit import combined_export, parse_tra
 from symcheck.formats.greatspn.reader import is_greatspn
+from symcheck.formats.jani.document import looks_like_json
+from symcheck.formats.jani.reader import parse_jani
 from symcheck.formats.network.constants import Settings
 from symcheck.formats.network.exploration import explored
 from symcheck.formats.prism.reader import parse_prism
@@ -27,7 +29,7 @@ from symcheck.formats.rows import too_many_states
 from symcheck.models.ctmc import CTMC
 from symcheck.models.dta import DTA
 from symcheck.syntax.arithmetic import name_of
-from symcheck.syntax.text import clean, read_text, statements
+from symcheck.syntax.text import clean, read_verbatim, statements
 
 _SUFFIXES = {
     ".ctmc": "ctmc",
@@ -38,6 +40,7 @@ _SUFFIXES = {
     ".nm": "prism",
     ".tra": "tra",
     ".drn": "drn",
+    ".jani": "jani",
 }
 
 
@@ -67,17 +70,25 @@ class Reading:
 
     def file(self, path: Path) -> CTMC | DTA:
         _refuse_by_name(path)
-        return self.text(read_text(path), str(path), path)
+        return self.text(read_verbatim(path), str(path), path)
 
-    def text(self, text: str, file: str, path: Path | None = None) -> CTMC | DTA:
-        kind = _format_of(text, file, _SUFFIXES.get(path.suffix.lower()) if path else None)
+    def text(self, verbatim: str, file: str, path: Path | None = None) -> CTMC | DTA:
+        by_suffix = _SUFFIXES.get(path.suffix.lower()) if path else None
+        # Cleaning would change JANI's operators, and could end its strings early.
+        is_jani = by_suffix == "jani" or looks_like_json(verbatim)
+        text = verbatim if is_jani else clean(verbatim)
+        kind = "jani" if is_jani else _format_of(text, file, by_suffix)
         if self.labels and kind != "tra":
             raise InputError("a separate label file goes only with a .tra file", Place(file))
+        settings = Settings(self.constants, self.symbolic, self.offered)
+        if kind == "jani":
+            return parse_jani(text, file, settings, self.most_states)
         if kind == "prism":
-            network = parse_prism(text, file, Settings(self.constants, self.symbolic, self.offered))
-            return explored(network, self.most_states, file)
+            return explored(parse_prism(text, file, settings), self.most_states, file)
         if self.symbolic or (self.constants and not self.offered):
-            raise InputError("only PRISM models have constants; give a parameter its value when checking", Place(file))
+            raise InputError(
+                "only PRISM and JANI models have constants; give a parameter its value when checking", Place(file)
+            )
         if kind == "tra":
             return parse_tra(text, file, path, self.labels, self.most_states)
         if kind == "dta":
@@ -139,16 +150,16 @@ def load(
     labels: PathLike | None = None,
     max_states: int = limits.STATES,
 ) -> CTMC | DTA | Properties:
-    r"""Read a chain (`.ctmc`, PRISM, `.tra`, `.drn`), an automaton (`.dta`) or properties (`.props`, `.csl`, `.pctl`).
+    r"""Read a chain (`.ctmc`, PRISM, JANI, `.tra`, `.drn`), an automaton (`.dta`) or properties (`.props`, `.csl`).
 
     Parameters
     ----------
     path
         The file. Its content and its suffix tell the format.
     constants
-        Values for a PRISM model's undefined constants. Those that shape the state space need one.
+        Values for the undefined constants of a PRISM or JANI model. Those that shape the state space need one.
     symbolic
-        Constants that a PRISM model defines, to be kept symbolic instead.
+        Constants that such a model defines, to be kept symbolic instead.
     labels
         The label file of a `.tra` file, if it is not beside it.
     max_states
@@ -158,6 +169,7 @@ def load(
     -------
     CTMC, DTA or Properties
         Whichever the file holds. Properties are picked by name or by number from 1, and serve as specifications.
+        A JANI file gives a chain, whose `properties` are the file's.
 
     Raises
     ------
@@ -196,7 +208,7 @@ def parse(
     """
     if not isinstance(text, str):
         raise InputError(f"parse takes a model's text, not {shortened(repr(text))}; symcheck.load reads a file")
-    return Reading.of(constants, symbolic, None, max_states).text(clean(text), "<text>")
+    return Reading.of(constants, symbolic, None, max_states).text(text, "<text>")
 
 
 def dumps(model: CTMC | DTA, format: str | None = None) -> str:

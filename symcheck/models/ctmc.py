@@ -79,8 +79,9 @@ class CTMC:
     [     mu,    -mu]])
     """
 
-    __slots__ = ("_table",)
+    __slots__ = ("_properties", "_table")
     _table: ChainTable
+    _properties: Any
 
     def __init__(
         self,
@@ -95,6 +96,7 @@ class CTMC:
         resets: Mapping[str, Any] | None = None,
         let: Mapping[Any, Any] | None = None,
     ) -> None:
+        self._properties = ()
         self._table = tabulated(
             [tuple(row) for row in transitions], initial, labels or {}, states, parameters, rewards, timers, resets, let
         ).validated()
@@ -227,6 +229,20 @@ class CTMC:
         return tuple(as_block(each, table) if isinstance(each, ListedReward) else each for each in table.rewards)
 
     @property
+    def properties(self) -> Any:
+        """Those that came with the model in a JANI file, picked by name or by number from 1 as in a property file.
+
+        They serve as specifications for this chain. Any other chain has an empty tuple here.
+
+        Examples
+        --------
+        >>> import symcheck
+        >>> symcheck.CTMC([("up", "down", "a")], "up").properties
+        ()
+        """
+        return self._properties
+
+    @property
     def timers(self) -> tuple[TimedTransition, ...]:
         """The transitions that come after a delay, in order: named tuples of `source`, `target`, `delay` and `action`.
 
@@ -322,10 +338,10 @@ def table_of(chain: CTMC) -> ChainTable:
     return chain._table
 
 
-def chain_of(table: ChainTable) -> CTMC:
-    """The inverse of `table_of`. It validates the table."""
+def chain_of(table: ChainTable, properties: Any = (), validated: bool = False) -> CTMC:
+    """The inverse of `table_of`. It validates the table, unless that has been done."""
     chain = CTMC.__new__(CTMC)
-    chain._table = table.validated()
+    chain._table, chain._properties = table if validated else table.validated(), properties
     return chain
 
 

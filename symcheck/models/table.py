@@ -19,6 +19,7 @@ from symcheck.syntax import arithmetic
 from symcheck.syntax.tree import Node
 
 NO_ACTION = -1
+BUILT_IN_LABELS = ("init", "deadlock")
 
 
 def uniform(states: np.ndarray) -> dict[int, Expr]:

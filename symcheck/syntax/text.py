@@ -69,10 +69,14 @@ def clean(text: str) -> str:
 
 
 def read_text(path: Path) -> str:
+    return clean(read_verbatim(path))
+
+
+def read_verbatim(path: Path) -> str:
     data = read_bytes(path, limits.FILE_BYTES + 1)
     if len(data) > limits.FILE_BYTES:
         raise InputError(f"the file is larger than the limit of {limits.FILE_BYTES:,} bytes", Place(str(path)))
-    return clean(_decode(data, str(path)))
+    return _decode(data, str(path))
 
 
 def _decode(data: bytes, file: str) -> str:

@@ -13,6 +13,7 @@ from symcheck.models.reward_blocks import RewardBlock
 from symcheck.syntax.tree import Node
 
 UNNAMED = ""  # the action of a command or a transition that has none
+RANGE_OF_INT = (-(2**31), 2**31 - 1)  # of a variable without bounds, as in PRISM
 _LARGEST_VALUE = 2**60  # carries a proof: a difference of two values fits in 64 bits
 
 

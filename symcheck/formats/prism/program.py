@@ -20,6 +20,7 @@ from symcheck.formats.network.model import Command
 from symcheck.formats.prism.syntax import ModuleDeclaration, Renamed, VariableDeclaration
 from symcheck.models.evaluation import wrong_type
 from symcheck.models.reward_blocks import RewardBlock
+from symcheck.models.table import BUILT_IN_LABELS
 from symcheck.syntax.tree import Node
 
 _TYPES = ("int", "double", "bool")
@@ -183,7 +184,7 @@ def _check(program: Program, types: Mapping[str, str], shared: set[str]) -> None
             raise InputError(
                 "a variable has an initial value although the model has 'init ... endinit'", variable.place
             )
-    for reserved in {"init", "deadlock"} & program.labels.keys():
+    for reserved in program.labels.keys() & BUILT_IN_LABELS:
         raise InputError(f'the label "{reserved}" is built in', program.labels[reserved].place)
     for module in program.modules:
         own = {variable.name for variable in module.variables}

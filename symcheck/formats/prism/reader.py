@@ -5,12 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from symcheck.formats.network.constants import Settings
-from symcheck.formats.network.model import UNNAMED, InitialCondition, Module, Network, Synchronisation, Variable
+from symcheck.formats.network.model import (
+    RANGE_OF_INT,
+    UNNAMED,
+    InitialCondition,
+    Module,
+    Network,
+    Synchronisation,
+    Variable,
+)
 from symcheck.formats.prism.program import program_of
 from symcheck.formats.prism.syntax import VariableDeclaration, parse_items
 from symcheck.models.evaluation import constant_value
-
-_RANGE_OF_INT = (-(2**31), 2**31 - 1)  # as in PRISM
 
 
 def parse_prism(text: str, file: str, settings: Settings) -> Network:
@@ -39,7 +45,7 @@ def parse_prism(text: str, file: str, settings: Settings) -> Network:
 def _variable(declared: VariableDeclaration) -> Variable:
     if declared.type == "bool":
         return Variable(declared.name, 0, 1, boolean=True, place=declared.place)
-    low, high = _RANGE_OF_INT
+    low, high = RANGE_OF_INT
     if declared.low and declared.high:
         low, high = int(constant_value(declared.low)), int(constant_value(declared.high))
     return Variable(declared.name, low, high, place=declared.place)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from pathlib import Path
@@ -11,6 +11,8 @@ from typing import Any
 
 from symcheck.errors import InputError, Place, shortened, unknown_name
 from symcheck.formats.queries.statements import split_statements
+from symcheck.models.queries import Expression
+from symcheck.models.table import ChainTable
 from symcheck.syntax.arithmetic import name_of
 from symcheck.syntax.text import NAME, clean, read_text
 
@@ -29,12 +31,14 @@ class Statement:
     """A `property`, a `label`, a `formula`, or a constant, whose `kind` is its type.
 
     Its `body` starts at `place`, and is parsed only when it is used. An open constant has none.
+    A property that came with its model is not parsed: its `meaning` gives its tree, and the chain with its rewards.
     """
 
     kind: str
     name: str | None
     body: str | None
     place: Place
+    meaning: Callable[[ChainTable], tuple[Expression, ChainTable]] | None = None
 
 
 @dataclass(frozen=True)
@@ -101,7 +105,7 @@ def offering(item: Property, values: Mapping[Any, Any]) -> Property:
 
 
 class Properties:
-    """The properties of a file, in order. Made by `load`.
+    """The properties of a file, in order. Made by `load`; those of a JANI file are its chain's `properties`.
 
     `properties["qos1"]` picks one by its name, and `properties[1]` the first; an unknown one raises InputError.
     `len`, `in` and loops work too. A fault in a property is reported when that property is checked.

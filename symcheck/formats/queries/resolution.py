@@ -28,13 +28,11 @@ from symcheck.models.queries import (
     Temporal,
     queries_in,
 )
-from symcheck.models.table import ChainTable
+from symcheck.models.table import BUILT_IN_LABELS, ChainTable
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import parse_expression
 from symcheck.syntax.text import NAME
 from symcheck.syntax.tree import Node, check_nesting
-
-_BUILT_IN_LABELS = ("init", "deadlock")
 
 
 class Resolved(NamedTuple):
@@ -57,6 +55,8 @@ class Resolved(NamedTuple):
 
 def resolved(item: Property, chain: ChainTable) -> Resolved:
     statement, file = source_of(item)
+    if statement.meaning:
+        return Resolved(*statement.meaning(chain), frozenset(), frozenset(chain.unused_constants))
     of_the_model = _names_of(chain)
     left_open = {
         name: constant
@@ -264,7 +264,7 @@ class _Expansion:
             return statement
         if leaf.kind == "name" and name in self._of_the_model:
             return None
-        is_label = name in (*chain.labels, *chain.partial_labels, *_BUILT_IN_LABELS)
+        is_label = name in (*chain.labels, *chain.partial_labels, *BUILT_IN_LABELS)
         if statement := self._only("label", name):
             if is_label:
                 raise InputError(f'the label "{name}" is declared in the model too', statement.place)

@@ -1,0 +1,1 @@
+"""CTMCs in JANI, with their properties."""
