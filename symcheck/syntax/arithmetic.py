@@ -16,7 +16,7 @@ from sympy.printing.str import StrPrinter
 
 from symcheck import limits
 from symcheck.errors import InputError, Place, shortened, unknown_name
-from symcheck.syntax.ordering import common_denominator, reading_order
+from symcheck.syntax.ordering import common_denominator, in_counting_order, reading_order
 from symcheck.syntax.parser import exact_number, parse_expression
 from symcheck.syntax.text import clean
 from symcheck.syntax.tree import Node
@@ -216,6 +216,13 @@ def _exact_expression(expr: Expr, place: Place | None) -> Expr:
     raise InputError(f"{shortened(expr)} is not a rational function of parameters", place)
 
 
+class _CountedProduct(sympy.Mul):
+    """SymPy's printer asks the product itself for the order of its factors."""
+
+    def as_ordered_factors(self, order: object = None) -> list[Expr]:
+        return in_counting_order(super().as_ordered_factors())
+
+
 class PlainPrinter(StrPrinter):
     """Expressions as our files spell them."""
 
@@ -226,6 +233,14 @@ class PlainPrinter(StrPrinter):
         if (below := common_denominator(total)) > 1:
             return f"({self._print(total * below)})/{below}"
         return str(super()._print_Add(total, order))
+
+    def _print_Mul(self, product: Expr) -> str:
+        factors = product.as_ordered_factors()
+        if in_counting_order(factors) == factors:
+            return str(super()._print_Mul(product))
+        if product.as_coeff_Mul()[0] < 0:
+            return f"-{self._print_Mul(-product)}"
+        return str(super()._print_Mul(_CountedProduct(*product.args, evaluate=False)))
 
     def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
         return str(super()._print_Pow(expr, rational)).replace("**", "^")

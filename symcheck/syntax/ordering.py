@@ -14,6 +14,7 @@ import sympy
 from sympy import Expr
 
 _COUNT = re.compile(r"[NKn]")
+_TWO_DIGITS = re.compile(r"[0-9]{2}")
 _TIME = re.compile(r"(?:[tTDLRWx]|tau|τ)(?:_\w+|\d*)|(?i:\w*(?:time|timeout|delay|deadline|period|horizon))")
 
 
@@ -37,9 +38,28 @@ def _is_time(expr: Expr) -> bool:
     return bool(expr.is_Symbol and _TIME.fullmatch(expr.name))
 
 
+def in_counting_order(parts: list[Expr]) -> list[Expr]:
+    """The symbols and their powers change places so that a2 comes before a10. All else stays where it is."""
+
+    def name(part: Expr) -> str | None:
+        base = part.base if part.is_Pow else part
+        return str(base.name) if base.is_Symbol else None
+
+    def by_number(part: Expr) -> list[str | int]:
+        return [int(run) if place % 2 else run for place, run in enumerate(re.split(r"([0-9]+)", name(part) or ""))]
+
+    named = [part for part in parts if name(part)]
+    if not any(_TWO_DIGITS.search(name(part) or "") for part in named):
+        return parts
+    counted = iter(sorted(named, key=by_number))
+    return [next(counted) if name(part) else part for part in parts]
+
+
 def reading_order(total: Expr) -> list[Expr]:
     """The terms of a sum: never a minus sign first if it can be helped, and by rising powers after a constant 1."""
     terms = total.as_ordered_terms()
+    if all(term.is_Symbol for term in terms):
+        return in_counting_order(terms)
     if sympy.S.One in terms and not _is_shifted_by_one(terms):
         return sorted(terms, key=lambda term: (term != 1, _degree(term)))
     if all(map(_what_shrinks, terms)):
@@ -90,7 +110,7 @@ class Quotient(NamedTuple):
 def as_quotient(product: Expr) -> Quotient:
     """Numbers, counts, rates, times and functions stand in that order, as in 2 N λ (λ + μ) t exp(-λ t)."""
     negative, above, below = False, [], []
-    for factor in product.as_ordered_factors():
+    for factor in in_counting_order(product.as_ordered_factors()):
         if factor.is_Rational:
             negative ^= factor.p < 0
             above.append(sympy.Integer(abs(factor.p)))

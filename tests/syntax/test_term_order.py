@@ -25,6 +25,8 @@ def read(text):
         ("1 + 2*D", "2*D + 1"),
         ("-D + 1", "1 - D"),
         ("1 - D + T", "T - D + 1"),
+        ("a10 + a2 + a1", "a1 + a2 + a10"),
+        ("c - 2*a10*a9^2/(3*b11*b2)", "c - 2*a9^2*a10/(3*b2*b11)"),
     ],
 )
 def test_terms_stand_as_in_a_book_and_read_back(given, expected):
