@@ -24,6 +24,7 @@ from symcheck.syntax.tree import Node
 Lookup = Callable[[Node], Expr]
 
 _MOST_BITS = int(limits.NUMBER_DIGITS / math.log10(2))
+_NOT_FINITE = ("inf", "infinity", "oo", "nan")
 
 
 def parameter(name: str) -> Symbol:
@@ -44,6 +45,8 @@ def declared(symbols: Mapping[str, Expr]) -> Lookup:
 
     def lookup(node: Node) -> Expr:
         if node.value not in symbols:
+            if node.value.lower() in _NOT_FINITE:
+                raise InputError(f"'{node.value}' is not a finite number", node.place)
             raise unknown_name("parameter", node.value, symbols, node.place)
         return symbols[node.value]
 
@@ -54,7 +57,7 @@ def declaring(symbols: Mapping[str, Expr]) -> Lookup:
     """Names that are not among `symbols` are new parameters."""
 
     def lookup(node: Node) -> Expr:
-        if node.value not in symbols and node.value.lower() in ("inf", "infinity", "oo", "nan"):
+        if node.value not in symbols and node.value.lower() in _NOT_FINITE:
             raise InputError(f"'{node.value}' is not a finite number; leave the bound out, or take a limit", node.place)
         return symbols[node.value] if node.value in symbols else parameter(node.value)
 

@@ -168,6 +168,7 @@ def test_interrupted(run, monkeypatch, number):
     ("options", "message"),
     [
         ("--set a=1,b=2 --over T=2:1", "the range of T is empty"),
+        ("--set a=1,b=2 --over T=0:inf", "'inf' is not a finite number"),
         ("--set a=1 --over T=1:2", "neither a range nor a value: b"),
         ("--set b=2-a,T=1 --over a=1:3", "at a = 3"),
         ("--set a=1,b=2 --over T=1:2:11", "expected NAME=LOW:HIGH"),
