@@ -12,6 +12,7 @@ from sympy import Expr, Symbol
 from symcheck.analysis import crossing, derived, expansions, functions, requirements, sensitivity, tables
 from symcheck.analysis.design.optimum import Optimum, optimum
 from symcheck.analysis.design.partition import Partition, partition
+from symcheck.analysis.needed_part import needed_part
 from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value, check_digits
 from symcheck.errors import InputError, NoFormulaError
@@ -80,7 +81,7 @@ def check(
     >>> result.evaluate({"a": "1/2", "T": 2}, digits=20).decimals()[0]
     '0.63212055882855767840'
     """
-    task = Task.of(chain, spec, values, disabled, engine, budget, within, assume)
+    task = Task.of(needed_part(chain, spec, values), spec, values, disabled, engine, budget, within, assume)
     if isinstance(spec, DTA):
         with suppress(NoFormulaError):
             _ = task.plan  # finds overlapping edges and open orders now

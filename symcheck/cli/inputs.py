@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from symcheck import limits
+from symcheck.analysis.needed_part import needed_part
 from symcheck.analysis.result import Result, task_of
 from symcheck.analysis.task import Task
 from symcheck.errors import InputError, Place, shortened
@@ -25,13 +26,15 @@ from symcheck.formats.queries.properties import (
     read_properties,
     source_of,
 )
-from symcheck.models.ctmc import CTMC, table_of
+from symcheck.models.ctmc import CTMC, names_of
 from symcheck.models.dta import DTA
 from symcheck.syntax import arithmetic
 from symcheck.syntax.parser import decimal_comma, parse_expression
 from symcheck.syntax.text import NAME, clean
 
 Specification = DTA | str | Property | Properties
+# These commands show nothing of the chain, so they explore no more of it than their query needs.
+_ONLY_ANSWERING = ("check", "sensitivity", "solve", "optimise", "partition", "sweep", "plot")
 
 
 def assignments(texts: Sequence[str], option: str = "--set") -> dict[str, str]:
@@ -110,7 +113,9 @@ def _require_model_first(options: Namespace) -> None:
         raise InputError("this is a property file: the chain comes first", Place(options.model))
 
 
-def model(options: Namespace, besides: Container[str] = ()) -> tuple[CTMC | DTA, dict[str, str]]:
+def model(
+    options: Namespace, besides: Container[str] = (), errors_may_wait: bool = False
+) -> tuple[CTMC | DTA, dict[str, str]]:
     """The first file, and the values from `--set` that it did not take as constants.
 
     The names `besides` belong to another file, so `--symbolic` does not look for them here.
@@ -119,8 +124,8 @@ def model(options: Namespace, besides: Container[str] = ()) -> tuple[CTMC | DTA,
     _require_model_first(options)
     symbolic = [name for name in names(options.symbolic) if name not in besides]
     reading = Reading.of(given, symbolic, options.labels, options.max_states)
-    loaded = replace(reading, offered=True).file(Path(options.model))
-    constants = table_of(loaded).constants if isinstance(loaded, CTMC) else {}
+    loaded = replace(reading, offered=True, errors_may_wait=errors_may_wait).file(Path(options.model))
+    constants = names_of(loaded).constants if isinstance(loaded, CTMC) else {}
     return loaded, {name: value for name, value in given.items() if name not in constants}
 
 
@@ -143,7 +148,8 @@ def chain_and_spec(options: Namespace) -> tuple[CTMC, Specification, dict[str, s
         return _chain_with_its_properties(options)
     properties = _properties(options)
     theirs = source_of(properties[1])[1].constants if properties else {}
-    chain, given = model(options, besides=theirs)
+    one_question = not properties or len(properties) == 1 or options.property is not None
+    chain, given = model(options, theirs, errors_may_wait=one_question and options.command in _ONLY_ANSWERING)
     spec = properties or specification(options.spec)
     if not isinstance(chain, CTMC) or isinstance(spec, CTMC):
         swapped = isinstance(spec, CTMC) and isinstance(chain, DTA)
@@ -209,12 +215,12 @@ def posed(
                 Place(options.spec or options.model),
             )
         spec = spec[1]
-    harmless = set(table_of(chain).unused_constants)
+    harmless = set(names_of(chain).unused_constants)
     if isinstance(spec, Property):
         spec = offering(spec, given)
         harmless |= source_of(spec)[1].constants.keys()
     task = Task.of(
-        chain,
+        needed_part(chain, spec) if options.command in _ONLY_ANSWERING else chain,
         spec,
         None,
         options.disabled,

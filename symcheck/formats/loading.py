@@ -20,7 +20,7 @@ from symcheck.formats.greatspn.reader import is_greatspn
 from symcheck.formats.jani.document import looks_like_json
 from symcheck.formats.jani.reader import parse_jani
 from symcheck.formats.network.constants import Settings
-from symcheck.formats.network.exploration import explored
+from symcheck.formats.network.deferral import chain_on_demand
 from symcheck.formats.prism.reader import parse_prism
 from symcheck.formats.prism.syntax import OTHER_TYPES
 from symcheck.formats.prism.writer import write_prism
@@ -53,6 +53,7 @@ class Reading:
     labels: Path | None = None
     most_states: int = limits.STATES
     offered: bool = False
+    errors_may_wait: bool = False  # until the states that have them are needed
 
     @classmethod
     def of(
@@ -84,7 +85,7 @@ class Reading:
         if kind == "jani":
             return parse_jani(text, file, settings, self.most_states)
         if kind == "prism":
-            return explored(parse_prism(text, file, settings), self.most_states, file)
+            return chain_on_demand(parse_prism(text, file, settings), self.most_states, file, self.errors_may_wait)
         if self.symbolic or (self.constants and not self.offered):
             raise InputError(
                 "only PRISM and JANI models have constants; give a parameter its value when checking", Place(file)

@@ -18,6 +18,7 @@ from symcheck.models.rewards import declared_rewards, parameters_with
 from symcheck.models.table import ChainTable
 from symcheck.models.tabulation import Rewards, is_rounding, members, own_symbols, tabulated
 from symcheck.models.transitions import TimedTransition, Transition, transitions_of, with_resets, written_timing
+from symcheck.models.unexplored import Unexplored
 from symcheck.syntax import arithmetic
 from symcheck.tables import html_table
 
@@ -79,8 +80,8 @@ class CTMC:
     [     mu,    -mu]])
     """
 
-    __slots__ = ("_properties", "_table")
-    _table: ChainTable
+    __slots__ = ("_properties", "_source")
+    _source: ChainTable | Unexplored
     _properties: Any
 
     def __init__(
@@ -97,9 +98,13 @@ class CTMC:
         let: Mapping[Any, Any] | None = None,
     ) -> None:
         self._properties = ()
-        self._table = tabulated(
+        self._source = tabulated(
             [tuple(row) for row in transitions], initial, labels or {}, states, parameters, rewards, timers, resets, let
         ).validated()
+
+    @property
+    def _table(self) -> ChainTable:
+        return self._source.whole() if isinstance(self._source, Unexplored) else self._source
 
     @classmethod
     def from_generator(
@@ -202,7 +207,7 @@ class CTMC:
     @property
     def parameters(self) -> tuple[Symbol, ...]:
         """The symbols that may stand in rates, delays and initial probabilities, and in rewards other than PRISM's."""
-        return self._table.parameters
+        return names_of(self).parameters
 
     @property
     def actions(self) -> tuple[str, ...]:
@@ -338,10 +343,21 @@ def table_of(chain: CTMC) -> ChainTable:
     return chain._table
 
 
-def chain_of(table: ChainTable, properties: Any = (), validated: bool = False) -> CTMC:
+def unexplored_of(chain: CTMC) -> Unexplored | None:
+    """If the chain's states are found only on demand."""
+    return chain._source if isinstance(chain._source, Unexplored) else None
+
+
+def names_of(chain: CTMC) -> ChainTable:
+    """A table that is good for the chain's constants and parameters, and costs no exploring."""
+    return unexplored.outline if (unexplored := unexplored_of(chain)) else chain._table
+
+
+def chain_of(table: ChainTable | Unexplored, properties: Any = (), validated: bool = False) -> CTMC:
     """The inverse of `table_of`. It validates the table, unless that has been done."""
     chain = CTMC.__new__(CTMC)
-    chain._table, chain._properties = table if validated else table.validated(), properties
+    chain._source = table if validated or isinstance(table, Unexplored) else table.validated()
+    chain._properties = properties
     return chain
 
 

@@ -4,23 +4,36 @@ from __future__ import annotations
 
 import numpy as np
 
-from symcheck.formats.network.model import Network
+from symcheck.formats.network.model import Command, Network
 from symcheck.models.columns import Columns, distinct, holds
 from symcheck.models.doubles import roundable_parts
 from symcheck.models.evaluation import warn_of_doubles
 from symcheck.syntax.tree import Node
 
 
-def warn_of_differences(network: Network, columns: Columns, count: int) -> None:
-    def parts_of(*expressions: Node) -> list[Node]:
-        return [part for expression in expressions for part in roundable_parts(expression)]
+def may_differ(network: Network) -> bool:
+    """Whether there is anything to compare."""
+    return bool(_in_conditions(network)) or any(map(_in_effects, network.commands))
 
-    commands = network.commands
-    for part in dict.fromkeys(parts_of(*network.labels.values(), *(command.guard for command in commands))):
+
+def warn_of_differences(network: Network, columns: Columns, count: int) -> None:
+    for part in dict.fromkeys(_in_conditions(network)):
         _compare(part, columns, np.arange(count))
-    for command in commands:
-        for part in parts_of(command.rate, *(value for _, value in command.assignments)):
+    for command in network.commands:
+        for part in _in_effects(command):
             _compare(part, columns, np.flatnonzero(holds(command.guard, columns, count)))
+
+
+def _in_conditions(network: Network) -> list[Node]:
+    return _roundable(*network.labels.values(), *(command.guard for command in network.commands))
+
+
+def _in_effects(command: Command) -> list[Node]:
+    return _roundable(command.rate, *(value for _, value in command.assignments))
+
+
+def _roundable(*expressions: Node) -> list[Node]:
+    return [part for expression in expressions for part in roundable_parts(expression)]
 
 
 def _compare(part: Node, columns: Columns, states: np.ndarray) -> None:

@@ -21,14 +21,18 @@ from symcheck.models.evaluation import UndefinedValue, noting_roundings, warn_of
 from symcheck.models.table import ChainTable, StateNames, uniform
 from symcheck.progress import report
 from symcheck.syntax import arithmetic
+from symcheck.syntax.tree import Node
 
 _LARGEST_ENUMERATED = 5_000_000  # limits memory: an initial condition is tried on every code
 _CODES_PER_STATE = 32  # tunes speed and memory: with no more, a table finds a code's state, and not a search
 
 
-def explored(network: Network, most_states: int, file: str) -> CTMC:
-    """The states are sorted by the values of their variables. `file` serves in messages."""
-    generator = Generator(network)
+def explored(network: Network, most_states: int, file: str, until: Node | None = None) -> CTMC:
+    """The states are sorted by the values of their variables. `file` serves in messages.
+
+    The states that satisfy `until` are not left, and so count as deadlocks.
+    """
+    generator = Generator(network, until)
     starts = np.array(_initial_codes(network.initial, generator.encoding), dtype=generator.encoding.dtype)
     parts = []
     count = 0

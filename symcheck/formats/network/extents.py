@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple
 
+from symcheck.formats.network.model import Variable
 from symcheck.models.edges import MIRRORED
 from symcheck.syntax.tree import COMPARISONS, CONNECTIVES, Node
 
@@ -24,12 +25,19 @@ class Extent(NamedTuple):
     def may_be_zero(self) -> bool:
         return self.low <= 0 <= self.high
 
+    def covers(self, other: Extent | None) -> bool:
+        return other is not None and self.low <= other.low and other.high <= self.high
+
 
 Extents = Mapping[str, Extent]
 
 
+def ranges_of(variables: Iterable[Variable]) -> Extents:
+    return {variable.name: Extent(variable.low, variable.high) for variable in variables}
+
+
 def extent_of(node: Node, known: Extents) -> Extent | None:
-    """If there is one, the expression is defined and rational wherever its names are within the `known` extents."""
+    """If there is one, the expression is defined wherever its names are within the `known` extents."""
     if node.kind == "constant":
         return Extent(node.value, node.value) if isinstance(node.value, int | Fraction) else None
     if not node.operands:
@@ -59,9 +67,9 @@ def _operated(node: Node, operands: list[Extent]) -> Extent | None:
             return Extent(-first.high, -first.low)
         case "inv" if not first.may_be_zero():
             return Extent(1 / Fraction(first.high), 1 / Fraction(first.low))
-        case "^" if last.low == last.high and last.low in range(_LARGEST_EXPONENT + 1):
+        case "^" if 0 <= last.low == last.high <= _LARGEST_EXPONENT and (first.low >= 0 or last.low % 1 == 0):
             bases = [*first, 0] if first.may_be_zero() else first
-            return _around([base ** int(last.low) for base in bases])
+            return _around([base**whole for base in bases for whole in (math.floor(last.low), math.ceil(last.low))])
         case "min":
             return Extent(min(lows), min(highs))
         case "max":

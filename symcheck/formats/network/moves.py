@@ -42,8 +42,7 @@ class Move:
         known = narrowed(ranges, command.guard)
         shift, others = 0, []
         for name, value in command.assignments:
-            extent = extent_of(value, known)
-            in_range = extent is not None and ranges[name].low <= extent.low and extent.high <= ranges[name].high
+            in_range = ranges[name].covers(extent_of(value, known))
             if in_range and (difference := _fixed_difference(name, value, known)) is not None:
                 shift += difference * encoding.strides[name]
             else:

@@ -10,13 +10,14 @@ import numpy as np
 
 from symcheck.errors import Place
 from symcheck.formats.network.encoding import Encoding
-from symcheck.formats.network.extents import Extent
+from symcheck.formats.network.extents import ranges_of
 from symcheck.formats.network.model import UNNAMED, Command, Network
 from symcheck.formats.network.moves import Assignment, Move
 from symcheck.formats.network.rates import nonzero
 from symcheck.models.columns import Columns, holds
 from symcheck.models.evaluation import Column, evaluate
 from symcheck.models.table import NO_ACTION
+from symcheck.syntax.tree import Node
 
 
 class Fault(NamedTuple):
@@ -76,13 +77,15 @@ class Generator:
         The names of the chain's actions.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, until: Node | None = None) -> None:
+        """The states that satisfy `until` get no transitions."""
+        self._until = until
         self.encoding = encoding = Encoding(network.variables)
         self.kinds: dict[Kind, int] = {}
         self._faulty: list[int] = []
         self.actions = list(dict.fromkeys(each.action for each in network.synchronisations if each.action != UNNAMED))
         numbers = {UNNAMED: NO_ACTION} | {action: number for number, action in enumerate(self.actions)}
-        ranges = {variable.name: Extent(variable.low, variable.high) for variable in network.variables}
+        ranges = ranges_of(network.variables)
         move_of = {id(command): Move.of(command, encoding, ranges) for command in network.commands}
 
         def moves(commands: Sequence[Command]) -> list[Move]:
@@ -98,6 +101,13 @@ class Generator:
         ]
 
     def transitions(self, codes: np.ndarray) -> Transitions:
+        if self._until is None:
+            return self._out_of(codes)
+        going_on = np.flatnonzero(~holds(self._until, self.encoding.columns(codes), len(codes)))
+        found = self._out_of(codes[going_on])
+        return found._replace(source=going_on[found.source])
+
+    def _out_of(self, codes: np.ndarray) -> Transitions:
         columns = self.encoding.columns(codes)
         bundles = [
             bundle
