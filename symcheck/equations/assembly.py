@@ -52,7 +52,7 @@ class Assembly:
 
     def __init__(self, graph: RegionGraph, bindings: Bindings, kept: np.ndarray, won: np.ndarray) -> None:
         self.graph, self.bindings, self.kept = graph, bindings, kept
-        self.number = np.where(kept, renumbering(kept) + SETTLED, np.where(won, GOAL, LOST))
+        self.number = np.where(kept, renumbering(kept) + SETTLED, np.where(won, GOAL, LOST)).astype(np.int32)
         self._rates = [bindings.near_point(rate) for rate in graph.product.chain.rates]
 
         cell_of_mode = [graph.cell_of(mode) for mode in graph.modes]
@@ -72,7 +72,7 @@ class Assembly:
         row = self.number[graph.jump_source[jumps]]
         column = renumbered(graph.jump_target[jumps], self.number, LOST)
         stays = (self._cell_of_vertex[row] == self._cell_of_vertex[column]) & ~self._step_resets[step]
-        rate_index = graph.product.chain.rate_index[graph.jump_transition[jumps]]
+        rate_index = graph.product.chain.rate_index.astype(np.int32)[graph.jump_transition[jumps]]
         return Terms(row, column, rate_index, np.where(stays, np.int32(STAY), self._update_of_step[step]))
 
     def diagonal(self, jumps: Terms) -> Terms:
@@ -84,7 +84,7 @@ class Assembly:
         """For these delays, given a vertex of the system for each vertex of the graph."""
         graph = self.graph
         row, column = self.number[graph.delay_source], renumbered(graph.delay_target, number, LOST)
-        unit = np.full(len(row), 2 * len(self._rates))
+        unit = np.full(len(row), 2 * len(self._rates), dtype=np.int32)
         return Terms(row, column, unit, self._update_of_step[graph.delay_step]).where(
             (row >= SETTLED) & (column != LOST) & delays
         )

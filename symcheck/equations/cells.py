@@ -120,7 +120,7 @@ def _split(system: System) -> dict[int, CellEquations]:
     entered = np.zeros(system.size, dtype=bool)
     for vertices in (system.starts, system.ends.column, terms.column[crossing]):
         entered[vertices] = True
-    local = np.zeros(system.size, dtype=np.int64)
+    local = np.zeros(system.size, dtype=np.int32)
     members = _grouped(system.cell_of_vertex, len(system.cells))
     own_terms = _grouped(system.cell_of_vertex[terms.row], len(system.cells))
     cells = {}
@@ -129,7 +129,7 @@ def _split(system: System) -> dict[int, CellEquations]:
             continue
         local[vertices] = np.arange(len(vertices))
         leaving, targets = crossing[own], terms.column[own]
-        keys = targets[leaving] * len(system.updates) + terms.update_index[own[leaving]]
+        keys = targets[leaving].astype(np.int64) * len(system.updates) + terms.update_index[own[leaving]]
         distinct, position = np.unique(keys, return_inverse=True)
         columns = local[targets]
         columns[leaving] = len(vertices) + position

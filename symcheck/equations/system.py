@@ -43,6 +43,8 @@ FIRST_UPDATES = (NO_UPDATE, NO_UPDATE)
 class Terms(NamedTuple):
     """A sparse matrix, as arrays with an entry for each term. Terms at one position add up.
 
+    The arrays may have 32 bits, which halves a large system. Widen them before multiplying by a size.
+
     Attributes
     ----------
     row, column
@@ -82,7 +84,7 @@ class Source(NamedTuple):
     def as_terms(self) -> Terms:
         """The same as terms that read GOAL, whose value is 1."""
         goal, leave = (np.full(len(self.row), value, dtype=np.int32) for value in (GOAL, LEAVE))
-        return Terms(self.row, goal, self.weight_index, leave)
+        return Terms(self.row.astype(np.int32), goal, self.weight_index.astype(np.int32), leave)
 
 
 NO_SOURCE = Source(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
@@ -201,7 +203,7 @@ class System:
         used = np.zeros(len(self.weights), dtype=bool)
         used[self.terms.weight_index] = used[self.source.weight_index] = used[self.ends.weight_index] = True
         used[self.at_horizon.weight_index] = True
-        number = renumbering(used)
+        number = renumbering(used).astype(np.int32)
         return replace(
             self,
             weights=[convert(self.weights[index]) for index in np.flatnonzero(used).tolist()],
@@ -224,7 +226,7 @@ class System:
         kept[:SETTLED] = True
         if kept.all():
             return self
-        number = np.where(kept, renumbering(kept), LOST)
+        number = np.where(kept, renumbering(kept), LOST).astype(np.int32)
         terms, ends = (part.where(kept[part.row] & kept[part.column]) for part in (self.terms, self.ends))
         source = self.source
         return replace(

@@ -66,13 +66,16 @@ class Absorption:
     def __init__(self, matrix: RationalMatrix, inverses: RoughInverses | None = None) -> None:
         self._matrix, self._inverses = matrix, inverses or RoughInverses()
         self._size = matrix.shape[0]
-        self._exits = -matrix.diagonal()
+
+    @cached_property
+    def _exits(self) -> np.ndarray:
+        return -self._matrix.diagonal()
 
     @cached_property
     def scaled(self) -> sparse.csr_array:
         """Each row divided by its exit rate, correctly rounded. An entry that is too large for a double is cut down."""
         values = self._matrix.values
-        exits = self._exits.astype(values.dtype)[self._matrix.rows]
+        exits = -self._matrix.diagonal().astype(values.dtype)[self._matrix.rows]  # not kept: doubles need no more
         try:
             ratios = values / exits
         except OverflowError:

@@ -16,7 +16,7 @@ from symcheck.errors import NoAnswerError, NoFormulaError
 from symcheck.models.bindings import Bindings
 from symcheck.models.rewards import NOTHING, Reward, passing_time
 from symcheck.models.table import ChainTable
-from symcheck.numerics.graphs import bottom_components
+from symcheck.numerics.graphs import NOWHERE, bottom_components
 from symcheck.numerics.matrices import compressed
 from symcheck.plans.outputs import ONE, ZERO, Output, Range, constant, product, quotient, solutions, total
 from symcheck.product.exploration import coarsest_graph
@@ -28,7 +28,7 @@ from symcheck.product.product import Product
 from symcheck.product.timers import may_overlap_for_ever
 
 # These only tune speed, in the search for a vertex that is often visited. Rates are clipped to suit doubles.
-_MOST_POWER_STEPS = 500
+_FIRST_POWER_STEPS, _MOST_POWER_STEPS = 16, 512
 _RATE_RANGE = 1e-100, 1e100
 # The chance of staying put in a step, which keeps a periodic chain from oscillating.
 _LAZINESS = 0.25
@@ -179,7 +179,11 @@ def _often_visited(members: np.ndarray, sources: np.ndarray, targets: np.ndarray
     """Any member would do, but short cycles keep the equations well conditioned."""
     size = len(members)
     step = compressed((size, size), targets, sources, weights / np.bincount(sources, weights)[sources])
-    visits = members.astype(float)
-    for _ in range(min(2 * int(members.sum()), _MOST_POWER_STEPS)):
+    visits, leader = members.astype(float), NOWHERE
+    for count in range(1, min(2 * int(members.sum()), _MOST_POWER_STEPS) + 1):
         visits = _LAZINESS * visits + (1 - _LAZINESS) * (step @ visits)
+        if count >= _FIRST_POWER_STEPS and count.bit_count() == 1:
+            if leader == visits.argmax():  # it has led for half of all steps
+                break
+            leader = int(visits.argmax())
     return int(visits.argmax())

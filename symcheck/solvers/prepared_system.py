@@ -26,7 +26,7 @@ from symcheck.solvers.irrational_weights import enclose_by_rounding
 from symcheck.solvers.one_clock.algorithm import solve_one_clock
 from symcheck.solvers.one_clock.dense_backends import BallBackend
 from symcheck.solvers.one_clock.sparse_backend import SparseBackend
-from symcheck.solvers.one_clock.untimed_system import UntimedSystem
+from symcheck.solvers.one_clock.untimed_system import UntimedSystem, is_large_and_untimed
 from symcheck.solvers.several_clocks.box_solver import BoxSolver
 
 # Speed: the order beyond which a dense matrix takes too long.
@@ -82,10 +82,6 @@ class PreparedSystem:
         return max((equations.width for group in self.schedule for equations in group.members), default=0)
 
     @cached_property
-    def _untimed(self) -> UntimedSystem | None:
-        return UntimedSystem.of(self.system, self.schedule, self._inverses)
-
-    @cached_property
     def polynomials(self) -> BoxSolver:
         return BoxSolver(self.system)
 
@@ -110,8 +106,6 @@ class PreparedSystem:
         if not self._ill_conditioned and not self._dense_is_cheaper(bits, quick):
             backend = self._sparse_backend(bits, quick)
             try:
-                if self._untimed:
-                    return self._untimed.enclose(backend.bits, backend.accuracy)
                 return solve_one_clock(self.system, backend, self.schedule).balls(backend.bits)
             except IllConditioned:
                 self._ill_conditioned = True
@@ -175,6 +169,23 @@ class _PreparedHorizon(PreparedSystem):
         return self._solver.enclose(bits)
 
 
+class _PreparedUntimed(PreparedSystem):
+    """With no clock, values of any size get a relative accuracy. Only if that fails are they left to balls."""
+
+    @cached_property
+    def _untimed(self) -> UntimedSystem:
+        return UntimedSystem(self.system, self._inverses)
+
+    def enclose(self, bits: int, quick: bool) -> list[arb]:
+        if not self._ill_conditioned and not self.irrational:
+            accuracy = bits - _DISPENSABLE_BITS if quick and bits > _DISPENSABLE_BITS else None
+            try:
+                return self._untimed.enclose(bits + _SPARE_BITS, accuracy)
+            except IllConditioned:
+                self._ill_conditioned = True
+        return super().enclose(bits, quick)
+
+
 def prepared(system: System, expansion: Expansion, inverses: RoughInverses | None = None) -> PreparedSystem:
     if system.horizon is not None:
         return _PreparedHorizon(HorizonSolver(system, expansion), expansion)
@@ -184,7 +195,7 @@ def prepared(system: System, expansion: Expansion, inverses: RoughInverses | Non
     if system.order and whole.unknowns and GOAL not in whole.ends.column:  # its source earns, and is all that it has
         whole, unit = _with_balanced_source(whole)
         scales = [scale * unit for scale in scales]
-    return PreparedSystem(whole, scales, inverses)
+    return (_PreparedUntimed if is_large_and_untimed(whole) else PreparedSystem)(whole, scales, inverses)
 
 
 def _with_balanced_source(system: System) -> tuple[System, Fraction]:

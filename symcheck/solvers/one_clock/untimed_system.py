@@ -2,35 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
-import numpy as np
 from flint import arb
 
-from symcheck.equations.cells import CoupledCells
-from symcheck.equations.system import GOAL, LOST, System
+from symcheck.equations.cells import solving_order
+from symcheck.equations.system import GOAL, LOST, SETTLED_CELLS, STAY, System
 from symcheck.numerics.proposals import RoughInverses
 from symcheck.numerics.untimed import UntimedEquations
 
+# Speed: dense balls solve so many equations sooner than sparse matrices are set up.
+_MOST_DENSE_UNKNOWNS = 40
 
-@dataclass(frozen=True)
+
+def is_large_and_untimed(system: System) -> bool:
+    """Whether it is a single cell without a clock, which reads nothing but its source."""
+    if system.unknowns <= _MOST_DENSE_UNKNOWNS or not len(system.source.row):
+        return False
+    cells = [cell for cell in system.used_cells() if cell not in SETTLED_CELLS]
+    return len(cells) == 1 and not cells[0].levels and bool((system.terms.update_index == STAY).all())
+
+
 class UntimedSystem:
-    """The `equations` give the values of the vertices that are `entered`; the `starts` are among those, or settled."""
-
-    equations: UntimedEquations
-    entered: np.ndarray
-    starts: np.ndarray
-
-    @classmethod
-    def of(cls, system: System, schedule: list[CoupledCells], inverses: RoughInverses) -> UntimedSystem | None:
-        """None unless the system is a single cell without a clock, which reads nothing but GOAL."""
-        cell, *others = (equations for group in schedule for equations in group.members)
-        if others or cell.timed or cell.inputs.tolist() != [GOAL]:
-            return None
-        return cls(UntimedEquations(cell.matrix(), cell.wanted, inverses), cell.vertices[cell.wanted], system.starts)
+    def __init__(self, system: System, inverses: RoughInverses) -> None:
+        ((cell,),) = (group.members for group in solving_order(system))
+        self._equations = UntimedEquations(cell.matrix(), cell.wanted, inverses)
+        self._entered, self._starts = cell.vertices[cell.wanted], system.starts
 
     def enclose(self, bits: int, accuracy: int | None) -> list[arb]:
         """The values of the starts."""
-        values = dict(zip(self.entered.tolist(), self.equations.enclose(bits, accuracy), strict=True))
+        values = dict(zip(self._entered.tolist(), self._equations.enclose(bits, accuracy), strict=True))
         values |= {LOST: arb(0), GOAL: arb(1)}
-        return [values[start] for start in self.starts.tolist()]
+        return [values[start] for start in self._starts.tolist()]
