@@ -14,6 +14,8 @@ from scipy import sparse
 # Proof: a double has this many bits, so integers below `_EXACT` convert exactly.
 _MANTISSA_BITS = 53
 _EXACT = 2**_MANTISSA_BITS
+# Proof: the largest relative error of one operation in doubles.
+UNIT_ROUNDOFF = 2.0**-_MANTISSA_BITS
 
 
 def compressed(shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> sparse.csr_array:
@@ -109,6 +111,46 @@ class RationalMatrix:
     def comparison(self) -> RationalMatrix:
         """The same with no negative entry off the diagonal; its solutions dominate this matrix's."""
         return replace(self, values=np.where(self.rows == self.columns, self.values, abs(self.values)))
+
+    @property
+    def _negative_off_diagonal(self) -> np.ndarray:
+        return (self.values < 0) & (self.rows != self.columns)
+
+    def is_signed(self) -> bool:
+        """Whether an entry off the diagonal is negative."""
+        return bool(self._negative_off_diagonal.any())
+
+    def by_signs(self) -> RationalMatrix:
+        """A square matrix that is not signed. It acts on x followed by y as this one does on x - y."""
+        size = self.shape[1]
+        crossing = size * self._negative_off_diagonal
+        rows = np.concatenate([self.rows, self.rows + size])
+        columns = np.concatenate([self.columns + crossing, self.columns + size - crossing])
+        return replace(
+            self, shape=(2 * size,) * 2, rows=rows, columns=columns, values=np.tile(self.comparison().values, 2)
+        )
+
+    def with_column_of_ones(self) -> RationalMatrix:
+        """The same with one more column, at the end."""
+        height, width = self.shape
+        values = np.concatenate([self.values, np.full(height, self.denominator, dtype=self.values.dtype)])
+        positions = (
+            np.concatenate([self.rows, np.arange(height)]),
+            np.concatenate([self.columns, np.full(height, width)]),
+        )
+        return self._summed((height, width + 1), *positions, values, self.denominator)
+
+    def restricted(self, kept: np.ndarray) -> RationalMatrix:
+        """The square matrix of the columns in this mask, and of the same rows."""
+        inside, number = kept[self.rows] & kept[self.columns], np.cumsum(kept) - 1
+        positions = number[self.rows[inside]], number[self.columns[inside]]
+        return RationalMatrix((int(kept.sum()),) * 2, *positions, self.values[inside], self.denominator)
+
+    def distinct_values(self) -> tuple[list[int], np.ndarray]:
+        """The distinct numerators, and each entry's position among them."""
+        known: dict[int, int] = {}
+        positions = [known.setdefault(value, len(known)) for value in self.values.tolist()]
+        return list(known), np.array(positions)
 
     def shifted(self, numerator: int) -> RationalMatrix:
         """The square matrix (numerators + numerator I) / numerator, with zero rows added as needed."""
