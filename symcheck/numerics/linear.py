@@ -16,9 +16,9 @@ from scipy import sparse
 
 from symcheck.numerics.fixed_point import FixedVector
 from symcheck.numerics.krylov import Approximation, IllConditioned
-from symcheck.numerics.matrices import RationalMatrix, magnitude, to_doubles, to_integers
+from symcheck.numerics.matrices import UNIT_ROUNDOFF, RationalMatrix, magnitude, to_doubles, to_integers
 from symcheck.numerics.proposals import GMRES_TOLERANCE, RoughInverse, RoughInverses
-from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES, UNIT_ROUNDOFF
+from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES
 from symcheck.progress import report
 
 # Proof: in a row of fewer than 2^31 entries, these cover a residual's second-order errors with the rounding of the

@@ -14,18 +14,19 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from flint import arb
 from scipy import sparse
 
 from symcheck import limits
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.fixed_point import FixedVector
 from symcheck.numerics.limbs import GUARD_LIMBS, Limbs, carry, split
-from symcheck.numerics.matrices import RationalMatrix, magnitude, to_doubles, to_integers
+from symcheck.numerics.matrices import UNIT_ROUNDOFF, RationalMatrix, magnitude, to_doubles, to_integers
 from symcheck.numerics.poisson import poisson_weights, poisson_window
+from symcheck.numerics.precision import working_precision
+from symcheck.numerics.relative import RelativeExponential
 from symcheck.progress import tracked
 
-# Proof: the largest relative error of one operation in doubles.
-UNIT_ROUNDOFF = 2.0**-53
 # Proof: past this, underflow in doubles would no longer hide below one unit.
 MOST_BITS_IN_DOUBLES = 900
 # Proof: covers the few roundings in computing a relative error bound itself.
@@ -64,7 +65,7 @@ class _Window(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Exponential:
+class Uniformisation:
     """Applies the exponential of `matrix`, made square by rows of zeros. `order` counts its levels of coupling."""
 
     matrix: RationalMatrix
@@ -110,19 +111,41 @@ class Exponential:
             current = self._jumps_in_doubles @ current
         return total
 
+    def error_of_doubles(self, bits: int) -> float:
+        """The relative error that `in_doubles` adds."""
+        window = self._window(self.rate, bits, 1)
+        # Proof: a term is rounded in each product and in the final sum, and as input, as weight, and as their product.
+        roundings = window.last * (self._jumps.widest_row + 1) + (window.last - window.first + 1) + 3
+        return roundings * UNIT_ROUNDOFF / (1 - 2 * roundings * UNIT_ROUNDOFF)
+
     def in_doubles(self, vector: FixedVector, wanted: np.ndarray, bits: int) -> FixedVector:
         """Fast. The bound holds if neither the vector nor the matrix off its diagonal has a negative entry."""
         if not self.matrix.largest:
             return vector[wanted]
-        window, total = self._window(self.rate, bits, 1), self.rough(to_doubles(vector.units, bits), wanted, bits)
-        # Proof: a term is rounded in each product and in the final sum, and as input, as weight, and as their product.
-        roundings = window.last * (self._jumps.widest_row + 1) + (window.last - window.first + 1) + 3
-        own = roundings * UNIT_ROUNDOFF / (1 - 2 * roundings * UNIT_ROUNDOFF)
-        relative = (vector.relative + own + vector.relative * own) * _ROUNDED_UP
+        total = self.rough(to_doubles(vector.units, bits), wanted, bits)
         # Proof: the tails, the weights and underflow each cost at most the largest entry times 2^-bits.
-        lost = 3 * _largest_value(vector, bits)
-        # Proof: the 1 is for rounding down to units. Doubling covers the relative error of the absolute one.
-        return FixedVector(to_integers(total, bits), relative, 2 * window.growth * (vector.absolute + lost + 1))
+        # The 1 is for rounding down to units.
+        lost = 3 * _largest_value(vector, bits) + 1
+        return self._with_errors_of(
+            vector, FixedVector(to_integers(total, bits), self.error_of_doubles(bits), lost), bits
+        )
+
+    def in_drifting_doubles(self, vector: FixedVector, wanted: np.ndarray, bits: int) -> FixedVector:
+        """Like `in_doubles`, but the error hardly grows with the number of steps, and they may stop early."""
+        self._window(self.rate, bits, 1)  # refuses too much work
+        # Speed: every row gains one unit in all from a further column, so no entry keeps falling fast.
+        with working_precision(bits):
+            start = np.array([arb((units, -bits)) for units in [*vector.units, 1]])
+            balls = RelativeExponential(None).apply(self.matrix.with_column_of_ones(), start, wanted)
+        result = FixedVector.of_balls(balls, bits)
+        return self._with_errors_of(vector, replace(result, absolute=result.absolute + 1), bits)
+
+    def _with_errors_of(self, vector: FixedVector, image: FixedVector, bits: int) -> FixedVector:
+        """For an `image` whose errors are those of the method, if nothing is negative."""
+        relative = (vector.relative + image.relative + vector.relative * image.relative) * _ROUNDED_UP
+        # Proof: doubling covers the relative error of the absolute one.
+        absolute = 2 * self._window(self.rate, bits, 1).growth * (vector.absolute + image.absolute)
+        return FixedVector(image.units, relative, absolute)
 
     def in_limbs(self, vector: FixedVector, wanted: np.ndarray, bits: int) -> FixedVector:
         """Any precision: each number is a row of machine integers, which go through SciPy's sparse product together."""

@@ -18,7 +18,7 @@ from symcheck.plans.outputs import Extreme, Range
 from symcheck.plans.plan import Plan
 from symcheck.solvers.interval_evaluators import BallEvaluator, MpmathEvaluator
 from symcheck.solvers.one_clock.mpmath_backend import MpmathBackend
-from symcheck.solvers.prepared_system import prepared
+from symcheck.solvers.prepared_system import UNINFORMATIVE_BITS, prepared
 
 # Speed, all of these: an answer is accepted for the radius of its ball, whatever precision led to it.
 _GUARD_BITS = 40  # for the rounding of ball arithmetic
@@ -26,8 +26,6 @@ _GUARD_BITS = 40  # for the rounding of ball arithmetic
 _HEAD_START, _HEAD_START_FOR_SEVERAL_CLOCKS, _HEAD_START_FOR_MPMATH = 24, 6, 60
 # The bits that a later attempt takes beyond those that were missing.
 _RETRY_MARGIN = 16
-# A ball with no more correct bits than this does not tell how many are missing.
-_UNINFORMATIVE_BITS = 2
 # Doubles lose about a dozen bits to rounding, so they are not tried for more than this.
 _BITS_FROM_DOUBLES = 41
 _LARGEST_FOR_MPMATH = 200
@@ -189,7 +187,7 @@ def to_digits(enclose: Callable[[], arb], digits: int, may_be_zero: bool) -> arb
 
 def _accuracy(ball: arb) -> int:
     """The number of correct bits; 0 if not even the size is known."""
-    return ball.rel_accuracy_bits() if ball.is_finite() and ball.rel_accuracy_bits() > _UNINFORMATIVE_BITS else 0
+    return ball.rel_accuracy_bits() if ball.is_finite() and ball.rel_accuracy_bits() > UNINFORMATIVE_BITS else 0
 
 
 def _out_of_precision() -> NoAnswerError:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -13,18 +13,22 @@ import numpy as np
 from flint import arb
 
 from symcheck.algebra.taylor import Expansion
+from symcheck.budget import TooMuchWork
 from symcheck.equations.cells import CellEquations, CoupledCells, solving_order
 from symcheck.equations.derivatives import differentiated
 from symcheck.equations.plain_ends import with_plain_ends
-from symcheck.equations.system import GOAL, System
+from symcheck.equations.system import GOAL, SETTLED, System
 from symcheck.errors import NoAnswerError
 from symcheck.numerics.krylov import IllConditioned
 from symcheck.numerics.proposals import RoughInverses
+from symcheck.numerics.relative import RelativeExponential
 from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES
 from symcheck.solvers.horizon.solver import HorizonSolver
 from symcheck.solvers.irrational_weights import enclose_by_rounding
 from symcheck.solvers.one_clock.algorithm import solve_one_clock
+from symcheck.solvers.one_clock.costs import Costs
 from symcheck.solvers.one_clock.dense_backends import BallBackend
+from symcheck.solvers.one_clock.relative_backend import RelativeBackend
 from symcheck.solvers.one_clock.sparse_backend import SparseBackend
 from symcheck.solvers.one_clock.untimed_system import UntimedSystem, is_large_and_untimed
 from symcheck.solvers.several_clocks.box_solver import BoxSolver
@@ -41,14 +45,10 @@ _DISPENSABLE_BITS = 21
 # Speed: a row may have several sources, which together should stay below the fastest rate.
 _SOURCE_HALVINGS = 3
 
-# Speed: rough costs in nanoseconds, and rough counts. They only choose between two back ends that are both proven.
-_WORD_BITS = 64
-_COST_OF_WORD_PRODUCT = 10
-_PRODUCTS_PER_EXPONENTIAL, _PRODUCTS_PER_SOLVE = 20, 2  # of dense matrices, squarings aside
-_COST_OF_SPARSE_SETUP = 2e6
-_COST_OF_STEP_IN_DOUBLES, _COST_OF_STEP_IN_LIMBS = 5e3, 3e4  # before any entry is touched
-_PASSES_PER_CYCLE = 30
-_MOST_JUMPS_COUNTED = Fraction(10**100)  # keeps the costs within the range of doubles
+# Speed: a ball with no more correct bits than this does not tell the size of its value.
+UNINFORMATIVE_BITS = 2
+# Speed: relative accuracy may cost so many times an attempt in fixed point, and at least so many nanoseconds.
+_PATIENCE_FOR_TINY_VALUES, _LEAST_PATIENCE = 16, 2e9
 
 
 class PreparedSystem:
@@ -71,6 +71,11 @@ class PreparedSystem:
         self._operators: dict[tuple[CellEquations, bool], Any] = {}
         self._inverses = inverses or RoughInverses()
         self._ill_conditioned = False
+        # What earlier attempts have shown: the precision at which values were too small to be seen, balls that more
+        # bits would not narrow as long as doubles are used, and that a tiny derivative is lost in doubles.
+        self._tiny_at = 0
+        self._best_of_doubles: list[arb] = []
+        self._doubles_cancel = False
 
     @cached_property
     def schedule(self) -> list[CoupledCells]:
@@ -103,12 +108,59 @@ class PreparedSystem:
                     "these equations are too ill-conditioned for the several-clock solver, as when runs take billions "
                     "of resets or jumps to be decided; ask for a formula"
                 ) from None
+        if self._best_of_doubles:
+            if quick and bits < MOST_BITS_IN_DOUBLES:
+                return self._best_of_doubles
+            quick = False
+        if self._tiny_at:
+            with suppress(TooMuchWork):
+                return self._to_relative_accuracy(bits, quick)
+        balls = self._to_absolute_accuracy(bits, quick)
+        if not self._tiny_at and self._has_tiny_values(balls):
+            self._tiny_at = bits
+        return balls
+
+    @cached_property
+    def _costs(self) -> Costs:
+        return Costs(self.schedule, self.system.is_signed())
+
+    @cached_property
+    def _cyclic(self) -> bool:
+        return any(len(group.unknowns) for group in self.schedule)
+
+    def _has_tiny_values(self, balls: list[arb]) -> bool:
+        """Whether transient values are lost in their errors. Derivatives do not count, as they may well be 0."""
+        starts = self.system.starts[: len(balls) // len(self.scales)]
+        pairs = zip(starts.tolist(), balls, strict=False)
+        lost = any(start >= SETTLED and not _is_informative(ball) for start, ball in pairs)
+        return lost and not self._cyclic and any(each.timed for group in self.schedule for each in group.members)
+
+    def _to_relative_accuracy(self, bits: int, quick: bool) -> list[arb]:
+        """Raises `TooMuchWork` if a few more bits in fixed point may well be cheaper."""
+        costs, doubles = self._costs, quick and not self._doubles_cancel
+        patience = _PATIENCE_FOR_TINY_VALUES * min(costs.dense(bits), costs.sparse(bits, quick))
+        accuracy = None if doubles else max(bits - self._tiny_at, self._tiny_at)
+        exponential = RelativeExponential(accuracy, max(patience, _LEAST_PATIENCE))
+        backend = RelativeBackend(exponential, self._sparse_backend(bits, False))
+        balls = list(solve_one_clock(self.system, backend, self.schedule))
+        if doubles and all(map(_is_informative, balls)):
+            self._best_of_doubles = balls
+        elif doubles:
+            self._doubles_cancel = self.system.is_signed()
+        return balls
+
+    def _to_absolute_accuracy(self, bits: int, quick: bool) -> list[arb]:
         if not self._ill_conditioned and not self._dense_is_cheaper(bits, quick):
             backend = self._sparse_backend(bits, quick)
             try:
-                return solve_one_clock(self.system, backend, self.schedule).balls(backend.bits)
+                values = solve_one_clock(self.system, backend, self.schedule)
             except IllConditioned:
                 self._ill_conditioned = True
+            else:
+                balls = values.balls(backend.bits)
+                if not self._cyclic and values.absolute < Fraction(values.relative) * values.units.min():
+                    self._best_of_doubles = balls
+                return balls
         if self._largest_dense_matrix() > _LARGEST_DENSE:
             raise NoAnswerError(
                 f"these equations are too ill-conditioned for the sparse solver, and with {self.system.unknowns:,} "
@@ -117,12 +169,11 @@ class PreparedSystem:
         return list(solve_one_clock(self.system, BallBackend(), self.schedule))
 
     def _sparse_backend(self, bits: int, quick: bool) -> SparseBackend:
-        cyclic = any(len(group.unknowns) for group in self.schedule)
         most_bits = bits + _SPARE_BITS + _SPARE_BITS_FOR_CYCLES
         signed = self.system.is_signed()
         # Proof: the bound for doubles needs numbers that are never negative, and a unit far above underflow.
         doubles = quick and not signed and most_bits < MOST_BITS_IN_DOUBLES
-        working_bits = most_bits if cyclic else bits + _SPARE_BITS
+        working_bits = most_bits if self._cyclic else bits + _SPARE_BITS
         accuracy = bits - _DISPENSABLE_BITS if doubles and bits > _DISPENSABLE_BITS else None
         return SparseBackend(
             working_bits,
@@ -135,24 +186,14 @@ class PreparedSystem:
             inverses=self._inverses,
         )
 
+    def _dense_is_cheaper(self, bits: int, quick: bool) -> bool:
+        return self.widest_cell <= _LARGEST_DENSE and self._costs.dense(bits) < self._costs.sparse(bits, quick)
+
     def _largest_dense_matrix(self) -> int:
         """Cells without a clock do not count, as the large ones stay sparse."""
         exponentials = [equations.width for group in self.schedule for equations in group.members if equations.timed]
         cycles = [len(group.unknowns) for group in self.schedule]
         return max(exponentials + cycles)
-
-    def _dense_is_cheaper(self, bits: int, quick: bool) -> bool:
-        """Squaring a dense matrix hardly notices stiffness; uniformisation takes a step for each jump."""
-        if self.widest_cell > _LARGEST_DENSE:
-            return False
-        dense = sparse = 0.0
-        for group in self.schedule:
-            passes = _PASSES_PER_CYCLE if len(group.unknowns) else 1
-            for equations in group.members:
-                jumps = _jumps_of_fastest_state(equations)
-                dense += _dense_cost(equations, jumps, bits)
-                sparse += passes * _sparse_cost(equations, jumps, bits, quick)
-        return dense < sparse
 
 
 class _PreparedHorizon(PreparedSystem):
@@ -213,26 +254,5 @@ def _with_balanced_source(system: System) -> tuple[System, Fraction]:
     return scaled.with_weights(lambda weight: weight), unit
 
 
-def _jumps_of_fastest_state(equations: CellEquations) -> float:
-    """Within the cell's duration. A generator's absolute row sum is twice the exit rate."""
-    return float(min(equations.matrix().norm() / 2, _MOST_JUMPS_COUNTED)) if equations.timed else 0.0
-
-
-def _words(bits: int) -> float:
-    return bits / _WORD_BITS + 1
-
-
-def _dense_cost(equations: CellEquations, jumps: float, bits: int) -> float:
-    squarings = math.log2(jumps + 2)
-    products = _PRODUCTS_PER_EXPONENTIAL + squarings if equations.timed else _PRODUCTS_PER_SOLVE
-    return equations.width**3 * _COST_OF_WORD_PRODUCT * _words(bits) * products
-
-
-def _sparse_cost(equations: CellEquations, jumps: float, bits: int, in_doubles: bool) -> float:
-    entries = len(equations.rows)
-    if in_doubles:
-        per_step = _COST_OF_STEP_IN_DOUBLES + entries
-    else:
-        per_step = _COST_OF_STEP_IN_LIMBS + _COST_OF_WORD_PRODUCT * entries * _words(bits) ** 2
-    steps = jumps + bits  # the Poisson tail takes about a step for each bit
-    return _COST_OF_SPARSE_SETUP + steps * per_step
+def _is_informative(ball: arb) -> bool:
+    return bool(ball.is_exact() or (ball.is_finite() and ball.rel_accuracy_bits() > UNINFORMATIVE_BITS))

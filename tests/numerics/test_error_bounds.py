@@ -7,6 +7,7 @@ import flint
 import numpy as np
 import pytest
 from families import DEADLINE, stages
+from generators import matrix_of
 from scipy import sparse
 from support import assert_encloses, exact
 
@@ -15,19 +16,12 @@ from symcheck.numerics import uniformisation
 from symcheck.numerics.fixed_point import FixedVector
 from symcheck.numerics.graphs import bottom_components
 from symcheck.numerics.limbs import Limbs, carry
-from symcheck.numerics.matrices import RationalMatrix
 from symcheck.numerics.poisson import poisson_weights, poisson_window
-from symcheck.numerics.uniformisation import Exponential
+from symcheck.numerics.uniformisation import Uniformisation
 
 
 def real(fraction):
     return exact.mpf(fraction.numerator) / fraction.denominator
-
-
-def matrix_of(size, entries):
-    rows, columns, values = zip(*entries, strict=True)
-    table = [Fraction(value) for value in values]
-    return RationalMatrix.of((size, size), np.array(rows), np.array(columns), np.arange(len(table)), table)
 
 
 def assert_within_bound(result, truths, bits):
@@ -102,7 +96,7 @@ def test_uniformisation_encloses_the_exponential(seed):
         dense[row, column] += real(value)
     units = np.array([rng.randint(0, 1 << bits) for _ in range(size)], dtype=object)
     truths = exact.expm(dense) * exact.matrix([exact.ldexp(entry, -bits) for entry in units])
-    exponential = Exponential(matrix_of(size, entries), order)
+    exponential = Uniformisation(matrix_of(size, entries), order)
     for kernel in [exponential.in_limbs] if order else [exponential.in_limbs, exponential.in_doubles]:
         assert_within_bound(kernel(FixedVector(units), np.arange(size), bits), truths, bits)
 
@@ -114,7 +108,7 @@ def test_a_very_wide_row():
     rng = random.Random(0)
     units = np.array([0, *(rng.getrandbits(bits) for _ in range(leaves))], dtype=object)
     truth = -exact.expm1(-leaves * real(rate)) * exact.ldexp(units.sum(), -bits) / leaves
-    result = Exponential(matrix, 0).in_limbs(FixedVector(units), np.array([0]), bits)
+    result = Uniformisation(matrix, 0).in_limbs(FixedVector(units), np.array([0]), bits)
     assert_within_bound(result, [truth], bits)
     assert result.absolute < 1000
 

@@ -11,9 +11,9 @@ from support import ROOT, assert_encloses, exact
 
 import symcheck as sc
 from symcheck.numerics.cycles import Cycle
+from symcheck.numerics.exponential import Exponential
 from symcheck.numerics.fixed_point import FixedVector
 from symcheck.numerics.krylov import IllConditioned
-from symcheck.numerics.uniformisation import Exponential
 from symcheck.solvers.prepared_system import PreparedSystem
 
 SIZE, BITS = 6, 160

@@ -9,10 +9,11 @@ import numpy as np
 
 from symcheck.equations.cells import CellEquations
 from symcheck.numerics.cycles import Cycle
+from symcheck.numerics.exponential import Exponential
 from symcheck.numerics.fixed_point import FixedVector
 from symcheck.numerics.linear import Absorption
 from symcheck.numerics.proposals import RoughInverses
-from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES, Exponential
+from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES
 from symcheck.solvers.one_clock.algorithm import CyclePass
 from symcheck.solvers.one_clock.rough_cycles import RoughCycle
 
@@ -43,7 +44,7 @@ class SparseBackend:
     comparison
         Entries off the diagonal count by their absolute values, so that the solutions dominate the system's own.
     accuracy
-        If set, a linear solve may stop at so many correct bits.
+        If set, a cell's solution may stop at so many correct bits.
     spare_bits
         So many of the `bits` are there for the error allowances. The solution of a cycle need not reach them.
     operators
@@ -81,8 +82,9 @@ class SparseBackend:
         exponential: Exponential = self._operator(equations)
         if not (inputs.absolute or inputs.units.any()):
             return inputs[equations.wanted]
-        apply = exponential.in_doubles if self.doubles else exponential.in_limbs
-        return apply(inputs, equations.wanted, self.bits)
+        # Speed: in the check of a cycle with derivatives, later cells multiply the errors, so it needs all its bits.
+        accuracy = None if self.comparison and self.order else self.accuracy
+        return exponential.apply(inputs, equations.wanted, self.bits, self.doubles, accuracy)
 
     def absorption(self, equations: CellEquations, inputs: FixedVector) -> FixedVector:
         solver: Absorption = self._operator(equations)
