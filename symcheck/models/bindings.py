@@ -49,10 +49,13 @@ class Suppositions:
         The states in which nested operators hold. If it is None, they need numbers.
     scope
         Tells apart the operands of arithmetic on results, in which one operator may have different verdicts.
+    stand_ins
+        Whether a probability whose time bounds vary is left unsolved, where automata with fixed ones can bound it.
     """
 
     verdicts: Mapping[Hashable, np.ndarray] | None = None
     scope: tuple[Hashable, ...] = ()
+    stand_ins: bool = False
 
 
 _NO_SUPPOSITIONS = Suppositions()

@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from sympy import Expr
 
+from symcheck.models.bindings import Bindings
 from symcheck.plans.outputs import Output
+from symcheck.product.product import Product
 
 
 @dataclass(eq=False)
@@ -18,3 +21,20 @@ class NeedsVerdicts(Exception):
     outputs: Sequence[Output]
     relation: str
     threshold: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Acceptance:
+    """The probabilities that a product accepts from some states, while its time bounds are symbols."""
+
+    product: Product
+    bindings: Bindings
+    states: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class StandIn(Output):
+    """One of them, for which no system was made. Unlike other outputs, it may be at an end of its range."""
+
+    acceptance: Acceptance
+    position: int

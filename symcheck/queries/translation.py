@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from sympy import Expr, Rational, S
@@ -297,7 +298,8 @@ class Translation:
             raise NoFormulaError(f"a nested operator needs values for its parameters: {listing(free)}")
         if any(map(bindings.leaves_zero, deciding)):
             raise NoAnswerError("a rate or a nested bound or threshold is zero here, so the result may jump")
-        return Translation(self._query, bindings.without_derivatives(), self._budget, self._products)
+        at_point = replace(bindings.without_derivatives(), supposed=replace(bindings.supposed, stand_ins=False))
+        return Translation(self._query, at_point, self._budget, self._products)
 
     def _signs(self, outputs: Sequence[Output], bound: Expr) -> np.ndarray:
         """For each state, that of its output minus the bound."""
