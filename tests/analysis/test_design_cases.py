@@ -65,3 +65,13 @@ def test_an_optimum_on_that_line_is_proven():
     tie = math.sqrt(24) - 4  # along D = E, the derivative is 0 where D^2 + 8 D = 8
     assert best.complete
     assert float(best) == pytest.approx(math.exp(-tie) * tie / (1 + tie / 8), abs=1e-4)
+
+
+def test_a_search_ends_where_digits_are_out_of_reach():
+    # On the curve where the nested verdict changes, the bound shrinks only with the width of the tiles.
+    fork = "parameters a, b\ninitial s\ns -> m : 1\nm -> goal : a*b\nm -> bad : 1"
+    result = asked(fork, 'P=? [ X P>=0.5 [ X "goal" ] ]') - "(a + 2*b)/8"
+    with pytest.warns(sc.SymcheckWarning, match="more digits are out of reach near a = 1.4"):
+        best = result.maximise({"a": (1, 2), "b": (0.5, 1)})
+    assert not best.complete
+    assert abs(float(best) - (1 - math.sqrt(8) / 8)) <= best.value.error < 1e-2

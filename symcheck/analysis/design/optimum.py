@@ -12,9 +12,10 @@ from typing import Any
 import mpmath
 from flint import arb
 
-from symcheck.analysis.design.effort import Effort, OutOfReach, stopped
+from symcheck.analysis.design.effort import Effort, stopped
 from symcheck.analysis.design.enclosure import Encloser
 from symcheck.analysis.design.first_order import first_order_conditions
+from symcheck.analysis.design.patience import Patience, no_proof
 from symcheck.analysis.design.ranges import box_of, decimal, written_point
 from symcheck.analysis.design.tiles import Tile
 from symcheck.analysis.task import Task, derivative_name
@@ -28,8 +29,6 @@ from symcheck.solvers.ranges.box import Box, Point
 # These limit work.
 _NARROWEST = Fraction(1, 10**30)  # beyond twice the digits: a tile that is still open at this width will stay so
 _SPARE_DIGITS_OF_A_POINT = 40
-# Where there is no piece, and while the gap is not halved: how far tiles may shrink, and how many may be cut.
-_NARROWING_IN_VAIN, _CUTS_IN_VAIN = Fraction(1, 2**24), {1: 32, 2: 128, 3: 512}
 
 
 @dataclass(frozen=True, repr=False)
@@ -123,10 +122,6 @@ def optimum(task: Task, ranges: Any, largest: bool, digits: int, budget: float, 
     return Optimum(value, names, largest, on_edge, conditions, complete, task.name(latex=False))
 
 
-def _roughly(box: Box) -> str:
-    return written_point({symbol: Fraction(decimal(value, 6)) for symbol, value in box.centre.items()})
-
-
 class _Search:
     """For the maximum of the result, or of its negative. `_best` is a proven lower bound on it."""
 
@@ -136,7 +131,7 @@ class _Search:
         self._upper, self._spread = INFINITY, arb(0)
         self._queue: list[tuple[arb, int, int, Tile]] = []
         self._serial = itertools.count()
-        self._last_gap, self._last_width, self._cuts_in_vain = INFINITY, Fraction(1), 0  # as the gap was last halved
+        self._patience = Patience()
         self._offer_value(box.centre)
 
     def _turned(self, value: Varying) -> Varying:
@@ -213,19 +208,12 @@ class _Search:
         self._upper = self._best
 
     def _require_hope(self, tile: Tile) -> None:
-        """Without a piece, the bound may never come down, as at a jump; or only with ever more tiles for each digit."""
-        width, gap = self._encloser.width(tile.box), self._gap(self._upper)
-        if 2 * gap < self._last_gap:
-            self._last_gap, self._last_width, self._cuts_in_vain = gap, width, 0
         with working_precision(self._encloser.bits):
             worst = max(tile.parts(), key=lambda part: self._turned(part.inner).high)
-        if width < (self._last_width * _NARROWING_IN_VAIN if worst.trouble else _NARROWEST / 100**self._digits):
-            why = worst.trouble or "it may jump or grow without bound"
-            raise NoAnswerError(f"no proof: the result cannot be bounded near {_roughly(tile.box)}; {why}")
-        if worst.trouble and not worst.is_unknown:
-            self._cuts_in_vain += 1
-            if self._cuts_in_vain > _CUTS_IN_VAIN[len(tile.box.axes)]:
-                raise OutOfReach(f"more digits are out of reach near {_roughly(tile.box)}: {worst.trouble}")
+        width = self._encloser.width(tile.box)
+        self._patience.spend(worst, width, self._gap(self._upper), self._encloser.finest)
+        if width < _NARROWEST / 100**self._digits:
+            raise no_proof(tile, "it may jump or grow without bound")
 
     def _report(self) -> None:
         share = self._gap(self._upper) / self._encloser.scale
