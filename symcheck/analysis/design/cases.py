@@ -8,17 +8,22 @@ right. So the hull over all verdicts that the box allows holds the result, wheth
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
 from sympy import Expr, Rational
 
+from symcheck.analysis.design.bracketing import Bracketing
 from symcheck.analysis.design.effort import Effort
 from symcheck.analysis.design.forks import Fork
 from symcheck.analysis.design.pieces import NoPiece, Piece, critical_for, doubtful, kinks_of, time_symbols
+from symcheck.analysis.design.wish import Wish
 from symcheck.analysis.task import Task
+from symcheck.errors import InputError, NoAnswerError
+from symcheck.lazy import lazy
 from symcheck.models.signs import never_negative
 from symcheck.numerics.varying import ANYTHING, Varying, hull
 from symcheck.queries.suppositions import NeedsVerdicts
@@ -28,22 +33,10 @@ from symcheck.solvers.ranges.follower import Follower
 
 # These tune speed.
 _MOST_VERDICTS = 8  # combinations of them on one box; with more, it is cut first
-_ACCURACY, _SPARE_ACCURACY = 2.0**-4, 2.0**-10
+_SPARE_ACCURACY = 2.0**-10
 
 _VERDICT_CHANGES = "the result may jump there, as the verdict of a nested operator changes"
-
-
-class Wish(NamedTuple):
-    """A box and its relative width; and the `scale` and the `finest` accuracy of an `Encloser`."""
-
-    box: Box
-    width: arb
-    scale: arb
-    finest: arb
-
-    def tolerance(self, order: int) -> arb:
-        """The accuracy that is worth having, in an enclosure that shrinks with this power of the width."""
-        return max((self.scale * _ACCURACY * self.width**order).upper(), (self.finest / 8).upper())
+_BETWEEN_BRACKETS = "it is known only to lie between results with fixed time bounds there"
 
 
 class Finding(NamedTuple):
@@ -59,23 +52,22 @@ class Finding(NamedTuple):
 
 
 class Cases:
-    """For a task whose free parameters are the axes of the boxes. To be used at the working precision `bits`."""
+    """For a task whose free parameters are the axes of boxes like the `first`. Use it at the precision `bits`."""
 
-    def __init__(self, task: Task, bits: int, effort: Effort) -> None:
+    def __init__(self, task: Task, first: Box, bits: int, effort: Effort) -> None:
         if task.bindings.supposed.verdicts is None:
-            task = _supposing(task, {})
-        self._task, self._bits, self._effort = task, bits, effort
-        self._critical: list[Expr] = []
-        self._attempted: Piece | Fork | NoPiece | None = None
+            task = _supposing(task, verdicts={})
+        self._task, self._first, self._bits, self._effort = task, first, bits, effort
+        self._critical = critical_for(task, first)
         self._narrower: dict[Hashable, Cases] = {}
         self._followers: dict[Piece, Follower] = {}
 
     def on(self, wish: Wish, most: int = _MOST_VERDICTS) -> Finding:
         """Raises NoPiece if the equations change inside the box, or if nothing can be proven."""
-        found = self._attempt(wish.box)
-        if isinstance(found, NoPiece) and found.gaps is None:
-            raise NoPiece(found.reason, None)
         _require_no_zero(self._critical, wish.box)
+        if wish.brackets and self._bracketing:
+            return Finding(self._critical, hull=self._bracketing.on(wish), trouble=_BETWEEN_BRACKETS)
+        found = self._attempted
         if isinstance(found, NoPiece):
             return self._by_order(found, wish, most)
         kinks = kinks_of(found.leaves or (), wish.box)
@@ -85,19 +77,24 @@ class Cases:
         finding = self._by_verdicts(found, wish, most)
         return finding._replace(critical=list(dict.fromkeys([*self._critical, *kinks, *finding.critical])))
 
-    def _attempt(self, box: Box) -> Piece | Fork | NoPiece:
-        if self._attempted is None:
-            self._critical = critical_for(self._task, box)
+    @lazy
+    def _attempted(self) -> Piece | Fork | NoPiece:
+        try:
             try:
-                try:
-                    self._attempted = Piece(self._task, box, self._effort)
-                except NeedsVerdicts as need:
-                    self._attempted = Fork(need, box, self._bits, self._effort)
-            except NoPiece as refusal:
-                self._effort.check()
-                gaps = refusal.gaps and [gap for gap in refusal.gaps if not self._is_known(gap)]
-                self._attempted = NoPiece(refusal.reason, gaps)
-        return self._attempted
+                return Piece(self._task, self._first, self._effort, lambda: self._bracketing is not None)
+            except NeedsVerdicts as need:
+                return Fork(need, self._first, self._bits, self._effort)
+        except NoPiece as refusal:
+            self._effort.check()
+            return NoPiece(refusal.reason, refusal.gaps and [gap for gap in refusal.gaps if not self._is_known(gap)])
+
+    @lazy
+    def _bracketing(self) -> Bracketing | None:
+        if time_symbols(self._task):
+            with suppress(InputError, NoAnswerError, NeedsVerdicts):
+                plan = _supposing(self._task, stand_ins=True).plan
+                return Bracketing(plan, self._first.centre, self._bits, self._effort.map)
+        return None
 
     def _is_known(self, gap: Expr) -> bool:
         facts = self._task.bindings.facts
@@ -106,6 +103,8 @@ class Cases:
     def _by_order(self, refusal: NoPiece, wish: Wish, most: int) -> Finding:
         """With the sign of one more gap as a fact; or, if all are known, with the ranges of the time bounds."""
         box, facts = wish.box, self._task.bindings.facts
+        if refusal.gaps is None:
+            raise NoPiece(refusal.reason, None)
         if refusal.gaps:
             clear = (gap for gap in refusal.gaps if not doubtful([gap], box))
             new = [gap if gap.xreplace(exactly(box.centre)) > 0 else -gap for gap in clear][:1]
@@ -121,24 +120,24 @@ class Cases:
             raise NoPiece(refusal.reason, refusal.gaps)
         if (key := tuple(new)) not in self._narrower:
             task = replace(self._task, bindings=replace(self._task.bindings, facts=(*facts, *new)))
-            self._narrower[key] = Cases(task, self._bits, self._effort)
+            self._narrower[key] = Cases(task, box, self._bits, self._effort)
         return self._narrower[key].on(wish, most)
 
     def _by_verdicts(self, fork: Fork, wish: Wish, most: int) -> Finding:
         masks = fork.masks(wish.box, wish.width, most)
         if masks is None:
             return Finding((), hull=self._anything(), trouble=_VERDICT_CHANGES)
-        cases = [self._with_verdicts(fork, mask) for mask in masks]
+        cases = [self._with_verdicts(fork, mask, wish.box) for mask in masks]
         if len(cases) == 1:
             return cases[0].on(wish, most)
         findings = [case._hull(wish, most // len(cases)) for case in cases]
         critical = [polynomial for finding in findings for polynomial in finding.critical]
         return Finding(critical, hull=hull([finding.hull for finding in findings]), trouble=_VERDICT_CHANGES)
 
-    def _with_verdicts(self, fork: Fork, mask: np.ndarray) -> Cases:
+    def _with_verdicts(self, fork: Fork, mask: np.ndarray, box: Box) -> Cases:
         if (key := mask.tobytes()) not in self._narrower:
             verdicts = {**(self._task.bindings.supposed.verdicts or {}), fork.key: mask}
-            self._narrower[key] = Cases(_supposing(self._task, verdicts), self._bits, self._effort)
+            self._narrower[key] = Cases(_supposing(self._task, verdicts=verdicts), box, self._bits, self._effort)
         return self._narrower[key]
 
     def _hull(self, wish: Wish, most: int) -> Finding:
@@ -146,6 +145,8 @@ class Cases:
         try:
             finding = self.on(wish, most)
         except NoPiece:
+            if not wish.brackets:  # a cut, a shear or brackets may yet help
+                raise
             return Finding((), hull=self._anything())
         if (piece := finding.piece) is None:
             return finding
@@ -165,6 +166,6 @@ def _require_no_zero(polynomials: Sequence[Expr], box: Box) -> None:
         raise NoPiece(f"the equations change where {found[0]} is 0", found)
 
 
-def _supposing(task: Task, verdicts: dict[Hashable, np.ndarray]) -> Task:
-    supposed = replace(task.bindings.supposed, verdicts=verdicts)
+def _supposing(task: Task, **changes: Any) -> Task:
+    supposed = replace(task.bindings.supposed, **changes)
     return replace(task, bindings=replace(task.bindings, supposed=supposed))

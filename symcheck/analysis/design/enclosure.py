@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 
 from flint import arb
-from sympy import Expr
 
-from symcheck.analysis.design.cases import Cases, Finding, Wish
+from symcheck.analysis.design.cases import Cases, Finding
 from symcheck.analysis.design.effort import Effort
 from symcheck.analysis.design.pieces import NoPiece, faces_with_a_zero, factors, zero_inside
 from symcheck.analysis.design.ranges import written_point
 from symcheck.analysis.design.shears import Shear, sides_of
 from symcheck.analysis.design.tiles import Tile
+from symcheck.analysis.design.wish import Wish
 from symcheck.analysis.task import Task
 from symcheck.analysis.value import Value
 from symcheck.errors import InputError, InternalError, NoAnswerError, SymcheckError
@@ -36,7 +36,9 @@ _FIRST_TOLERANCE, _NEXT_TOLERANCE = {1: 2.0**-8, 2: 2.0**-7, 3: 2.0**-4}, {1: 2.
 _STALLED = 0.7  # a tile whose noise is above this share of its parent's has gained little
 _TILES_BY_FORMULA = {1: 1000, 2: 4000, 3: 40_000}  # after so many, polynomials are tried beside it
 _WORTHWHILE_CUT = 0.9
-_MOST_SHEARS, _WIDEST_FOR_SEVERAL_SHEARS = 3, Fraction(1, 16)  # one after the other, where lines cross
+_NARROW = Fraction(1, 16)  # up to this width, shears come before brackets, which cost less but converge more slowly
+_MOST_SHEARS = 3  # of a narrow box, one after the other, where lines cross
+_CUTS_AT_KINKS = 4  # from this depth on, a tile is enclosed before it is cut at a kink, as those may never end
 
 
 class Unbounded(NoAnswerError):
@@ -101,43 +103,60 @@ class Encloser:
         """In sheared coordinates, it raises NoPiece where that is no help."""
         box = tile.box
         self._task.at(box.centre)  # raises if the model is invalid there
-        if is_first := (key := tuple(box.fixed.items())) not in self._cases:
-            self._cases[key] = Cases(self._task.at(box.fixed), self.bits, self._effort)
-        wish = Wish(box, to_ball(self.width(box)).upper(), self.scale, self.finest)
+        is_first = tuple(box.fixed.items()) not in self._cases
+        if isinstance(found := self._ask(box, brackets=False), Finding):
+            return found
+        if self._shears:
+            if sheared := self._by_shears(tile, found):
+                return sheared
+            raise found
+        if is_first:
+            self.value_at(box.centre)  # raises if the fault is not one of symbols
+        tile.cut = zero_inside(found.gaps or (), box)
+        if tile.cut and tile.depth < _CUTS_AT_KINKS:
+            return Finding((), trouble=found.reason)
+        return self._without_a_piece(tile, found)
+
+    def _without_a_piece(self, tile: Tile, refusal: NoPiece) -> Finding:
+        is_narrow = self.width(tile.box) <= _NARROW
+        if is_narrow and (sheared := self._by_shears(tile, refusal)):
+            return sheared
+        if isinstance(found := self._ask(tile.box, brackets=True), Finding):
+            return found
+        if not is_narrow and (sheared := self._by_shears(tile, refusal)):
+            return sheared
+        if found.gaps is None:
+            self.value_at(tile.box.centre)
+            raise Unbounded(f"the result cannot be bounded over a range here: {found.reason}")
+        return Finding((), trouble=found.reason)
+
+    def _ask(self, box: Box, brackets: bool) -> Finding | NoPiece:
+        if (key := tuple(box.fixed.items())) not in self._cases:
+            self._cases[key] = Cases(self._task.at(box.fixed), box, self.bits, self._effort)
         try:
             with working_precision(self.bits):
-                return self._cases[key].on(wish)
+                width = to_ball(self.width(box)).upper()
+                return self._cases[key].on(Wish(box, width, self.scale, self.finest, brackets))
         except NoPiece as refusal:
-            reason, gaps = refusal.reason, refusal.gaps
-        if not self._shears:
-            if is_first or gaps is None:
-                self.value_at(box.centre)  # raises if the fault is not one of symbols
-            tile.cut = zero_inside(gaps or (), box)
-        if not tile.cut and self._find_sides(tile, gaps or ()):
-            with working_precision(self.bits):
-                return Finding((), hull=_over_the_sides(tile), trouble=reason)
-        if self._shears:
-            raise NoPiece(reason, gaps)
-        if gaps is None:
-            raise Unbounded(f"the result cannot be bounded over a range here: {reason}")
-        return Finding((), trouble=reason)
+            return refusal
 
-    def _find_sides(self, tile: Tile, gaps: Iterable[Expr]) -> bool:
-        """Whether the box can be covered from both sides of a line on which one of the gaps is 0."""
-        is_narrow = self.width(tile.box) <= _WIDEST_FOR_SEVERAL_SHEARS
-        if self._shears >= (_MOST_SHEARS if is_narrow else 1):
-            return False
+    def _by_shears(self, tile: Tile, refusal: NoPiece) -> Finding | None:
+        """From both sides of a line on which one of the refusal's gaps is 0."""
+        is_narrow = self.width(tile.box) <= _NARROW
+        if tile.cut or self._shears >= (_MOST_SHEARS if is_narrow else 1):
+            return None
         inherited = tile.parent.sides if tile.parent else {}
         try:
             tile.sides = {
                 shear: self._after(shear).tile(box, inherited.get(shear))
-                for shear, box in sides_of(factors(gaps), tile.box).items()
+                for shear, box in sides_of(factors(refusal.gaps or ()), tile.box).items()
             }
         except InternalError:
             raise
         except (NoPiece, SymcheckError):  # the sides reach beyond the box, so the fault may lie outside it
-            return False
-        return bool(tile.sides)
+            return None
+        with working_precision(self.bits):
+            return Finding((), hull=_over_the_sides(tile), trouble=refusal.reason) if tile.sides else None
 
     def _after(self, shear: Shear) -> Encloser:
         if shear not in self._sheared:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -47,7 +47,7 @@ class NoPiece(Exception):
 class Piece:
     """A task's plan and formula, for the inside of any box in which its facts hold and no rate or bound is 0."""
 
-    def __init__(self, task: Task, box: Box, effort: Effort) -> None:
+    def __init__(self, task: Task, box: Box, effort: Effort, has_a_fallback: Callable[[], bool]) -> None:
         self.task = task
         try:
             self.plan = task.plan
@@ -58,7 +58,8 @@ class Piece:
         try:
             self.leaves = [Leaf(solve, box.centre) for solve in self.plan.solves]
         except NotAnalytic as refusal:
-            self._require_a_formula(box, str(refusal), min(task.budget, effort.seconds_left))
+            seconds = min(task.budget, _SECONDS_FOR_A_FORMULA) if has_a_fallback() else task.budget
+            self._require_a_formula(box, str(refusal), min(seconds, effort.seconds_left))
         else:
             systems = self.plan.systems
             is_small = 0 < sum(system.unknowns for system in systems) <= _LARGEST_FOR_A_FORMULA
