@@ -18,7 +18,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from sympy import Expr
@@ -87,6 +87,7 @@ class Source(NamedTuple):
         return Terms(self.row.astype(np.int32), goal, self.weight_index.astype(np.int32), leave)
 
 
+Part = TypeVar("Part", Terms, Source)
 NO_SOURCE = Source(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
 
 
@@ -204,13 +205,19 @@ class System:
         used[self.terms.weight_index] = used[self.source.weight_index] = used[self.ends.weight_index] = True
         used[self.at_horizon.weight_index] = True
         number = renumbering(used).astype(np.int32)
+
+        def renumbered(part: Part) -> Part:
+            if used[: part.weight_index.max(initial=0)].all():  # no position changes, and no copy is needed
+                return part._replace(weight_index=part.weight_index.astype(np.int32, copy=False))
+            return part._replace(weight_index=number[part.weight_index])
+
         return replace(
             self,
             weights=[convert(self.weights[index]) for index in np.flatnonzero(used).tolist()],
-            terms=self.terms._replace(weight_index=number[self.terms.weight_index]),
-            source=self.source._replace(weight_index=number[self.source.weight_index]),
-            ends=self.ends._replace(weight_index=number[self.ends.weight_index]),
-            at_horizon=self.at_horizon._replace(weight_index=number[self.at_horizon.weight_index]),
+            terms=renumbered(self.terms),
+            source=renumbered(self.source),
+            ends=renumbered(self.ends),
+            at_horizon=renumbered(self.at_horizon),
         )
 
     def about(self, **facts: Any) -> System:

@@ -11,6 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+# Speed: products in Python's integers are summed for so many rows at a time, which bounds their memory.
+_ROWS_AT_ONCE = 4096
 # Proof: a double has this many bits, so integers below `_EXACT` convert exactly.
 _MANTISSA_BITS = 53
 _EXACT = 2**_MANTISSA_BITS
@@ -78,10 +80,6 @@ class RationalMatrix:
         return np.searchsorted(self.rows, np.arange(self.shape[0] + 1))
 
     @cached_property
-    def _big_values(self) -> np.ndarray:
-        return self.values.astype(object)
-
-    @cached_property
     def _doubles(self) -> sparse.csr_array:
         return self.with_values(self.values.astype(float))
 
@@ -96,7 +94,7 @@ class RationalMatrix:
 
     def absolute_row_sums(self) -> np.ndarray:
         """Those of the numerators."""
-        return self._by_row(abs(self.values))
+        return _sums(abs(self.values), self._row_starts)
 
     def norm(self) -> Fraction:
         """The largest absolute row sum."""
@@ -164,14 +162,13 @@ class RationalMatrix:
         """Numerators times a vector or a matrix, of Python integers or of doubles."""
         if vectors.dtype != object:
             return self._doubles @ vectors
-        weights = self._big_values if vectors.ndim == 1 else self._big_values[:, None]
-        return self._by_row(weights * vectors[self.columns])
-
-    def _by_row(self, terms: np.ndarray) -> np.ndarray:
-        filled = self._row_starts[:-1] < self._row_starts[1:]
-        sums = np.zeros((self.shape[0], *terms.shape[1:]), dtype=terms.dtype)
-        if len(terms):
-            sums[filled] = np.add.reduceat(terms, self._row_starts[:-1][filled], axis=0)
+        weights = self.values if vectors.ndim == 1 else self.values[:, None]
+        sums = np.zeros((self.shape[0], *vectors.shape[1:]), dtype=object)
+        for first in range(0, self.shape[0], _ROWS_AT_ONCE):
+            starts = self._row_starts[first : first + _ROWS_AT_ONCE + 1]
+            own = slice(starts[0], starts[-1])
+            terms = weights[own].astype(object) * vectors[self.columns[own]]
+            sums[first : first + _ROWS_AT_ONCE] = _sums(terms, starts - starts[0])
         return sums
 
     def with_values(self, values: np.ndarray) -> sparse.csr_array:
@@ -181,6 +178,15 @@ class RationalMatrix:
     def entries(self) -> list[tuple[int, int, Fraction]]:
         fractions = (Fraction(value, self.denominator) for value in self.values.tolist())
         return list(zip(self.rows.tolist(), self.columns.tolist(), fractions, strict=True))
+
+
+def _sums(terms: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Of the terms from each start to the next."""
+    filled = starts[:-1] < starts[1:]
+    sums = np.zeros((len(filled), *terms.shape[1:]), dtype=terms.dtype)
+    if len(terms):
+        sums[filled] = np.add.reduceat(terms, starts[:-1][filled], axis=0)
+    return sums
 
 
 def to_doubles(numbers: np.ndarray, shift: int) -> np.ndarray:
