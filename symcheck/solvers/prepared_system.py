@@ -31,6 +31,7 @@ from symcheck.solvers.one_clock.dense_backends import BallBackend
 from symcheck.solvers.one_clock.relative_backend import RelativeBackend
 from symcheck.solvers.one_clock.sparse_backend import SparseBackend
 from symcheck.solvers.one_clock.untimed_system import UntimedSystem, is_large_and_untimed
+from symcheck.solvers.rounded_weights import KEPT_BITS, Rounding
 from symcheck.solvers.several_clocks.box_solver import BoxSolver
 
 # Speed: the order beyond which a dense matrix takes too long.
@@ -227,6 +228,22 @@ class _PreparedUntimed(PreparedSystem):
         return super().enclose(bits, quick)
 
 
+class _PreparedRounded(PreparedSystem):
+    """It solves with rounded weights, unless that would cost accuracy."""
+
+    def __init__(self, exact: PreparedSystem, rounding: Rounding) -> None:
+        super().__init__(exact.system, exact.scales)
+        self._exact, self._rounding, self._too_coarse = exact, rounding, False
+        self._rounded = type(exact)(rounding.system, exact.scales, exact._inverses)
+
+    def enclose(self, bits: int, quick: bool) -> list[arb]:
+        if bits < KEPT_BITS and not self._too_coarse:
+            if balls := self._rounding.widened(self._rounded.enclose(bits, quick), bits):
+                return balls
+            self._too_coarse = True
+        return self._exact.enclose(bits, quick)
+
+
 def prepared(system: System, expansion: Expansion, inverses: RoughInverses | None = None) -> PreparedSystem:
     if system.horizon is not None:
         return _PreparedHorizon(HorizonSolver(system, expansion), expansion)
@@ -236,7 +253,8 @@ def prepared(system: System, expansion: Expansion, inverses: RoughInverses | Non
     if system.order and whole.unknowns and GOAL not in whole.ends.column:  # its source earns, and is all that it has
         whole, unit = _with_balanced_source(whole)
         scales = [scale * unit for scale in scales]
-    return (_PreparedUntimed if is_large_and_untimed(whole) else PreparedSystem)(whole, scales, inverses)
+    exact = (_PreparedUntimed if is_large_and_untimed(whole) else PreparedSystem)(whole, scales, inverses)
+    return _PreparedRounded(exact, rounding) if (rounding := Rounding.of(whole)) else exact
 
 
 def _with_balanced_source(system: System) -> tuple[System, Fraction]:
