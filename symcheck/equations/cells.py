@@ -71,9 +71,9 @@ class CellEquations:
     def matrix(self) -> RationalMatrix:
         """For rational weights: the generator, times the duration if there is one."""
         duration = Fraction(self.cell.duration.p, self.cell.duration.q) if self.cell.duration is not None else 1
-        used = np.bincount(self.weight_index, minlength=len(self.weights)) > 0
-        table = [weight * duration if needed else weight for weight, needed in zip(self.weights, used, strict=True)]
-        return RationalMatrix.of((self.size, self.width), self.rows, self.columns, self.weight_index, table)
+        return RationalMatrix.of(
+            (self.size, self.width), self.rows, self.columns, self.weight_index, self.weights, duration
+        )
 
 
 @dataclass(frozen=True, eq=False)

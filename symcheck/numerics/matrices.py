@@ -47,13 +47,22 @@ class RationalMatrix:
 
     @classmethod
     def of(
-        cls, shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, index: np.ndarray, table: Sequence[Fraction]
+        cls,
+        shape: tuple[int, int],
+        rows: np.ndarray,
+        columns: np.ndarray,
+        index: np.ndarray,
+        table: Sequence[Fraction],
+        factor: Fraction | int = 1,
     ) -> RationalMatrix:
-        """Entries at the same position add up; `index` points into `table`."""
+        """Entries at the same position add up; `index` points into `table`. All are multiplied by the `factor`."""
         used = np.flatnonzero(np.bincount(index, minlength=len(table))).tolist()
-        denominator = math.lcm(*(table[i].denominator for i in used))
-        numerators = np.zeros(len(table), dtype=object)
-        numerators[used] = [table[i].numerator * (denominator // table[i].denominator) for i in used]
+        ratios = [table[i].as_integer_ratio() for i in used]
+        common = math.lcm(*{below for _, below in ratios})
+        scaled = [above * factor.numerator * (common // below) for above, below in ratios]
+        divisor = math.gcd(common * factor.denominator, *scaled)
+        numerators, denominator = np.zeros(len(table), dtype=object), common * factor.denominator // divisor
+        numerators[used] = [numerator // divisor for numerator in scaled]
         widest = int(np.bincount(rows).max(initial=0)) + 1
         # A row's absolute sum must stay exact even after `shifted`, which at most doubles it.
         if max(denominator, 2 * widest * magnitude(numerators)) < _EXACT:

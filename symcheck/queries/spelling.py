@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from symcheck.models.combinations import combinations
 from symcheck.syntax.tree import Node
 
 
@@ -32,8 +33,9 @@ class Kinds:
         """For each kind: itself, and those that these transitions lead to."""
         count = len(self.truths)
         found = [{kind} for kind in range(count)]
-        for pair in np.unique(self.of_state[sources] * count + self.of_state[targets]).tolist():
-            found[pair // count].add(pair % count)
+        left, entered = self.of_state[sources], self.of_state[targets]
+        for row in combinations([left, entered], len(left)).examples.tolist() if len(left) else ():
+            found[left[row]].add(int(entered[row]))
         return found
 
     def letter(self, wanted: Collection[int], among: Collection[int] | None, entered: bool) -> Node:
