@@ -90,8 +90,10 @@ def _is_a_chain(system: System) -> bool:
 
 def _has_a_cycle_of_cells(system: System) -> bool:
     crossing = Terms.joined([system.terms.where(system.terms.update_index != STAY), system.ends])
+    if not len(crossing.row):
+        return False
     ends = [system.cell_of_vertex[crossing.row], system.cell_of_vertex[crossing.column]]
-    examples = combinations(ends, len(crossing.row)).examples if len(crossing.row) else []
+    examples = combinations(ends, len(crossing.row)).examples
     return not nx.is_directed_acyclic_graph(nx.DiGraph(zip(*(cells[examples].tolist() for cells in ends), strict=True)))
 
 
