@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import io
 import os
 import sys
@@ -14,11 +15,21 @@ from symcheck.cli.progress_display import showing_progress
 from symcheck.cli.statuses import INTERRUPTED, NO_ANSWER, PIPE_CLOSED, status_of
 from symcheck.errors import SymcheckError, SymcheckWarning
 
+_IN_ASCII = str.maketrans({"±": "+/-", "≈": "~"})
+
+
+def _spelled_in_ascii(error: UnicodeError) -> tuple[str, int]:
+    """For a terminal that cannot show all characters."""
+    assert isinstance(error, UnicodeEncodeError)
+    spelled = error.object[error.start : error.end].translate(_IN_ASCII)
+    return spelled.encode("ascii", "backslashreplace").decode(), error.end
+
 
 def main(argv: Sequence[str] | None = None) -> int:
+    codecs.register_error("symcheck", _spelled_in_ascii)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="symcheck")
     try:
         options = arguments.build().parse_args(argv)
         with warnings.catch_warnings(), showing_progress():

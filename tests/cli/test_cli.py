@@ -1,5 +1,6 @@
 """The command line: its answers, its exit statuses, and one clear message for bad input."""
 
+import io
 import subprocess
 import sys
 
@@ -225,3 +226,10 @@ def test_help_does_not_import_sympy():
     assert "sensitivity" in done.stdout
     assert "symcheck.cli.arguments" in done.stderr
     assert "sympy" not in done.stderr
+
+
+def test_an_ascii_terminal_gets_its_signs_spelled_out(cli, monkeypatch):
+    terminal = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
+    monkeypatch.setattr(sys, "stdout", terminal)
+    cli("check", "pair.ctmc", "P=? [ X<=1 true ]", "--set", "lambda=1,mu=1", "--digits", "3")
+    assert terminal.buffer.getvalue().startswith(b"P = 0.865 +/- ")  # 1 - exp(-2)
