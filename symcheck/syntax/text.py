@@ -91,7 +91,8 @@ def _decode(data: bytes, file: str) -> str:
             place = Place(file, data.count(b"\n", 0, error.start) + 1)
             warn("not UTF-8, so read as Windows-1252; save the file as UTF-8 if names look wrong", place)
     if "\0" in text:
-        raise InputError("this is not a text file", Place(file))
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError("this is not a text file: it has a NUL character here", Place(file, line))
     return text
 
 

@@ -165,4 +165,5 @@ def _cause(error: json.JSONDecodeError) -> str:
         return f"no comma may stand before '{rest[0]}'"
     if rest[0] in "'“”„‘’":
         return f'a string goes in plain double quotes ("), not in {rest[0]}'
-    return error.msg[0].lower() + error.msg[1:].removesuffix(" at")
+    expected = error.msg[0].lower() + error.msg[1:].removesuffix(" at")
+    return f"{expected} at {shortened(rest.splitlines()[0], 20)!r}"
