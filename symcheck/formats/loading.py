@@ -151,12 +151,13 @@ def load(
     labels: PathLike | None = None,
     max_states: int = limits.STATES,
 ) -> CTMC | DTA | Properties:
-    r"""Read a chain (`.ctmc`, PRISM, JANI, `.tra`, `.drn`), an automaton (`.dta`) or properties (`.props`, `.csl`).
+    r"""Read a chain, an automaton or a file of properties.
 
     Parameters
     ----------
     path
-        The file. Its content and its suffix tell the format.
+        The file: `.ctmc`, PRISM, JANI, `.tra` or `.drn`; `.dta`; or `.props`, `.csl` or `.pctl`.
+        Its content and its suffix tell the format.
     constants
         Values for the undefined constants of a PRISM or JANI model. Those that shape the state space need one.
     symbolic
