@@ -47,6 +47,8 @@ def filtered(fun, values, states=True):
         (bounded("R", HOME, AWAY, lower=0, upper=1, lower_exclusive=True), 1),
         (bounded("F", HOME, upper=0, upper_exclusive=True), 0),
         (op("Pmax", op("F", op("deadlock"))), 0),
+        (op("Pmin", op("U", True, HOME, step_bounds={"lower": 1, "upper": 1})), 0),
+        (op("Pmin", op("F", AWAY, step_bounds={"lower": 1, "upper": 1})), 1),
         (op("Smin", AWAY), Rational(2, 5)),
         (op("Smin", "x", accumulate=["time"]), Rational(2, 5)),
         (op("Smin", "x"), Rational(2, 5) + Rational(6, 5)),

@@ -35,6 +35,7 @@ _LABELS = {"initial": "init", "deadlock": "deadlock"}
 _FILTERS = {name: name for name in ("min", "max", "sum", "avg", "count", "argmin", "argmax")}
 _FILTERS |= {"∀": "forall", "∃": "exists", "values": "printall"}
 _IDLE_ON_ONE_STATE = ("min", "max", "sum", "avg", "forall", "exists", "printall")
+_INTERVAL_KEYS = ("lower", "lower-exclusive", "upper", "upper-exclusive")
 _REFUSED_KEYS = ("step-bounds", "reward-bounds", "step-instant", "reward-instants")
 
 
@@ -94,6 +95,8 @@ class _QueryTranslator(Translator):
         return Compound(operands, self.place, kind)
 
     def operation(self, operator: str, element: Element, depth: int, whole: bool) -> Any:
+        if goal := _after_one_step(operator, element):
+            return Temporal((self.of(goal, depth),), element.place, "X", Interval())
         for key in _REFUSED_KEYS:
             if (member := element.get(key)) and member.value != []:
                 raise member.error(f"'{key}' is not supported; only time can be bounded")
@@ -182,7 +185,7 @@ class _QueryTranslator(Translator):
 
     def _interval(self, bounds: Element) -> Interval:
         """It is `open` if any end is exclusive."""
-        bounds.having("lower", "lower-exclusive", "upper", "upper-exclusive")
+        bounds.having(*_INTERVAL_KEYS)
         low, high = (self.scope.constant(bounds.get(key), "double") for key in ("lower", "upper"))
         if not low and not high:
             raise bounds.error("'lower' or 'upper' is missing")
@@ -191,6 +194,22 @@ class _QueryTranslator(Translator):
             bool(high) and bounds.flag("upper-exclusive"),
         )
         return Interval(None if low == ZERO and not open_low else low, high, open_low or open_high)
+
+
+def _after_one_step(operator: str, element: Element) -> Element | None:
+    """JANI has no X. Storm writes it as `true U` with the step bounds [1, 1], and this is then its operand."""
+    steps, left = element.get("step-bounds"), element.get("left")
+    if not steps or not (operator == "F" or (operator == "U" and left and left.value is True)):
+        return None
+    if element.get("time-bounds") or element.listed("reward-bounds"):
+        return None
+    steps.having(*_INTERVAL_KEYS)
+    for side in ("lower", "upper"):
+        end = steps.get(side)
+        if not (end and end.is_number and end.number() == 1) or steps.flag(f"{side}-exclusive"):
+            return None
+    operands = ("exp",) if operator == "F" else ("left", "right")
+    return element.having("op", *operands, "step-bounds", "reward-bounds")[operands[-1]]
 
 
 def _accumulated(element: Element) -> frozenset[str]:
