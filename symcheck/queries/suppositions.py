@@ -15,12 +15,16 @@ from symcheck.product.product import Product
 
 @dataclass(eq=False)
 class NeedsVerdicts(Exception):
-    """The plan depends on which `outputs` stand in the `relation` to the `threshold`. It looks that up by `key`."""
+    """The plan depends on which `outputs` stand in the `relation` to the `threshold`. It looks that up by `key`.
+
+    If it `is_monotone`, the query's value moves only one way as they do so in more states.
+    """
 
     key: Hashable
     outputs: Sequence[Output]
     relation: str
     threshold: Expr
+    is_monotone: bool = False
 
 
 @dataclass(frozen=True, eq=False)

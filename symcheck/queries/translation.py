@@ -37,6 +37,7 @@ from symcheck.queries.automata import automaton_in, automaton_product, joined_pr
 from symcheck.queries.conditions import holding
 from symcheck.queries.long_run import endless_graph, long_run_averages
 from symcheck.queries.ltl.products import untimed_product, with_listed_family
+from symcheck.queries.monotony import is_monotone_in
 from symcheck.queries.operations import operated, term
 from symcheck.queries.paths import endless_product, timed_product
 from symcheck.queries.starts import Starts
@@ -242,7 +243,8 @@ class Translation:
                 outputs = [operated("-", pair, part.place) for pair in pairs]
         threshold = self._query.numbers[bound] if bound else S.Zero
         if self._vary(outputs, threshold):
-            raise NeedsVerdicts(self._key(part), outputs, relation, self._bindings.at_point(threshold))
+            level, is_monotone = self._bindings.at_point(threshold), is_monotone_in(self._query.root, part)
+            raise NeedsVerdicts(self._key(part), outputs, relation, level, is_monotone)
         return COMPARE[relation](self._signs(outputs, threshold), 0)
 
     def _vary(self, outputs: Sequence[Output], threshold: Expr = S.Zero) -> bool:

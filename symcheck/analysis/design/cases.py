@@ -2,7 +2,8 @@
 
 A plan rests on the order of time bounds and on the verdicts of nested operators. Each that a box settles leads to a
 narrower case. With verdicts supposed, a plan is a function on the whole box, which equals the result wherever they are
-right. So the hull over all verdicts that the box allows holds the result, whether or not it jumps between them.
+right. So the hull over all verdicts that the box allows holds the result, whether or not it jumps between them. If the
+result is monotone in the verdicts, the least and the greatest of them are enough.
 """
 
 from __future__ import annotations
@@ -83,7 +84,8 @@ class Cases:
             try:
                 return Piece(self._task, self._first, self._effort, lambda: self._bracketing is not None)
             except NeedsVerdicts as need:
-                return Fork(need, self._first, self._bits, self._effort)
+                is_monotone = need.is_monotone and self._task.is_probability
+                return Fork(need, is_monotone, self._first, self._bits, self._effort)
         except NoPiece as refusal:
             self._effort.check()
             return NoPiece(refusal.reason, refusal.gaps and [gap for gap in refusal.gaps if not self._is_known(gap)])

@@ -43,7 +43,8 @@ class Fork:
     States whose values are the same output form a group, and share their verdict.
     """
 
-    def __init__(self, need: NeedsVerdicts, box: Box, bits: int, effort: Effort) -> None:
+    def __init__(self, need: NeedsVerdicts, is_monotone: bool, box: Box, bits: int, effort: Effort) -> None:
+        self._is_monotone = is_monotone
         self.key, self._relation, self._effort = need.key, need.relation, effort
         self._group_of_state, outputs = _grouped(need.outputs)
         self._settled: dict[int, bool] = {}  # verdicts that hold on every box
@@ -74,15 +75,17 @@ class Fork:
         return verdicts.pop() if len(verdicts) == 1 else None
 
     def masks(self, box: Box, width: arb, most: int) -> list[np.ndarray] | None:
-        """At each point, one of these has the states in which it holds. None if there would be more than `most`."""
+        """At each point, one of these has the states in which it holds; or, if the result is monotone in those, they
+        lie between the two. None if there would be more than `most`."""
         gaps = zip(self._gaps, self._enclosed_gaps(box, width), strict=True)
         verdicts = {group: self._verdict(gap) for group, gap in gaps} | self._settled
         doubtful = [group for group, verdict in verdicts.items() if verdict is None]
-        if 2 ** len(doubtful) > most:
+        choices = 1 if self._is_monotone and doubtful else len(doubtful)
+        if 2**choices > most:
             return None
         of_group = np.array([bool(verdicts[group]) for group in range(len(verdicts))])
         masks = []
-        for choice in itertools.product((False, True), repeat=len(doubtful)):
+        for choice in itertools.product((False, True), repeat=choices):
             of_group[doubtful] = choice
             masks.append(of_group[self._group_of_state])
         return masks
