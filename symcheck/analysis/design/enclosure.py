@@ -35,6 +35,7 @@ _SPARE_DIGITS = 3
 _FIRST_TOLERANCE, _NEXT_TOLERANCE = {1: 2.0**-8, 2: 2.0**-7, 3: 2.0**-4}, {1: 2.0**-14, 2: 2.0**-12, 3: 2.0**-9}
 _STALLED = 0.7  # a tile whose noise is above this share of its parent's has gained little
 _TILES_BY_FORMULA = {1: 1000, 2: 4000, 3: 40_000}  # after so many, polynomials are tried beside it
+_TILES_WITHOUT_SLOPES = 400  # after so many, an optimum may be a whole face
 _WORTHWHILE_CUT = 0.9
 _NARROW = Fraction(1, 16)  # up to this width, shears come before brackets, which cost less but converge more slowly
 _MOST_SHEARS = 3  # of a narrow box, one after the other, where lines cross
@@ -173,6 +174,9 @@ class Encloser:
             found = [piece.by_formula(tile.box)]
             if tile.patch or not found[0].is_bounded:
                 found.append(self._by_patch(tile, tile.patch))
+            is_slow = self.finest > 0 and self._tiles > _TILES_WITHOUT_SLOPES and len(tile.box.axes) > 1
+            if is_slow and piece.formula and found[0].is_bounded:
+                found += piece.formula.by_monotony(tile.box)
             if tile.parent and tile.parent.piece:
                 found.append(Varying.between(tile.parent.inner.low, tile.parent.inner.high))
             low, high = max(each.low for each in found), min(each.high for each in found)

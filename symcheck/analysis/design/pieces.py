@@ -13,6 +13,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from symcheck.algebra.workspace import nodes_of
+from symcheck.analysis.design.closed_forms import ClosedForm
 from symcheck.analysis.design.effort import Effort
 from symcheck.analysis.task import Task
 from symcheck.errors import InputError, NoAnswerError
@@ -54,7 +55,7 @@ class Piece:
         except (NoAnswerError, InputError) as error:
             raise self._no_piece(error) from None
         self.leaves: list[Leaf] | None = None
-        self.formula: Formula | None = None
+        self.formula: ClosedForm | None = None
         try:
             self.leaves = [Leaf(solve, box.centre) for solve in self.plan.solves]
         except NotAnalytic as refusal:
@@ -66,7 +67,8 @@ class Piece:
             if is_small and task.engine != "numeric" and all(system.horizon is None for system in systems):
                 with suppress(NoAnswerError):
                     formula = self.task.formula(min(task.budget, _SECONDS_FOR_A_FORMULA, effort.seconds_left))
-                    self.formula = formula if _is_elementary(formula, box) else None
+                    if _is_elementary(formula, box):
+                        self.formula = ClosedForm(formula.definitions, formula.body)
 
     def _no_piece(self, error: Exception) -> NoPiece:
         """Only the order of bounds makes symbols an input error where numbers are none."""
@@ -88,19 +90,11 @@ class Piece:
             raise self._no_piece(OpenOrder("the number of terms is open"))
         if not _is_elementary(formula, box):
             raise NoPiece(f"{refusal}, and the closed form has a sum over roots", None)
-        self.formula = formula
+        self.formula = ClosedForm(formula.definitions, formula.body)
 
     def by_formula(self, box: Box) -> Varying:
         """The conditions that exclude single values need no check: the result is continuous across them."""
-        if self.formula is None:
-            return ANYTHING
-        known = box.variables()
-        try:
-            for name, meaning in self.formula.definitions:
-                known[name] = over(meaning, known)
-            return over(self.formula.body, known)
-        except ValueError:  # a root that may be imaginary
-            return ANYTHING
+        return self.formula.on(box) if self.formula else ANYTHING
 
 
 def critical_for(task: Task, box: Box) -> list[Expr]:
