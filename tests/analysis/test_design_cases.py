@@ -4,8 +4,11 @@ import math
 from fractions import Fraction
 
 import pytest
+from support import checked
 
 import symcheck as sc
+from symcheck.formats.queries.parser import parse_query
+from symcheck.queries.monotony import is_monotone_in
 
 FORK = "parameters a, b\ninitial s\ns -> m : 1\ns -> bad : 1\nm -> goal : a\nm -> bad : b\ns -> goal : a/10"
 LIKELY = 'P=? [ F<=2 P>=0.5 [ F "goal" ] ]'  # in m, the inner value is a/(a + b)
@@ -29,6 +32,23 @@ def test_a_conjunction_of_thresholds_is_partitioned():
     assert [part.holds for part in parts] == [False, None, True, None, False]
     for part, change in zip(parts[1::2], (Fraction(60, 7), 20), strict=True):
         assert part.box["a"][0] <= change <= part.box["a"][1]
+
+
+@pytest.mark.parametrize(
+    ("query", "expected"),
+    [
+        ("P=? [ C U<=1 (C & up) ]", True),
+        ("S=? [ !C | (C => up) ]", True),
+        ("P=? [ C U !C ]", False),
+        ("P=? [ F (C => C) ]", False),
+        ("P=? [ F (C <=> up) ]", False),
+        ("P=? [ C U P<0.5 [ X C ] ]", False),
+        ("T=? [ F C ]", False),
+    ],
+)
+def test_where_a_value_is_monotone_in_a_condition(query, expected):
+    condition = "P>0.5 [ X up ]"
+    assert is_monotone_in(parse_query(query.replace("C", condition)), parse_query(condition)) is expected
 
 
 def test_an_optimum_at_a_jump_is_proven():
@@ -75,3 +95,10 @@ def test_a_search_ends_where_digits_are_out_of_reach():
         best = result.maximise({"a": (1, 2), "b": (0.5, 1)})
     assert not best.complete
     assert abs(float(best) - (1 - math.sqrt(8) / 8)) <= best.value.error < 1e-2
+
+
+def test_an_optimum_on_whole_faces_is_proven():
+    # Without repairs in time, the job must end before the first failure: nu/(nu + 2 lambda).
+    result = checked("duplex.ctmc", "repair_window.dta", {"lambda": "1/4", "nu": "1/2", "c": "0.9"})
+    best = result.minimise({"mu": (0, 8), "D": (0, 3)})
+    assert best.complete and float(best) == pytest.approx(0.5, abs=1e-15)
