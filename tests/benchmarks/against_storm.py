@@ -13,6 +13,7 @@ import stormpy
 from harness import heading, ratio, row, timed
 
 import symcheck as sc
+from symcheck.analysis.result import task_of
 
 CASES = [
     ("cluster, N=16", "cluster/cluster.prism", {"N": 16}, 'P=? [ F<=100 !"minimum" ]'),
@@ -51,10 +52,10 @@ def warm_up():
 
 
 def ours(path, constants, query, digits=9):
-    chain = sc.load(path, constants)
-    value = sc.check(chain, query if "=?" in query else sc.parse(query)).evaluate(digits=digits)
+    result = sc.check(sc.load(path, constants), query if "=?" in query else sc.parse(query))
+    value = result.evaluate(digits=digits)
     assert value.certified
-    return len(chain.states), float(value)
+    return len(task_of(result).question.chain.states), float(value)  # asking the chain would explore all of it
 
 
 def storms(path, constants, query):
