@@ -93,9 +93,14 @@ class Absorption:
         return self._inverse.iterative
 
     @property
-    def suits_doubles(self) -> bool:
-        """Whether doubles can prove that runs end."""
-        return self._proven_jumps is not None
+    def most_jumps(self) -> float:
+        """A bound on the expected number of jumps, from any row. It is infinite unless doubles can prove one."""
+        return math.inf if self._proven_jumps is None else float(self._proven_jumps.max())
+
+    @cached_property
+    def comparison(self) -> Absorption:
+        """That of the matrix with no negative entry off the diagonal."""
+        return Absorption(self._matrix.comparison(), self._inverses)
 
     def rough(self, known: np.ndarray) -> np.ndarray:
         """In doubles, with no bound."""
@@ -209,9 +214,8 @@ class Absorption:
         """A proven bound on the error of x per unit of residual: the expected number of jumps, for a chain."""
         if self._proven_jumps is not None:
             return math.ceil(self._proven_jumps.max())
-        comparison = self._matrix.comparison()
-        if not np.array_equal(comparison.values, self._matrix.values):
-            return Absorption(comparison, self._inverses).amplification
+        if not np.array_equal(self._matrix.comparison().values, self._matrix.values):
+            return self.comparison.amplification
         nothing = np.zeros(self._matrix.shape[1] - self._size, dtype=object)
         jumps, left = self.solve(nothing, self._exits * _ONE_JUMP)
         # Proof: as above, with c = 1/2.

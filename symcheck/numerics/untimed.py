@@ -6,6 +6,7 @@ docs/error-bounds.md explains why no further allowance is needed, in the section
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,7 @@ from flint import arb
 from scipy import sparse
 
 from symcheck.numerics.fixed_point import FixedVector
-from symcheck.numerics.graphs import renumbering
+from symcheck.numerics.graphs import bottom_components, renumbering
 from symcheck.numerics.krylov import IllConditioned
 from symcheck.numerics.linear import Absorption
 from symcheck.numerics.matrices import RationalMatrix
@@ -24,6 +25,8 @@ from symcheck.numerics.scaling import Scaled, scaled
 _FEWEST_BITS = 8
 # A vertex is a trap if runs from it take more jumps than this. GMRES can count fewer than factors can.
 _TRAPPED_JUMPS, _TRAPPED_JUMPS_FOR_GMRES = 2.0**34, 2.0**14
+# GMRES is left to solve a system uncut, if runs take at most so many jumps for each of its rows.
+_JUMPS_PER_ROW_FOR_GMRES = 2**10
 _VISITS_TOLERANCE = 1e-3
 _MOST_TRAPS = 24
 # Several solutions make up one value where there are traps, so each gets more bits.
@@ -52,34 +55,50 @@ class UntimedEquations:
     def _from_pieces(self, bits: int, accuracy: int | None) -> list[arb]:
         count = len(self._traps)
         accuracy = accuracy and accuracy + _BITS_FOR_TRAPS * count
-        rows = [list(row) for row in zip(*(piece.enclose(bits, accuracy) for piece in self._pieces), strict=True)]
-        values = _values_of_traps(rows[:count])
-        return [earned + _dot(entering, values) for earned, _, *entering in rows[count:]]
+        table = np.array([piece.enclose(bits, accuracy) for piece in self._pieces], dtype=object).T
+        earned, entering, leaving = table[:, 0], table[:, 1 : count + 1], table[:count, count + 1 :]
+        _, parts = np.unique(self._parts[self._traps], return_inverse=True)
+        values = _values_of_traps(earned[:count], entering[:count], leaving, parts)
+        return list(earned[count:] + entering[count:] @ values)
 
     @cached_property
-    def _leaks(self) -> np.ndarray:
-        """The numerators of the rates at which runs end."""
+    def _parts(self) -> np.ndarray:
+        """For each row, a number. Within a part the matrix is a chain's, and no run that leaves a part returns to it.
+
+        The chain itself is one part. With derivatives, each strongly connected component is.
+        """
         matrix, size = self._matrix, self._matrix.shape[0]
-        return -matrix.times(np.append(np.ones(size, dtype=object), 0))
+        if not self._whole.absorption.is_signed and self._leaving(np.ones(size, dtype=bool)).min() >= 0:
+            return np.zeros(size, dtype=np.int64)
+        return bottom_components(size + 1, matrix.rows, matrix.columns)[0][:size]
+
+    def _leaving(self, part: np.ndarray) -> np.ndarray:
+        """Minus the sums of these columns: in their own rows, the numerators of the rates at which runs leave them."""
+        return -self._matrix.times(np.append(part.astype(int).astype(object), 0))
 
     @cached_property
     def _traps(self) -> list[int]:
-        absorption, traps = self._whole.absorption, list[int]()
-        if absorption.is_signed or absorption.suits_doubles or self._leaks.min() < 0:
-            return []
-        while not absorption.suits_doubles and (trap := _trap(absorption)) is not None:
+        whole, traps = self._whole.absorption, list[int]()
+        if not _takes_too_long(whole.comparison if whole.is_signed else whole):
+            return traps
+        while _takes_too_long(absorption := self._within_parts(traps)) and (trap := _trap(absorption)) is not None:
             if len(traps) == _MOST_TRAPS:
                 raise IllConditioned
             traps.append(trap)
-            absorption = Absorption(self._cut(traps, self._leaks), self._inverses)
         return traps
+
+    def _within_parts(self, traps: list[int]) -> Absorption:
+        matrix = self._cut(traps, np.zeros(0))
+        kept = self._parts[matrix.rows] == self._parts[matrix.columns]
+        within = replace(matrix, rows=matrix.rows[kept], columns=matrix.columns[kept], values=matrix.values[kept])
+        return Absorption(within, self._inverses)
 
     @cached_property
     def _pieces(self) -> list[_ShortRuns]:
-        """Until a run enters a trap: what it earns, its chance of ending before, and that of entering each."""
-        earned, *entering = map(self._column, [self._matrix.shape[0], *self._traps])
+        """Until a run enters a trap: what it earns, its chance of entering each, and that of leaving each part."""
+        leaving = (self._leaving(self._parts == part) for part in np.unique(self._parts[self._traps]))
+        sources = [*map(self._column, [self._matrix.shape[0], *self._traps]), *leaving]
         rows = np.concatenate([self._traps, self._wanted])
-        sources = [earned, self._leaks, *entering]
         return [_ShortRuns(self._cut(self._traps, source), rows, self._inverses) for source in sources]
 
     def _column(self, index: int) -> np.ndarray:
@@ -139,6 +158,11 @@ def _balls(absorption: Absorption, wanted: np.ndarray, bits: int, accuracy: int 
     return absorption.enclosure(FixedVector(np.array([1 << bits], dtype=object)), wanted, bits, accuracy).balls(bits)
 
 
+def _takes_too_long(absorption: Absorption) -> bool:
+    size = absorption.scaled.shape[0]
+    return absorption.most_jumps > (_JUMPS_PER_ROW_FOR_GMRES * size if absorption.iterative else _TRAPPED_JUMPS)
+
+
 def _trap(absorption: Absorption) -> int | None:
     """The vertex that is visited most, if it is one. A slight chance of ending at each jump lets doubles count."""
     size = absorption.scaled.shape[0]
@@ -150,21 +174,28 @@ def _trap(absorption: Absorption) -> int | None:
     return vertex if jumps > most / 2 else None
 
 
-def _values_of_traps(rows: list[list[arb]]) -> list[arb]:
-    """Each row is what a trap earns, its chance of ending, and its chances of entering each trap next.
+def _values_of_traps(earned: np.ndarray, entering: np.ndarray, leaving: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    """Solves x = earned + entering x, given for each trap its part, and in `leaving` a column for each part.
 
-    Those chances add up to 1, so that of not returning is the sum of the others (Grassmann, Taksar and Heyman).
+    The chances of leaving a part and of entering its traps add up to 1. So that of not returning is the sum of the
+    others, and a chain needs no subtraction (Grassmann, Taksar and Heyman).
     """
-    if not rows:
-        return []
-    *earlier, (*last, _) = rows
-    leaving = sum(last[1:], arb(0))
-    earned, _, *entering = shares = [entry / leaving for entry in last]
-    values = _values_of_traps(
-        [[a + to_last * b for a, b in zip(row, shares, strict=True)] for *row, to_last in earlier]
-    )
-    return [*values, earned + _dot(entering, values)]
-
-
-def _dot(first: list[arb], second: list[arb]) -> arb:
-    return sum((a * b for a, b in zip(first, second, strict=True)), arb(0))
+    count, together = len(earned), parts[:, None] == parts
+    entering = entering.copy()
+    for row, column in np.argwhere(~together).tolist():
+        # From another part they add up to 0. A derivative's terms may cancel in one of the two forms.
+        others = together[column] & (np.arange(count) != column)
+        by_the_rest = -leaving[row, parts[column]] - entering[row, others].sum()
+        entering[row, column] = min(entering[row, column], by_the_rest, key=arb.rad)
+    values, lost = earned.copy(), leaving[np.arange(count), parts]
+    for last in reversed(range(count)):
+        pivot = lost[last] + entering[last, :last][together[last, :last]].sum()
+        values[last] /= pivot
+        entering[last, :last] /= pivot
+        into_last = entering[:last, last]
+        values[:last] += into_last * values[last]
+        lost[:last] += np.where(together[last, :last], into_last * (lost[last] / pivot), 0)
+        entering[:last, :last] += np.outer(into_last, entering[last, :last])
+    for trap in range(1, count):
+        values[trap] += entering[trap, :trap] @ values[:trap]
+    return values

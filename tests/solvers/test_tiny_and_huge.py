@@ -102,3 +102,20 @@ def test_rates_of_all_sizes_against_exact_elimination(seed):
         for ball, truth in zip(balls, truths.entries(), strict=True):
             assert ball.contains(truth)
             assert ball.rel_accuracy_bits() > 7
+
+
+def test_a_huge_mean_time_has_a_derivative_and_a_variance():
+    """Up to 600 digits the time is exponential, with the mean rho^-200 / (1 - rho)^2."""
+    chain, values = line(200, "load"), {"load": "1/1000"}
+    mean = LOAD**-200 / (1 - LOAD) ** 2
+    slope = sc.check(chain, "T=? [ F n=200 ]").diff("load")
+    assert_encloses(slope.evaluate(values, 9), mean * (2 / (1 - LOAD) - 200 / LOAD))
+    assert_encloses(sc.check(chain, "P=? [ F n=200 ]").variance().evaluate(values, 9), mean**2)
+
+
+def test_a_derivative_across_two_wells():
+    result = sc.check(line(60, "(n<30 ? load : 1)", "(n>30 ? 1/12 : 1)"), "S=? [ n=60 ]").diff("load")
+    value = result.evaluate({"load": "1/10"}, 9)
+    weights = [exact.mpf(10) ** -min(n, 30) * exact.mpf(12) ** max(n - 30, 0) for n in range(61)]
+    mean_power = sum(min(n, 30) * weight for n, weight in enumerate(weights)) / sum(weights)
+    assert_encloses(value, weights[-1] / sum(weights) * (30 - mean_power) * 10)

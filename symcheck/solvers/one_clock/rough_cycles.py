@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,8 @@ from symcheck.solvers.one_clock.algorithm import CyclePass
 
 # Speed: a pass is cut off so many bits below the smallest unknown, where the rounding of doubles hides it.
 _BITS = 56
+# Speed: memoryless intervals can make rare events far likelier. By more than this factor, they are no help.
+_MOST_DISTORTION = 1e6
 
 
 @dataclass(frozen=True)
@@ -59,10 +62,11 @@ class RoughCycle:
         def helper(vector: np.ndarray) -> np.ndarray:
             return self._memoryless_solution(vector * sizes) / sizes
 
-        try:
-            return preconditioned(apply, helper, right, tolerance)
-        except IllConditioned:
-            return minimal_residual(apply, right, tolerance)
+        with suppress(IllConditioned):
+            ones = np.ones(len(right))
+            if helper(ones).max() <= _MOST_DISTORTION * self._memoryless_solution(ones).max():
+                return preconditioned(apply, helper, right, tolerance)
+        return minimal_residual(apply, right, tolerance)
 
     def _memoryless_solution(self, right: np.ndarray) -> np.ndarray:
         inverse, reading, positions = self._memoryless

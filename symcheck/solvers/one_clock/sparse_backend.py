@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +13,7 @@ from symcheck.equations.cells import CellEquations
 from symcheck.numerics.cycles import Cycle
 from symcheck.numerics.exponential import Exponential
 from symcheck.numerics.fixed_point import FixedVector
+from symcheck.numerics.krylov import IllConditioned
 from symcheck.numerics.linear import Absorption
 from symcheck.numerics.proposals import RoughInverses
 from symcheck.numerics.uniformisation import MOST_BITS_IN_DOUBLES
@@ -95,11 +98,12 @@ class SparseBackend:
         key, aim = (cycle_pass.group, "solution"), self.bits - self.spare_bits
         earlier, earlier_bits = self.operators.get(key, (np.zeros(size, dtype=object), 0))
         start = (earlier << self.bits) >> earlier_bits
+        solution = FixedVector(start, math.inf)
         if self.doubles:
-            solution = self._cycle(cycle_pass).in_doubles(start, aim)
-            start = solution.units
-        if not self.doubles or solution.relative > _LARGEST_ERROR_OF_DOUBLES:
-            solution = replace(self, doubles=False, accuracy=None)._cycle(cycle_pass).in_integers(start, aim)
+            with suppress(IllConditioned):
+                solution = self._cycle(cycle_pass).in_doubles(start, aim)
+        if solution.relative > _LARGEST_ERROR_OF_DOUBLES:
+            solution = replace(self, doubles=False, accuracy=None)._cycle(cycle_pass).in_integers(solution.units, aim)
             solution.units = solution.units if self.signed else np.maximum(solution.units, 0)
         self.operators[key] = solution.units, self.bits
         return solution
