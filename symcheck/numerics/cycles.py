@@ -105,7 +105,7 @@ class Cycle:
         floor_in_units = math.ceil(Fraction(floor) * (1 << self.bits))
         sizes = to_doubles(units + floor_in_units, self.bits)
         residuals = to_doubles(abs(image.units - units) + image.absolute, self.bits)
-        residuals += image.relative * to_doubles(image.units, self.bits)
+        residuals += image.relative * abs(to_doubles(image.units, self.bits))
         relative = float((residuals / sizes).max(initial=_UNDERFLOW)) * self._amplification(sizes) * _ROUNDED_UP
         if not math.isfinite(relative):
             raise IllConditioned
@@ -121,7 +121,7 @@ class Cycle:
         spread = math.log2((estimate * sizes).max()) - math.log2(sizes.min())
         image = self.dominating_pass(passes, max(round(spread), 0) + _CHECKING_MARGIN)
         gain = to_doubles(passes - image.units - image.absolute, bits) / _ROUNDED_UP
-        margin = float(((gain - image.relative * to_doubles(image.units, bits) * _ROUNDED_UP) / sizes).min())
+        margin = float(((gain - image.relative * abs(to_doubles(image.units, bits)) * _ROUNDED_UP) / sizes).min())
         if not margin >= 1 / 2:
             raise IllConditioned
         # Proof: a positive h with h - Bh >= m w shows that the inverse takes w to at most h / m.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -58,7 +59,13 @@ class Exponential:
         """`doubles` needs what `Uniformisation.in_doubles` does. If `accuracy` is set, so many correct bits will do."""
         aim = accuracy + _BITS_FOR_SMALL_VALUES if accuracy else bits - _DISPENSABLE_BITS
         if self._squaring_pays(bits, doubles, aim):
-            return self._squaring.apply(vector, wanted, bits, aim)
+            if not doubles:
+                return self._squaring.apply(vector, wanted, bits, aim)
+            # Proof: where nothing is negative, a relative error passes through. It refers to the exact image, and the
+            # factor covers its distance from the computed one.
+            image = self._squaring.apply(FixedVector(vector.units, 0.0, vector.absolute), wanted, bits, aim)
+            absolute = math.ceil(image.absolute * (1 + Fraction(vector.relative)))
+            return FixedVector(np.maximum(image.units, 0), vector.relative, absolute)
         if not doubles:
             return self._steps.in_limbs(vector, wanted, bits)
         if accuracy and self._jumps > _FEWEST_DRIFTING_STEPS and self._steps.error_of_doubles(bits) > 2.0**-accuracy:
