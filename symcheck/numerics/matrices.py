@@ -96,7 +96,7 @@ class RationalMatrix:
     def widest_row(self) -> int:
         return int(np.diff(self._row_starts).max(initial=0))
 
-    @property
+    @cached_property
     def largest(self) -> int:
         """The largest absolute value among the numerators."""
         return int(abs(self.values).max(initial=0))
