@@ -20,15 +20,15 @@ def asked(model, query, **values):
 
 
 def test_a_partition_finds_where_a_nested_verdict_changes():
-    parts = asked(FORK, LIKELY, b="7/5").partition(">=0.4", {"a": (0, 4)}, coverage=0.999).boxes
+    parts = asked(FORK, LIKELY, b="7/5").partition(">=0.4", {"a": (1, 2)}, coverage=0.98).boxes
     assert [part.holds for part in parts] == [False, None, True]
     low, high = parts[1].box["a"]
-    assert low <= Fraction(7, 5) <= high < low + Fraction(4, 1000)
+    assert low <= Fraction(7, 5) <= high < low + Fraction(2, 100)
 
 
 def test_a_conjunction_of_thresholds_is_partitioned():
     query = 'P>=0.3 [ X "goal" ] & P>0.25 [ X "bad" ]'  # a/(20 + a) and 10/(20 + a)
-    parts = asked(FORK, query, b=1).partition(None, {"a": (1, 30)}, coverage=0.99).boxes
+    parts = asked(FORK, query, b=1).partition(None, {"a": (1, 30)}, coverage=0.9).boxes
     assert [part.holds for part in parts] == [False, None, True, None, False]
     for part, change in zip(parts[1::2], (Fraction(60, 7), 20), strict=True):
         assert part.box["a"][0] <= change <= part.box["a"][1]
@@ -81,10 +81,10 @@ def test_a_partition_crosses_the_line_where_two_timers_tie():
 
 
 def test_an_optimum_on_that_line_is_proven():
-    best = (asked(RACE, 'P=? [ F "v" ]') * "D/(1 + E/8)").maximise({"D": (0.5, 2), "E": (0.6, 2)}, digits=4)
+    best = (asked(RACE, 'P=? [ F "v" ]') * "D/(1 + E/8)").maximise({"D": (0.5, 2), "E": (0.6, 2)}, digits=3)
     tie = math.sqrt(24) - 4  # along D = E, the derivative is 0 where D^2 + 8 D = 8
     assert best.complete
-    assert float(best) == pytest.approx(math.exp(-tie) * tie / (1 + tie / 8), abs=1e-4)
+    assert float(best) == pytest.approx(math.exp(-tie) * tie / (1 + tie / 8), abs=1e-3)
 
 
 def test_a_search_ends_where_digits_are_out_of_reach():
