@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
 
+from symcheck.budget import TooMuchWork
 from symcheck.numerics.fixed_point import FixedVector
 from symcheck.numerics.matrices import RationalMatrix
 from symcheck.numerics.squaring import Squaring
@@ -19,6 +21,8 @@ _WORD_BITS = 64
 _NEGLIGIBLE_COST = 5e6
 # Speed: in fewer steps than this, the iterates do not slow down enough for drifting doubles to gain a digit.
 _FEWEST_DRIFTING_STEPS = 20_000
+# Speed: steps may stop early, so they get this share of the cost of squaring first, if that is enough to be of use.
+_SHARE_FOR_A_TRIAL, _LEAST_TRIAL = 1 / 12, 2e7
 # Speed: keeps the costs within the range of doubles.
 _MOST_JUMPS_COUNTED = Fraction(10**100)
 # Speed: squaring has only an absolute error, so it aims so many bits beyond the correct ones that are asked for.
@@ -58,19 +62,23 @@ class Exponential:
     ) -> FixedVector:
         """`doubles` needs what `Uniformisation.in_doubles` does. If `accuracy` is set, so many correct bits will do."""
         aim = accuracy + _BITS_FOR_SMALL_VALUES if accuracy else bits - _DISPENSABLE_BITS
-        if self._squaring_pays(bits, doubles, aim):
-            if not doubles:
-                return self._squaring.apply(vector, wanted, bits, aim)
-            # Proof: where nothing is negative, a relative error passes through. It refers to the exact image, and the
-            # factor covers its distance from the computed one.
-            image = self._squaring.apply(FixedVector(vector.units, 0.0, vector.absolute), wanted, bits, aim)
-            absolute = math.ceil(image.absolute * (1 + Fraction(vector.relative)))
-            return FixedVector(np.maximum(image.units, 0), vector.relative, absolute)
-        if not doubles:
-            return self._steps.in_limbs(vector, wanted, bits)
-        if accuracy and self._jumps > _FEWEST_DRIFTING_STEPS and self._steps.error_of_doubles(bits) > 2.0**-accuracy:
-            return self._steps.in_drifting_doubles(vector, wanted, bits)
-        return self._steps.in_doubles(vector, wanted, bits)
+        squares = self._squaring_pays(bits, doubles, aim)
+        if doubles and accuracy and self._jumps > _FEWEST_DRIFTING_STEPS:
+            with suppress(TooMuchWork):
+                if squares and (trial := _SHARE_FOR_A_TRIAL * self._squaring.cost(aim)) > _LEAST_TRIAL:
+                    return self._steps.in_drifting_doubles(vector, wanted, bits, trial)
+                if not squares and self._steps.error_of_doubles(bits) > 2.0**-accuracy:
+                    return self._steps.in_drifting_doubles(vector, wanted, bits)
+        if squares:
+            return (self._squared_unsigned if doubles else self._squaring.apply)(vector, wanted, bits, aim)
+        return (self._steps.in_doubles if doubles else self._steps.in_limbs)(vector, wanted, bits)
+
+    def _squared_unsigned(self, vector: FixedVector, wanted: np.ndarray, bits: int, aim: int) -> FixedVector:
+        """Where nothing is negative, the vector's relative error passes through, and small values keep their digits."""
+        image = self._squaring.apply(FixedVector(vector.units, 0.0, vector.absolute), wanted, bits, aim)
+        # Proof: the relative error refers to the exact image, and the factor covers its distance from the computed one.
+        absolute = math.ceil(image.absolute * (1 + Fraction(vector.relative)))
+        return FixedVector(np.maximum(image.units, 0), vector.relative, absolute)
 
     def rough(self, vector: np.ndarray, wanted: np.ndarray, bits: int) -> np.ndarray:
         """From doubles of either sign to doubles, with no bound, and an error of about 2^-bits."""

@@ -137,13 +137,13 @@ class RationalMatrix:
             self, shape=(2 * size,) * 2, rows=rows, columns=columns, values=np.tile(self.comparison().values, 2)
         )
 
-    def with_column_of_ones(self) -> RationalMatrix:
-        """The same with one more column, at the end."""
+    def with_column_of_ones(self, rows: np.ndarray) -> RationalMatrix:
+        """The same with one more column at the end, which has a 1 in these rows."""
         height, width = self.shape
-        values = np.concatenate([self.values, np.full(height, self.denominator, dtype=self.values.dtype)])
+        values = np.concatenate([self.values, np.full(len(rows), self.denominator, dtype=self.values.dtype)])
         positions = (
-            np.concatenate([self.rows, np.arange(height)]),
-            np.concatenate([self.columns, np.full(height, width)]),
+            np.concatenate([self.rows, rows]),
+            np.concatenate([self.columns, np.full(len(rows), width)]),
         )
         return self._summed((height, width + 1), *positions, values, self.denominator)
 

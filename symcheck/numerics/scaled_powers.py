@@ -30,13 +30,15 @@ _COARSE_BITS = 24
 # Proof: a drifting block has from `_PLAIN_STEPS` to so many steps, in which no entry changes by more than this share.
 # Its rows are at most this wide, and its entries at most double in a step.
 _DRIFTING_STEPS, _LARGEST_DRIFT, _WIDEST_DRIFTING_ROW, _LARGEST_RATIO = 512, 1 / 16, 4096, 2
+# Proof: a block of terms that are smaller than a later one by e to this power loses far less than one rounding.
+_DWARFING_LOGARITHM = 100
 # Proof: sums of exponents stay within 64 bits, and 0 has an exponent below all others.
 _LARGEST_EXPONENT, _EXPONENT_OF_ZERO = 2**52, -(2**61)
 # Proof: covers the rounding of the error bound itself, which is a sum over fewer than 2^32 blocks.
 _ROUNDED_UP = 1 + 2.0**-20
 
 # Speed: a drifting block is so short that it loses about as much as this many plain steps.
-_LOSS_OF_BLOCK = 2
+_LOSS_OF_BLOCK = 4
 # Speed: ratios come about so many times their own error close to each other.
 _SLACKS_IN_RESOLUTION = 16
 
@@ -88,16 +90,16 @@ class ScaledPowers:
         self._parents, self._parent_exponents = self._tree_of_arrivals()
         self._rescale()
 
-    def advance(self, count: int, weight: arb, mean: int) -> int:
-        """Add a block of terms, and say how many. The `weight` of each is mean / count times the one before."""
+    def advance(self, count: int, weight: arb, growth: int | None) -> int:
+        """Add a block of terms, and say how many. Each `weight` is growth / count times the last, or the same."""
         drift, steps = self._drift, 0
         if drift:
             speed = max(drift.speed, _DRIFTING_STEPS**-2)
             steps = int(min(_DRIFTING_STEPS, _LARGEST_DRIFT / speed, math.sqrt(_LOSS_OF_BLOCK / speed)))
         if drift and steps >= _PLAIN_STEPS:
-            self._drifting_block(drift, steps, count, weight, mean)
+            self._drifting_block(drift, steps, count, weight, growth)
         else:
-            while not (steps := self._plain_block(count, weight, mean)):
+            while not (steps := self._plain_block(count, weight, growth)):
                 self._plain_steps //= 2
             self._plain_steps = min(_PLAIN_STEPS, self._plain_steps + 1)
         self._rescale()
@@ -173,10 +175,10 @@ class ScaledPowers:
         margin = self._slack + 8 * UNIT_ROUNDOFF * max(-least, most)
         return _Drift(base, offset, residual, ratio, least - margin, most + margin)
 
-    def _plain_block(self, count: int, weight: arb, mean: int) -> int:
+    def _plain_block(self, count: int, weight: arb, growth: int | None) -> int:
         """The number of steps, or 0 if the values outgrew their exponents, in which case nothing has changed."""
-        bits_per_weight = max(abs(math.log2(mean / (count + later))) for later in (1, _PLAIN_STEPS))
-        steps = min(self._plain_steps, 1 + int(_SPAN_OF_WEIGHTS / bits_per_weight))
+        factors = _factors(growth, count, self._plain_steps)
+        steps = int((abs(np.log2(factors)).cumsum() <= _SPAN_OF_WEIGHTS).sum())
         matrix, exponents = self._matrix, self._exponents
         if steps == 1:  # each row takes the exponent of its largest term, so this never fails
             terms = self._entry_exponents + exponents[self._jumps.columns]
@@ -184,7 +186,7 @@ class ScaledPowers:
             largest = np.maximum.reduceat(terms, matrix.indptr[:-1])
             exponents = np.where(largest > _EXPONENT_OF_ZERO, largest, exponents)
             matrix = self._jumps.with_values(np.ldexp(self._entries, self._shifts(exponents)))
-        weights, top = _relative_weights(mean, count, steps)
+        weights, top = _products(factors[:steps])
         with np.errstate(over="ignore"):
             values, sums = self._stepped(matrix, self._values, None, weights)
         if not values.max() <= _LARGEST_ITERATE:
@@ -194,10 +196,15 @@ class ScaledPowers:
         self._error += (steps * (self._widest + 1) + 2) * UNIT_ROUNDOFF
         return steps
 
-    def _drifting_block(self, drift: _Drift, steps: int, count: int, weight: arb, mean: int) -> None:
+    def _drifting_block(self, drift: _Drift, steps: int, count: int, weight: arb, growth: int | None) -> None:
         """Only the offset is computed, and the common ratio goes to the scale."""
-        weights, top = _relative_weights(mean * drift.ratio, count, steps)
-        offset, sums = self._stepped(self._matrix / drift.ratio, drift.offset, drift.residual / drift.ratio, weights)
+        factors = _factors(growth, count, steps)
+        factors[1:] *= drift.ratio
+        weights, top = _products(factors)
+        if growth and _is_dwarfed(count + steps, growth * (drift.ratio + drift.least)):
+            weights[:] = 0
+        matrix = self._jumps.with_values(self._matrix.data / drift.ratio)
+        offset, sums = self._stepped(matrix, drift.offset, drift.residual / drift.ratio, weights)
         self._add(sums + weights.sum() * drift.base[self._wanted], weight, top, steps)
         self._values = drift.base + offset
         self._corrections = (drift.base - self._values) + offset
@@ -210,7 +217,8 @@ class ScaledPowers:
     ) -> tuple[np.ndarray, np.ndarray]:
         wanted, sums = self._wanted, np.zeros(len(self._wanted))
         for weight in weights.tolist():
-            sums += weight * current[wanted]
+            if weight:
+                sums += weight * current[wanted]
             current = matrix @ current
             if source is not None:
                 current += source
@@ -231,9 +239,20 @@ class ScaledPowers:
         self._error_of_weights = max(self._error_of_weights, own)
 
 
-def _relative_weights(mean: float, count: int, steps: int) -> tuple[np.ndarray, int]:
-    """The Poisson weights from this count on, as multiples of the first, in units of 2^top; and top."""
-    factors, exponents = np.frexp(np.concatenate([[1.0], float(mean) / np.arange(count + 1, count + steps)]))
+def _factors(growth: int | None, count: int, steps: int) -> np.ndarray:
+    """1, and then the ratio of each later weight in a block to the one before."""
+    return np.append(1, float(growth) / np.arange(count + 1, count + steps)) if growth else np.ones(steps)
+
+
+def _is_dwarfed(count: int, mean: float) -> bool:
+    """Whether a block that ends here is nothing beside a later term, if terms grow at least like mean^k/k!."""
+    ahead = (mean - count) // 2
+    return ahead > 0 and ahead * math.log(mean / (count + ahead)) > _DWARFING_LOGARITHM
+
+
+def _products(factors: np.ndarray) -> tuple[np.ndarray, int]:
+    """The running products in units of 2^top, and top."""
+    factors, exponents = np.frexp(factors)
     mantissas, shifts = np.frexp(factors.cumprod())
     exponents = exponents.cumsum() + shifts
     return np.ldexp(mantissas, _cut_off(exponents - exponents.max())), int(exponents.max())

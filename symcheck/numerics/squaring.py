@@ -22,8 +22,8 @@ from symcheck.progress import tracked
 
 # Proof: within this many bits, neither a product of exact slices nor an error bound underflows.
 _MOST_BITS = 900
-# Speed: the entries of all slices of a matrix together. A product needs about five times their memory.
-_MOST_ENTRIES = 25_000_000
+# Speed: the entries of all slices of a matrix together. A product needs about four times their memory.
+_MOST_ENTRIES = 36_000_000
 # Speed: the bits that the last slice of a product keeps, if it were not for the order of the matrices.
 _BITS_OF_LAST_SLICE = 55
 # Speed: rough costs in nanoseconds: of a term in a product by BLAS, of a pass over an entry, and of a call.

@@ -90,8 +90,12 @@ class Uniformisation:
         # Proof: the tails count twice, as they are left out and the other weights are scaled up to make good for them.
         # With derivatives, Cauchy-Schwarz bounds the tail by the root of its probability times a Poisson moment.
         first, last = poisson_window(mean, 2 * (bits + 1) if self.order else bits + 1)
+        return _Window(mean, first, last, self._growth(last))
+
+    def _growth(self, last: int) -> int:
+        """Bounds the norms of P's powers up to the `last`; if that is at least the mean, also the exponential's."""
         coupling = math.ceil(self._jumps.norm()) + 1 if self.order else 0
-        return _Window(mean, first, last, (1 + coupling * (last + 1 + 2 * self.order)) ** self.order)
+        return int((1 + coupling * (last + 1 + 2 * self.order)) ** self.order)
 
     @cached_property
     def _jumps_in_doubles(self) -> sparse.csr_array:
@@ -126,26 +130,22 @@ class Uniformisation:
         # Proof: the tails, the weights and underflow each cost at most the largest entry times 2^-bits.
         # The 1 is for rounding down to units.
         lost = 3 * _largest_value(vector, bits) + 1
-        return self._with_errors_of(
-            vector, FixedVector(to_integers(total, bits), self.error_of_doubles(bits), lost), bits
-        )
+        image = FixedVector(to_integers(total, bits), self.error_of_doubles(bits), lost)
+        return _with_errors_of(vector, image, self._window(self.rate, bits, 1).growth)
 
-    def in_drifting_doubles(self, vector: FixedVector, wanted: np.ndarray, bits: int) -> FixedVector:
-        """Like `in_doubles`, but the error hardly grows with the number of steps, and they may stop early."""
-        self._window(self.rate, bits, 1)  # refuses too much work
-        # Speed: every row gains one unit in all from a further column, so no entry keeps falling fast.
+    def in_drifting_doubles(
+        self, vector: FixedVector, wanted: np.ndarray, bits: int, most_cost: float = math.inf
+    ) -> FixedVector:
+        """Like `in_doubles`, but the error hardly grows with the number of steps, and they may stop early.
+
+        Raises `TooMuchWork` if they have not by the time they reach `most_cost`.
+        """
+        exponential = RelativeExponential(None, most_cost, floor=arb((1, -bits)))
         with working_precision(bits):
-            start = np.array([arb((units, -bits)) for units in [*vector.units, 1]])
-            balls = RelativeExponential(None).apply(self.matrix.with_column_of_ones(), start, wanted)
-        result = FixedVector.of_balls(balls, bits)
-        return self._with_errors_of(vector, replace(result, absolute=result.absolute + 1), bits)
-
-    def _with_errors_of(self, vector: FixedVector, image: FixedVector, bits: int) -> FixedVector:
-        """For an `image` whose errors are those of the method, if nothing is negative."""
-        relative = (vector.relative + image.relative + vector.relative * image.relative) * _ROUNDED_UP
-        # Proof: doubling covers the relative error of the absolute one.
-        absolute = 2 * self._window(self.rate, bits, 1).growth * (vector.absolute + image.absolute)
-        return FixedVector(image.units, relative, absolute)
+            balls = exponential.apply(self.matrix, np.array([arb((units, -bits)) for units in vector.units]), wanted)
+        image = FixedVector.of_balls(balls, bits)
+        # Proof: the floor adds a unit at the start, and one over time.
+        return _with_errors_of(vector, replace(image, absolute=image.absolute + 2), self._growth(math.ceil(self.rate)))
 
     def in_limbs(self, vector: FixedVector, wanted: np.ndarray, bits: int) -> FixedVector:
         """Any precision: each number is a row of machine integers, which go through SciPy's sparse product together."""
@@ -206,6 +206,13 @@ class Uniformisation:
             if not limbs.overflows:
                 return limbs, window
             width -= 1
+
+
+def _with_errors_of(vector: FixedVector, image: FixedVector, growth: int) -> FixedVector:
+    """For an `image` of the vector whose errors are those of the method, if nothing is negative."""
+    relative = (vector.relative + image.relative + vector.relative * image.relative) * _ROUNDED_UP
+    # Proof: doubling covers the relative error of the absolute one.
+    return FixedVector(image.units, relative, 2 * growth * (vector.absolute + image.absolute))
 
 
 def _largest_value(vector: FixedVector, bits: int) -> int:

@@ -1,5 +1,6 @@
 """Transient values of any size to relative accuracy, against dense balls at thousands of bits and closed forms."""
 
+import itertools
 import math
 import random
 from fractions import Fraction
@@ -16,8 +17,10 @@ import symcheck as sc
 from symcheck.budget import TooMuchWork
 from symcheck.numerics import relative
 from symcheck.numerics.fixed_point import FixedVector
+from symcheck.numerics.precision import to_ball
 from symcheck.numerics.relative import RelativeExponential
 from symcheck.numerics.scaled_powers import ScaledPowers
+from symcheck.numerics.series_weights import ExactJumps, MoreJumps
 from symcheck.numerics.uniformisation import Uniformisation
 from symcheck.solvers.prepared_system import PreparedSystem
 
@@ -35,7 +38,7 @@ def steps(monkeypatch):
 
 def image_by(method, matrix, vector, monkeypatch):
     accuracy, cost, _ = METHODS[method]
-    monkeypatch.setattr(relative._PoissonSum, "cost_of_squaring", lambda _: cost)
+    monkeypatch.setattr(relative._Series, "cost_of_squaring", lambda _: cost)
     with flint.ctx.workprec(150):
         return RelativeExponential(accuracy).apply(matrix, np.array(vector), np.arange(len(vector)))
 
@@ -78,7 +81,7 @@ def test_drifting_doubles_lose_less_than_plain_ones(seed, steps, monkeypatch):
     slow = random_generator(rng, 5, lambda: Fraction(rng.randint(1, 30), 7)).entries()
     fast = [(0, 0, -20000), (0, 1, 20000), (1, 1, -9000), (1, 0, 9000), (5, 5, -15000)]
     matrix, units = matrix_of(6, slow + fast), np.array([rng.getrandbits(bits) for _ in range(6)], dtype=object)
-    monkeypatch.setattr(relative._PoissonSum, "cost_of_squaring", lambda _: math.inf)
+    monkeypatch.setattr(relative._Series, "cost_of_squaring", lambda _: math.inf)
     result = Uniformisation(matrix, 0).in_drifting_doubles(FixedVector(units), np.arange(6), bits)
     truths = true_image(matrix, [arb((entry, -bits)) for entry in units], 300)
     with flint.ctx.workprec(300):
@@ -95,6 +98,37 @@ def test_steps_stop_once_the_ratios_agree(steps, monkeypatch):
         assert ball.contains(truth)
         assert ball.rel_accuracy_bits() > 33
     assert sum(steps) < 5000
+
+
+@pytest.mark.parametrize("method", ["doubles", "balls"])
+@pytest.mark.parametrize("seed", seeds(6))
+def test_increments_settle_long_before_the_horizon(seed, method, steps, monkeypatch):
+    """Three states mix fast. One of them leaks into a constant, or earns from it."""
+    rng, fast = random.Random(seed), 10**8
+    rates = {(i, j): Fraction(rng.randint(10, 30) * fast, 7) for i in range(3) for j in range(3) if i != j}
+    entries = [entry for (i, j), rate in rates.items() for entry in ((i, j, rate), (i, i, -rate))]
+    leak = [Fraction(1, 10**400), Fraction(5, 3), 50][seed % 3]
+    matrix = matrix_of(4, [*entries, (2, 3, leak), (2, 2, -leak * (seed % 2))])
+    monkeypatch.setattr(relative._Series, "cost_of_squaring", lambda _: math.inf)
+    vector, (accuracy, _, bits) = np.array([arb(0)] * 3 + [arb(3)]), METHODS[method]
+    with flint.ctx.workprec(150):
+        balls = RelativeExponential(accuracy, 1e8).apply(matrix, vector, np.arange(3))
+    for ball, truth in zip(balls, true_image(matrix, vector, 2000), strict=False):
+        assert ball.contains(truth)
+        assert ball.rel_accuracy_bits() >= bits - 3
+    assert sum(steps) < 5000
+
+
+@pytest.mark.parametrize("ratio", ["1/60", "0.99", "1", "1.001", "3/2"])
+@pytest.mark.parametrize(("kind", "count"), [(ExactJumps, 9), (ExactJumps, 150), (ExactJumps, 260), (MoreJumps, 12)])
+def test_the_rest_of_a_sum_is_enclosed(kind, count, ratio):
+    with flint.ctx.workprec(300):
+        mean, ratio = 200, to_ball(Fraction(ratio)).mid()
+        weights = [arb(mean) ** k / arb.fac_ui(k) for k in range(1200)]
+        if kind is MoreJumps:
+            weights = [tail / arb(mean).exp() for tail in itertools.accumulate(weights[:0:-1])][::-1]
+        assert kind(mean).at(count).overlaps(weights[count])
+        assert kind(mean).rest(count, ratio).overlaps(sum(w * ratio**j for j, w in enumerate(weights[count:])))
 
 
 def test_work_beyond_the_allowance_is_given_up():
