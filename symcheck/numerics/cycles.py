@@ -1,6 +1,6 @@
 """The solution of x = Ax + c, where A is no matrix at hand but a pass through a cycle, with an error of its own.
 
-docs/error-bounds.md derives the bounds in this file, in the section on cycles.
+docs/error-bounds/linear-systems.md derives the bounds in this file.
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """Long integers as rows of machine integers, so that SciPy's sparse product can work on them.
 
-docs/error-bounds.md derives the bounds in this file, in the section on limbs.
+docs/error-bounds/uniformisation.md derives the bounds in this file.
 """
 
 from __future__ import annotations

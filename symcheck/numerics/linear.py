@@ -1,6 +1,6 @@
 """Large sparse linear systems to any precision: doubles propose, and a bound on the residual proves.
 
-docs/error-bounds.md derives the bounds in this file, in the section on linear systems.
+docs/error-bounds/linear-systems.md derives the bounds in this file.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 With P = I + A/q, the sum of e^-q q^k/k! P^k v subtracts nothing, so only its truncation needs care. It is summed from
 k = 0, until the ratios of successive iterates enclose all further terms well enough. Small matrices may be squared.
-docs/error-bounds.md derives the bounds in this file, in the section on relative accuracy.
+docs/error-bounds/relative-accuracy.md derives the bounds in this file.
 """
 
 from __future__ import annotations

@@ -3,7 +3,7 @@
 Each entry has an exponent of its own, so none underflows. Steps come in blocks, between which the exponents are
 renewed. Where the iterates change slowly, only their change since the start of the block is rounded, so that
 millions of steps lose no more digits than thousands.
-docs/error-bounds.md derives the bounds in this file, in the section on relative accuracy.
+docs/error-bounds/relative-accuracy.md derives the bounds in this file.
 """
 
 from __future__ import annotations

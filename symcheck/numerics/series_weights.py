@@ -1,7 +1,7 @@
 """The weights of the iterates in a sum that gives a transient vector, and bounds on the rest of that sum.
 
 `rest(count, ratio)` encloses the sum over j of weight count + j times ratio^j.
-docs/error-bounds.md derives the bounds in this file, in the section on relative accuracy.
+docs/error-bounds/relative-accuracy.md derives the bounds in this file.
 """
 
 from __future__ import annotations

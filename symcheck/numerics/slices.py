@@ -1,7 +1,7 @@
 """Matrices as sums of a few matrices of doubles, of which BLAS multiplies all but the last without rounding.
 
 Unlike the limbs of `wide.py`, the last slice keeps a whole double, so a large product takes far fewer calls.
-docs/error-bounds.md derives the bounds in this file, in the section on squaring.
+docs/error-bounds/uniformisation.md derives the bounds in this file.
 """
 
 from __future__ import annotations

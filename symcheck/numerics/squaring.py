@@ -1,6 +1,6 @@
 """exp(A) as a dense matrix, by scaling and squaring: for thousands of states, at a cost that stiffness hardly raises.
 
-docs/error-bounds.md derives the bounds in this file, in the section on squaring.
+docs/error-bounds/uniformisation.md derives the bounds in this file.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""exp(A) v for a large sparse A, by uniformisation, with the error bounds that docs/error-bounds.md derives.
+"""exp(A) v for a large sparse A, by uniformisation. docs/error-bounds/uniformisation.md derives its bounds.
 
 With a rate q at least as large as any entry, P = I + A/q has no negative entry if A is a generator, and
 exp(A) v is the sum over k of Poisson(k; q) P^k v. Derivatives and a source that earns add `order` levels of

@@ -1,6 +1,6 @@
 """Large linear systems with relative accuracy from the start, however tiny or huge their solutions are.
 
-docs/error-bounds.md explains why no further allowance is needed, in the section on tiny and huge solutions.
+docs/error-bounds/linear-systems.md explains why no further allowance is needed.
 """
 
 from __future__ import annotations

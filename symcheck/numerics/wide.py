@@ -2,7 +2,7 @@
 
 The first axis of an array runs over its limbs, least significant first. `Doubles` has the same methods and one limb,
 so code that is written once can propose in one arithmetic and prove in the other.
-docs/error-bounds.md derives the bounds in this file, in the section on several clocks.
+docs/error-bounds/several-clocks.md derives the bounds in this file.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """Systems whose weights have very many denominators, replaced by systems with short binary fractions.
 
 Matrices are kept over one denominator. For the rates 1/2, 1/3, ..., 1/n that has about n bits, so that time and memory
-would grow with the square of the states. docs/error-bounds.md derives what rounding the weights changes.
+would grow with the square of the states. docs/error-bounds/linear-systems.md derives what rounding changes.
 """
 
 from __future__ import annotations
@@ -42,7 +42,7 @@ class Rounding:
             return None
         rounded = replace(system, weights=list(map(_rounded, system.weights)))
         unit = Fraction(1, 2**KEPT_BITS)
-        # Proof: see "Rounded weights" in docs/error-bounds.md.
+        # Proof: see "Rounded weights" in docs/error-bounds/linear-systems.md.
         by_solves = 3 * system.unknowns * unit
         if not timed:
             return cls(rounded, Fraction(0), by_solves)

@@ -65,7 +65,7 @@ class Dense:
         return np.linalg.solve(equations, unit[GOAL])
 
     def by_steps(self, steps, period):
-        """The delay equation of docs/error-bounds.md, with a block of unknowns for each step. Cells last one period."""
+        """The horizon's delay equation, with a block of unknowns for each step. Cells last one period."""
         size, period, last = self.size, self.number(period), self.system.at_horizon
         lasting = (self.lengths != 0) * expm(self.staying * period)
         unended = np.eye(size * (steps + 1)).reshape(steps + 1, size, -1)

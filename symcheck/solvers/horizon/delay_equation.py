@@ -6,7 +6,7 @@ terms A that stay in a cell, those B that enter one, the ends E, and P = exp(A D
     r' = A r + B w,    w(t) = r(t) + P (E w - r)(t - D),
 
 and both are 0 before t = 0, where r starts with the values at the horizon. GOAL is a vertex whose r stays 1.
-docs/error-bounds.md derives the bounds in this folder, in the section on a horizon.
+docs/error-bounds/horizon.md derives the bounds in this folder.
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """Piecewise polynomials for all faces on one mesh, and a proven bound on what they leave of their equations.
 
-docs/error-bounds.md derives the bounds in this file, in the section on several clocks.
+docs/error-bounds/several-clocks.md derives the bounds in this file.
 """
 
 from __future__ import annotations
