@@ -24,9 +24,9 @@ class CellEquations:
     ----------
     vertices, delay_target
         For each row, its vertex of the system, and the vertex that this becomes as the cell ends.
-    exits, exit_updates
-        For each column after those of the cell's own vertices, the vertex that it reads and the position of its
-        update in `System.updates`. The source is the column that reads GOAL.
+    exits
+        For each column after those of the cell's own vertices, the vertex that it reads; one has a column for each
+        update under which it is read. The source is the column that reads GOAL.
     rows, columns, weight_index
         For each entry, its position and its place in `weights`. Entries at one position add up.
     wanted
@@ -39,7 +39,6 @@ class CellEquations:
     vertices: np.ndarray
     delay_target: np.ndarray
     exits: np.ndarray
-    exit_updates: np.ndarray
     rows: np.ndarray
     columns: np.ndarray
     weight_index: np.ndarray
@@ -138,7 +137,6 @@ def _split(system: System) -> dict[int, CellEquations]:
             vertices=vertices,
             delay_target=system.delay_target[vertices],
             exits=distinct // len(system.updates),
-            exit_updates=distinct % len(system.updates),
             rows=local[terms.row[own]],
             columns=columns,
             weight_index=terms.weight_index[own],
