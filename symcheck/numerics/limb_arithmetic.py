@@ -12,7 +12,7 @@ from flint import arb
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
-from symcheck.numerics.limbs import Limbs, split
+from symcheck.numerics.limbs import Limbs, carry, split
 from symcheck.numerics.precision import NeedsPrecision
 
 _WIDEST_LIMB = 30  # speed: where the search for a width starts
@@ -130,13 +130,9 @@ class LimbArithmetic:
 
     def carried(self, numbers: np.ndarray) -> np.ndarray:
         """With every limb brought back to at most twice the base. It may overwrite the array."""
-        width, columns, numbers = self._limbs.width, numbers.shape[2], np.ascontiguousarray(numbers)
+        width, numbers = self._limbs.width, np.ascontiguousarray(numbers)
         for _ in range(self._carries):
-            carries = numbers >> width
-            carries[:, -1] = 0
-            numbers.reshape(-1)[columns:] += carries.reshape(-1)[:-columns]
-            carries <<= width
-            numbers -= carries
+            carry(numbers, width)
         self.largest = max(self.largest, self.ceiling(numbers))
         if self.largest >> width:
             raise LimbOverflow

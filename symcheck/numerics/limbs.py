@@ -5,6 +5,7 @@ docs/error-bounds/uniformisation.md derives the bounds in this file.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,8 +72,13 @@ def split(numbers: np.ndarray, width: int, count: int) -> np.ndarray:
 
 
 def carry(limbs: np.ndarray, width: int) -> None:
-    """Move what each limb holds beyond the base into the next, all at once and in place."""
+    """Move what each limb holds beyond the base into the next, all at once and in place.
+
+    The array is contiguous, and its second axis runs over the limbs.
+    """
     carries = limbs >> width
     carries[:, -1] = 0
-    limbs -= carries << width
-    limbs.reshape(-1)[1:] += carries.reshape(-1)[:-1]
+    stride = math.prod(limbs.shape[2:])
+    limbs.reshape(-1)[stride:] += carries.reshape(-1)[:-stride]
+    carries <<= width
+    limbs -= carries
