@@ -20,12 +20,12 @@ from symcheck.algebra.taylor import Jet
 from symcheck.analysis.conditions import graph_conditions, require_same_graph
 from symcheck.analysis.presentation import Solved
 from symcheck.analysis.shorter_form import shorter_forms
+from symcheck.analysis.specifications import checked_table, question_of, read_as
 from symcheck.analysis.value import Value, value_of
 from symcheck.budget import within_budget
 from symcheck.equations.moving_bounds import RacingClocks
-from symcheck.errors import InputError, NoAnswerError, NoFormulaError, UndefinedResult, listing, shortened, warn
-from symcheck.formats.queries.parser import parse_query
-from symcheck.formats.queries.properties import Properties, Property, is_property_file, offering
+from symcheck.errors import InputError, NoAnswerError, NoFormulaError, UndefinedResult, listing, warn
+from symcheck.formats.queries.properties import Property, offering
 from symcheck.formats.queries.resolution import resolved
 from symcheck.formulas import tex
 from symcheck.formulas.formula import Formula
@@ -33,19 +33,15 @@ from symcheck.formulas.points import formula_enclosure, formula_symbols
 from symcheck.formulas.short.search import work_for_an_answer
 from symcheck.lazy import lazy
 from symcheck.models.bindings import Bindings, Derivative
-from symcheck.models.ctmc import CTMC, table_of
-from symcheck.models.dta import DTA, assuming
-from symcheck.models.queries import Automaton, Expression, queries_in
 from symcheck.plans.outputs import Constant, Range
 from symcheck.plans.plan import Plan
 from symcheck.product.acceptance import SingularError
 from symcheck.product.alternation import alternating_clocks
 from symcheck.product.order import OpenOrder
 from symcheck.product.product import waits
-from symcheck.queries.automata import with_waiting
 from symcheck.queries.means import MeanQuestion
 from symcheck.queries.query_question import QueryQuestion
-from symcheck.queries.question import AutomatonQuestion, ChainQuestion, Question
+from symcheck.queries.question import ChainQuestion, Question
 from symcheck.solvers.closed_form import ExactEvaluator, Manner, tidied, workspace_for
 from symcheck.solvers.numeric import Numbers, to_digits
 from symcheck.syntax.arithmetic import name_of
@@ -55,51 +51,6 @@ ENGINES = ("auto", "exact", "numeric", "mpmath")
 _SECONDS_FOR_A_SHORTCUT = 4  # tunes speed
 _BITS_TO_SEE_A_JUMP = 100  # a smaller jump goes unnoticed
 _ROUNDING_OF_A_DOUBLE = 2.0**-50  # an estimate, for a few rounded rates together
-
-
-def question_of(
-    chain: Any,
-    spec: Any,
-    disabled: str,
-    budget: float = 30,
-    within: Any = None,
-    assume: Any = None,
-    simulated: bool = False,
-) -> ChainQuestion:
-    waiting = waits(disabled)
-    if isinstance(chain, DTA):
-        raise InputError(
-            "the model and the automaton are swapped: the chain comes first"
-            if isinstance(spec, CTMC)
-            else "the model must be a chain, not an automaton"
-        )
-    if not isinstance(chain, CTMC):
-        raise InputError(f"the model must be a CTMC, not {shortened(repr(chain))}; symcheck.load reads one from a file")
-    if isinstance(spec, DTA):
-        automaton = spec if within is None else spec.within(within)
-        if assume is not None:
-            automaton = assuming(automaton, assume, table_of(chain).parameters)
-        return AutomatonQuestion(table_of(chain), automaton, waiting)
-    if isinstance(spec, Properties):
-        raise InputError("pick one of the file's properties, by its name or its number, as in properties[1]")
-    if not isinstance(spec, str | Property):
-        raise InputError(f"the specification must be an automaton or a CSL string, not {shortened(repr(spec))}")
-    if isinstance(spec, str) and (spec.lower().endswith(".dta") or is_property_file(spec)):
-        raise InputError(
-            f"{shortened(repr(spec))} is not a CSL formula; symcheck.load reads a specification from a file"
-        )
-    if within is not None:
-        raise InputError("'within' is for automata that stand alone; in CSL, put a time bound in the formula")
-    if isinstance(spec, Property):
-        alone = resolved(spec, table_of(chain))
-        return QueryQuestion(alone.chain, _read_as(alone.expression, waiting), budget, assume, alone.spare, simulated)
-    return QueryQuestion(table_of(chain), _read_as(parse_query(spec), waiting), budget, assume, simulated=simulated)
-
-
-def _read_as(query: Expression, waiting: bool) -> Expression:
-    if waiting and not any(isinstance(part, Automaton) for part in queries_in(query)):
-        raise InputError("disabled='wait' is for automata, and this query has none")
-    return with_waiting(query) if waiting else query
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,14 +83,14 @@ class Task:
             raise InputError(f"the engine must be one of {', '.join(ENGINES)}, not {engine!r}")
         if not isinstance(budget, Real) or math.isnan(budget) or budget < 0:
             raise InputError("the budget is a number of seconds, 0 or more")
-        if isinstance(spec, Property) and isinstance(values, Mapping):
-            spec = offering(spec, values)
-        question = question_of(chain, spec, disabled, budget, within, assume, simulated)
-        if isinstance(spec, Property):
-            alone = resolved(spec, table_of(chain))
-            task = cls(question, question.bindings(), engine, float(budget), alone.spare)
-            return task.at(_without(values, alone.put_in))
-        return cls(question, question.bindings(values), engine, float(budget))
+        waiting, table = waits(disabled), checked_table(chain, spec, within)
+        if not isinstance(spec, Property):
+            question = question_of(table, spec, waiting, budget, within, assume, simulated)
+            return cls(question, question.bindings(values), engine, float(budget))
+        alone = resolved(offering(spec, values) if isinstance(values, Mapping) else spec, table)
+        query = read_as(alone.expression, waiting)
+        question = QueryQuestion(alone.chain, query, budget, assume, alone.spare, simulated)
+        return cls(question, question.bindings(), engine, float(budget), alone.spare).at(_without(values, alone.put_in))
 
     @property
     def chain_question(self) -> ChainQuestion:
