@@ -129,7 +129,8 @@ def settled_early(cap, floor):
         if mine.problem or peer.problem:
             raise SystemExit(f"{name}: symcheck {mine}, Storm {peer}")
         (seconds, value, states), (their_seconds, their_value) = mine.answer, peer.answer
-        row(name, f"{states:,}", f"{seconds:.3f} s", f"{their_seconds:.3f} s", f"{mine.megabytes - floor:.0f} MB")
+        megabytes = max(mine.megabytes - floor, 0)
+        row(name, f"{states:,}", f"{seconds:.3f} s", f"{their_seconds:.3f} s", f"{megabytes:.0f} MB")
         if abs(value - their_value) > 1e-5 * their_value:
             raise SystemExit(f"the answers differ: {value} and {their_value}")
 
