@@ -81,17 +81,20 @@ class SparseBackend:
             )
         return self.operators[key]
 
+    @property
+    def _accuracy_of_a_cell(self) -> int | None:
+        """Speed: in the check of a cycle with derivatives, later cells multiply the errors, so all bits count."""
+        return None if self.comparison and self.order else self.accuracy
+
     def transient(self, equations: CellEquations, inputs: FixedVector) -> FixedVector:
         exponential: Exponential = self._operator(equations)
         if not (inputs.absolute or inputs.units.any()):
             return inputs[equations.wanted]
-        # Speed: in the check of a cycle with derivatives, later cells multiply the errors, so it needs all its bits.
-        accuracy = None if self.comparison and self.order else self.accuracy
-        return exponential.apply(inputs, equations.wanted, self.bits, self.doubles, accuracy)
+        return exponential.apply(inputs, equations.wanted, self.bits, self.doubles, self._accuracy_of_a_cell)
 
     def absorption(self, equations: CellEquations, inputs: FixedVector) -> FixedVector:
         solver: Absorption = self._operator(equations)
-        return solver.enclosure(inputs, equations.wanted, self.bits, self.accuracy)
+        return solver.enclosure(inputs, equations.wanted, self.bits, self._accuracy_of_a_cell)
 
     def fixed_point(self, cycle_pass: CyclePass, size: int) -> FixedVector:
         """Passes in plain doubles propose, and passes with error bounds check."""
