@@ -35,8 +35,9 @@ _LARGEST_MEAN_IN_DOUBLES = 2**200
 
 # Speed: the correct bits that doubles aim for, and the bits that balls take beyond those and the length of the mean.
 _ACCURACY_OF_DOUBLES, _GUARD_BITS = 41, 24
-# Speed: the steps do not stop early for fewer correct bits than this.
-_LEAST_ACCURACY = 32
+# Speed: where doubles can tell the ratios no better, the steps stop with as few correct bits as this. That shows the
+# size of the value, and a later attempt in balls finds its digits.
+_LEAST_ACCURACY = 8
 # Speed: an input with fewer correct bits than this has its radius carried through a sum of its own.
 _TRUSTED_BITS = 28
 # Speed: balls cannot underflow, but the ratios of a chain without self-loops may never settle.

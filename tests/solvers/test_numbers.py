@@ -77,9 +77,15 @@ def test_a_large_chain_with_resets_matches_its_lumped_closed_form():
     )
 
 
+def test_a_stiff_chain_settles_long_before_its_horizon():
+    """An arrival into the empty queue fills it if the next 1,999 jumps are arrivals too."""
+    value = sc.check(queue(2000, 1, 10**12), sc.parse(DEADLINE)).evaluate({"T": 1000}, 4)
+    assert_close(value, "1e-23985", 4)
+
+
 def test_a_chain_too_large_for_its_stiffness_is_refused():
     with pytest.raises(sc.NoAnswerError, match="stiffness"):
-        sc.check(queue(2000, 1, 10**12), sc.parse(DEADLINE)).evaluate({"T": 1000})
+        sc.check(queue(5000, 1, 10**12), sc.parse(DEADLINE)).evaluate({"T": 1000})
 
 
 def test_a_derivative_that_is_zero_by_symmetry():
