@@ -20,7 +20,7 @@ def adjacency(size: int, sources: np.ndarray, targets: np.ndarray) -> sparse.csr
 def search(size: int, sources: np.ndarray, targets: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The vertices reachable from the seeds, nearest first, and each one's predecessor (`size` for a seed)."""
     ends = ([sources, np.full(len(seeds), size)], [targets, seeds])
-    graph = adjacency(size + 1, *(np.concatenate(parts, dtype=np.int32) for parts in ends))  # as SciPy's searches need
+    graph = adjacency(size + 1, *(np.concatenate(parts, dtype=np.int32) for parts in ends))
     order, predecessors = csgraph.breadth_first_order(graph, size)
     return order[1:], predecessors[:size]
 

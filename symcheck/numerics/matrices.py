@@ -22,7 +22,9 @@ UNIT_ROUNDOFF = 2.0**-_MANTISSA_BITS
 
 def compressed(shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> sparse.csr_array:
     """A SciPy matrix with sorted rows and one entry per position: the sum of those given for it."""
-    matrix = sparse.csr_array((values, (rows, columns)), shape=shape)
+    index = np.int32 if max(shape) <= np.iinfo(np.int32).max else np.int64  # the searches of SciPy 1.13 need 32 bits
+    positions = np.asarray(rows, dtype=index), np.asarray(columns, dtype=index)
+    matrix = sparse.csr_array((values, positions), shape=shape)
     matrix.sum_duplicates()  # the constructor of SciPy 1.13.0 does not
     return matrix
 

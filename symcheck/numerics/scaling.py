@@ -89,9 +89,8 @@ class _LogEquations:
         last = self._columns == self._size
         largest = self._entries[last].max()
         lengths = np.maximum(largest * last - self._entries, _LEAST_LENGTH)
-        # SciPy's older searches take only 32-bit positions.
-        ends = self._columns.astype(np.int32), self._rows.astype(np.int32)
-        distances = csgraph.dijkstra(compressed((self._size + 1,) * 2, *ends, lengths), indices=self._size)
+        backwards = compressed((self._size + 1,) * 2, self._columns, self._rows, lengths)
+        distances = csgraph.dijkstra(backwards, indices=self._size)
         return np.append(largest - distances[:-1], 0)
 
     def linear_step(self, estimate: np.ndarray, by_gmres: bool) -> np.ndarray | None:

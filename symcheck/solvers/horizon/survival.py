@@ -36,8 +36,6 @@ def survival(layout: Layout, weights: list[arb], delay: Fraction, vertices: np.n
     factors = (to_ball(delay / steps) / power for power in range(layout.degree, 0, -1))
     matrices = [layout.matrix(transposed, weights, factor, (size, size)) for factor in factors]
     links, entered = adjacency(size, own.row, own.column), np.flatnonzero(equation.entered[vertices])
-    # The search of SciPy 1.13 takes only narrow indices.
-    links.indices, links.indptr = links.indices.astype(np.int32), links.indptr.astype(np.int32)
     parts = [(vertices[:0], vertices[:0], np.zeros((0, numbers.count), dtype=np.int64))]
     for first in range(0, len(entered), _ROWS_AT_ONCE):
         wanted = entered[first : first + _ROWS_AT_ONCE]
