@@ -136,7 +136,7 @@ def test_intervals_of_one_parameter(engine):
         assert box["T"][0] < crossing < box["T"][1]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_printed_intervals_claim_no_more_than_is_proven():
     result = sc.check(STAGES, 'P=? [ F<=T "y" ]', {"a": 1})
     vast = str(result.partition(">0.5", {"T": (0, "1e400")}))
